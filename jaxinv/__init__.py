@@ -1,0 +1,43 @@
+"""Spare-parts stock optimisation with proven bounds.
+
+The names in `__all__` are the public interface, with the modules `jaxinv.arrays` and
+`jaxinv.research`. Everything whose path holds a leading underscore is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxinv._api.planning import evaluate, solve
+    from jaxinv._core.errors import InputError
+    from jaxinv._core.result import Result
+    from jaxinv._problem.problem import Problem, load
+
+# Loaded on first use, so that `jaxinv --help` pays for neither JAX nor pandas.
+_HOMES = {
+    "InputError": "_core.errors",
+    "Problem": "_problem.problem",
+    "Result": "_core.result",
+    "evaluate": "_api.planning",
+    "load": "_problem.problem",
+    "solve": "_api.planning",
+}
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "evaluate",
+    "load",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxinv' has no attribute {name!r}")
+    return getattr(import_module(f"jaxinv.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

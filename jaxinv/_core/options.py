@@ -1,0 +1,37 @@
+"""What a caller asks of a solve, and when a plan counts as feasible or optimal."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+METHODS = ("auto", "greedy", "lagrangian", "column-generation", "level-cut", "item")
+
+OPTIMAL_GAP = 1e-6
+# A target counts as met within this relative margin, which covers the rounding of a long sum.
+TARGET_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "auto"
+    gap: float | None = None  # None: stop by the default limits on work
+    time_limit: float | None = None  # seconds
+    step_rule: Any = None  # an optax transformation for `lagrangian`
+    started: float = field(default_factory=time.monotonic)
+
+    def seconds_left(self) -> float:
+        if self.time_limit is None:
+            return float("inf")
+        return max(0.0, self.started + self.time_limit - time.monotonic())
+
+    def out_of_time(self) -> bool:
+        return self.seconds_left() == 0
+
+
+def relative_gap(cost: float | None, bound: float | None) -> float | None:
+    """(cost - bound) / bound, or None where that has no meaning."""
+    if cost is None or bound is None:
+        return None
+    if cost <= bound:
+        return 0.0
+    return (cost - bound) / bound if bound > 0 else None

@@ -1,0 +1,105 @@
+"""Models whose parts share waiting-time targets, and so share the solvers."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jaxinv._core.network import Network, Plan
+from jaxinv._core.options import Options
+from jaxinv._core.result import Result, verdict
+from jaxinv._core.tables import group_table, plan_table
+from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._models.base import Model
+from jaxinv._solvers import methods
+from jaxinv._solvers.outcome import Outcome
+from jaxinv._solvers.portfolio import Columns, Portfolio
+
+# A free part is stocked until no more than this share of its demand has to wait.
+NEGLIGIBLE_SHARE = 1e-12
+
+
+class Description(NamedTuple):
+    """What a model has to say about a plan, beyond its total cost and its waits."""
+
+    costs: Mapping[str, float]
+    columns: Mapping[str, ArrayLike]  # [P, L] each: `stock`, `fill_rate`, then the model's own
+    warnings: tuple[str, ...] = ()
+    details: dict[str, Any] | None = None
+
+
+class MultiItemModel(Model, Portfolio):
+    """A subclass sets `start` and `steps`, and evaluates, prices and describes policies."""
+
+    methods: ClassVar[tuple[str, ...]] = tuple(methods.SOLVERS)
+
+    def __init__(self, network: Network, evaluation: str) -> None:
+        super().__init__(network, evaluation)
+        demand = network.rate.sum(axis=0)
+        self.weights = network.rate / np.where(demand > 0, demand, 1)
+        self.limits = network.groups.max_wait
+        self.pinned = (network.parts.holding_cost == 0) | ~network.rate.any(axis=1)
+
+    @abstractmethod
+    def policies_of(self, plan: Plan) -> Ints:
+        """A user's plan as policies, [P, D]."""
+
+    @abstractmethod
+    def describe(self, policies: Ints) -> Description:
+        """The split of a plan's cost, and the columns of its table."""
+
+    @abstractmethod
+    def always_waits(self) -> Bools:
+        """The groups, [G], whose wait is above zero however much stock there is."""
+
+    def unreachable_targets(self) -> list[str]:
+        """A message for each target that no plan can meet."""
+        groups = self.network.groups
+        return [
+            f"No plan meets the target of group '{groups.name[group]}': its max_wait is 0 "
+            f"({self.network.where('groups', int(group), 'max_wait')}), but some demand finds "
+            "the shelf empty at any stock. Give a max_wait above 0."
+            for group in np.flatnonzero((self.limits == 0) & self.always_waits())
+        ]
+
+    def solve(self, options: Options) -> Result:
+        if unreachable := self.unreachable_targets():
+            groups = group_table(self.network, np.full(len(self.limits), np.nan))
+            return self.result(
+                options.method, status="infeasible", groups=groups, warnings=unreachable
+            )
+        return self.report(options.method, methods.solve(self, options))
+
+    def evaluate(self, plan: Plan) -> Result:
+        return self.report("evaluate", Outcome(self.plan(self.policies_of(plan))))
+
+    def report(self, method: str, outcome: Outcome) -> Result:
+        plan = outcome.plan
+        description = self.describe(plan.policy)
+        cost, wait = float(plan.cost.sum()), plan.wait.sum(axis=0)
+        details = dict(description.details or {})
+        if outcome.history:
+            details["history"] = pd.DataFrame(outcome.history)
+        return self.result(
+            method,
+            **verdict(cost, outcome.lower_bound, self.meets_targets(plan)),
+            cost=cost,
+            costs=description.costs,
+            bound_estimate=outcome.bound_estimate,
+            groups=group_table(self.network, wait, outcome.multipliers),
+            plan=plan_table(self.network, description.columns),
+            warnings=[*self._missed_targets(plan, wait), *description.warnings, *outcome.notes],
+            details=details,
+        )
+
+    def _missed_targets(self, plan: Columns, wait: Floats) -> list[str]:
+        if self.meets_targets(plan):
+            return []
+        return [
+            f"Group '{self.network.groups.name[group]}' misses its target: it waits "
+            f"{wait[group]:.6g} {self.network.time_unit}, and max_wait is {self.limits[group]:.6g}."
+            for group in np.flatnonzero(wait > self.limits)
+        ]

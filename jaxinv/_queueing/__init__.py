@@ -1,0 +1,1 @@
+"""Erlang, Poisson and Markov-chain formulas, as pure array functions."""

@@ -1,0 +1,1 @@
+"""How array programs run: precision, chunks and devices."""

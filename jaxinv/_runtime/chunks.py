@@ -1,0 +1,102 @@
+"""Batches of any length, run through a program in chunks of a few fixed lengths."""
+
+import functools
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxinv._core.types import Ints
+from jaxinv._runtime.programs import Program, to_host
+
+_SHORTEST_CHUNK = 64
+# A CPU runs fastest when a chunk's working set stays in one core's cache.
+_CPU_CHUNK_BYTES = 2**20
+_DEVICE_MEMORY_SHARE = 16
+
+
+def round_up(size: int, least: int = 1, growth: int = 2) -> int:
+    """The first of least, least * growth, ... that holds `size`. Few sizes mean few compiles."""
+    while least < size:
+        least *= growth
+    return least
+
+
+def buckets(sizes: Ints, least: int = 1, growth: int = 2) -> Iterator[tuple[int, Ints]]:
+    """Each rounded-up size that occurs, with the positions that have it."""
+    top = int(sizes.max(initial=0))
+    below, size = -1, least
+    while below < top:
+        members = np.flatnonzero((sizes > below) & (sizes <= size))
+        if len(members):
+            yield size, members
+        below, size = size, size * growth
+
+
+def pad_rows(array: np.ndarray, rows: int, fill: Any = None) -> np.ndarray:
+    """Lengthen the first axis, with `fill` or else with copies of the last row."""
+    if len(array) == rows:
+        return array
+    padded = np.empty((rows, *array.shape[1:]), array.dtype)
+    padded[: len(array)] = array
+    padded[len(array) :] = array[-1] if fill is None else fill
+    return padded
+
+
+def current_device() -> Any:
+    chosen = jax.default_device.value
+    return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
+def chunk_bytes() -> int:
+    """The working set that one chunk may take on the device in use."""
+    memory = (current_device().memory_stats() or {}).get("bytes_limit")
+    return memory // _DEVICE_MEMORY_SHARE if memory else _CPU_CHUNK_BYTES
+
+
+def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **static: Any) -> Any:
+    """`program(batch, *shared, **static)`, for a pytree `batch` whose first axis has any length.
+
+    `row_bytes` is the working memory of one row. Every output must have the batch as its first
+    axis. Rows that need similar work should be adjacent: a chunk runs as long as its slowest row.
+    """
+    leaves, structure = jax.tree.flatten(batch)
+    count = len(leaves[0])
+    longest = round_up(max(chunk_bytes() // row_bytes, 1) + 1) // 2
+    # A short batch gets one of two shorter lengths, so each program has at most three shapes.
+    lengths = [max(longest // cut, min(longest, _SHORTEST_CHUNK)) for cut in (64, 8)]
+    length = next((rows for rows in lengths if count <= 2 * rows), longest)
+    device = jax.default_device.value
+
+    def run(start: int) -> Any:
+        chunk = [pad_rows(leaf[start : start + length], length) for leaf in leaves]
+        with jax.default_device(device):  # the caller's choice does not follow into a thread
+            return to_host(program.launch(structure.unflatten(chunk), *shared, **static))
+
+    first = run(0)
+    if count <= length:
+        return jax.tree.map(lambda piece: piece[:count], first)
+    outputs = jax.tree.map(lambda piece: np.empty((count, *piece.shape[1:]), piece.dtype), first)
+
+    def store(start: int, pieces: Any) -> None:
+        for whole, piece in zip(jax.tree.leaves(outputs), jax.tree.leaves(pieces), strict=True):
+            whole[start : start + length] = piece[: count - start]
+
+    store(0, first)
+    in_parallel(lambda start: store(start, run(start)), range(length, count, length))
+    return outputs
+
+
+def in_parallel(work: Callable[[Any], Any], items: Any) -> list[Any]:
+    """`work` on each item, on all cores. XLA does not spread a small program by itself."""
+    return list(_threads(os.getpid()).map(work, items))
+
+
+@functools.cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ThreadPoolExecutor(cores, thread_name_prefix=f"jaxinv-{process}")

@@ -1,0 +1,1 @@
+"""Event simulators. They share no formula with the evaluators."""

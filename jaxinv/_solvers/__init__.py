@@ -1,0 +1,1 @@
+"""Methods that choose one policy per part. None of them knows a model."""

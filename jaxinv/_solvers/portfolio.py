@@ -1,0 +1,104 @@
+"""The seam between models and solvers.
+
+Choose one policy per part so that total cost is least, and each group's wait, summed over the
+parts, stays within its limit. A policy is a row of D integers whose meaning only the model knows.
+At multipliers m >= 0, the *value* of a policy is cost + m . wait.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxinv._core.options import TARGET_ROUNDING
+from jaxinv._core.types import Bools, Floats, Ints
+
+
+class Columns(NamedTuple):
+    """N evaluated policies. A plan is the special case of one for each part, in order."""
+
+    part: Ints  # [N]
+    policy: Ints  # [N, D]
+    cost: Floats  # [N]; inf for a policy that is not allowed, whose wait is then 0
+    wait: Floats  # [N, G]: this part's term in each group's mean wait
+
+    def take(self, rows: Ints | Bools | slice) -> "Columns":
+        return Columns(self.part[rows], self.policy[rows], self.cost[rows], self.wait[rows])
+
+    def value(self, multipliers: Floats) -> Floats:
+        return self.cost + self.wait @ multipliers
+
+    def replaced(self, changes: "Columns") -> "Columns":
+        """This plan, with the policies of `changes` in place of those of the same parts."""
+        plan = Columns(self.part, self.policy.copy(), self.cost.copy(), self.wait.copy())
+        for old, new in zip(plan[1:], changes[1:], strict=True):
+            old[changes.part] = new
+        return plan
+
+    @staticmethod
+    def join(pieces: Sequence["Columns"]) -> "Columns":
+        return Columns(*(np.concatenate(field) for field in zip(*pieces, strict=True)))
+
+
+class Pricing(NamedTuple):
+    """Each part's policy of least value, as far as the model can tell."""
+
+    best: Columns  # a plan
+    floor: Floats  # [P]: proven, no policy at all has a lower value. Equals best's if that is exact
+
+
+class Table(NamedTuple):
+    """Enough policies that pricing is a look-up, with a proof that covers the rest."""
+
+    columns: Columns  # sorted by part; every part has at least one
+    unlisted_cost: Floats  # [P]: proven, no policy left out of the table costs less
+
+
+class Portfolio(ABC):
+    """What a solver may ask of a model."""
+
+    limits: Floats  # [G]; inf where a group has no target
+    weights: Floats  # [P, G]: each part's share of a group's demand
+    start: Ints  # [P, D]: the least stock, from which greedy methods build up
+    pinned: Bools  # [P]: parts that stay at `start`, as they are free or have no demand
+    steps: Ints  # [M, D]: the changes to a policy that add one unit of stock
+
+    @abstractmethod
+    def columns(self, parts: Ints, policies: Ints) -> Columns:
+        """Evaluate policies[n] for parts[n]. Any integers may come, negative ones too."""
+
+    @abstractmethod
+    def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
+        """The best policy of each part. A search may start from the plan `near`.
+
+        Unless `prove` is set, a model may skip costly confirmation and give a floor of -inf.
+        """
+
+    def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
+        """Provably all policies whose value is at most their part's `ceiling`, [P].
+
+        A pinned part lists only its start. A policy may be left out if a listed one is no worse
+        in cost and in every wait. None if there are more than `most`, or no proof.
+        """
+        return None
+
+    def table(self, multipliers: Floats) -> Table | None:
+        """A table that holds each part's best policy at `multipliers`, if one fits."""
+        return None
+
+    def moves(self) -> Ints:
+        """The changes that lead to a policy's neighbours: add, drop or shift one unit."""
+        shifts = self.steps[:, None] - self.steps[None, :]
+        return np.concatenate([self.steps, -self.steps, shifts[shifts.any(axis=2)]])
+
+    def fallbacks(self) -> Sequence["Portfolio"]:
+        """Narrower problems, with policies of the same form, whose plans `auto` must match."""
+        return ()
+
+    def plan(self, policies: Ints) -> Columns:
+        return self.columns(np.arange(len(policies)), policies)
+
+    def meets_targets(self, plan: Columns) -> bool:
+        within_limits = plan.wait.sum(axis=0) <= self.limits * (1 + TARGET_ROUNDING)
+        return bool(within_limits.all() and np.isfinite(plan.cost).all())
