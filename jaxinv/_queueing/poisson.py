@@ -1,0 +1,197 @@
+"""Poisson and negative binomial demand against a stock level.
+
+Every function works element by element and broadcasts; counts and stock levels are whole numbers.
+Results keep their relative accuracy in both tails and at large means: probabilities come from the
+saddle-point form (Loader, 2000), and a tail is summed outwards from the stock level.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
+from jaxtyping import Array
+
+_UNROLL = 8
+_NEGLIGIBLE = 1e-17
+# Enough for a mean of 1e10. A sum that needs more gives NaN, so that no input can hang a caller.
+_MOST_TERMS = 2**20
+
+_SERIES_FROM = 16
+_HALF_LOG_TAU = math.log(math.tau) / 2
+_STIRLING_ERRORS = np.array(
+    [0.0]
+    + [
+        math.log(math.factorial(n) / n**n * math.exp(n) / math.sqrt(math.tau * n))
+        for n in range(1, _SERIES_FROM)
+    ]
+)
+
+
+class Shelf(NamedTuple):
+    """A stock level S against a random number X of units in resupply."""
+
+    backorders: Array  # E max(X - S, 0)
+    on_hand: Array  # E max(S - X, 0)
+    fill_rate: Array  # P(X < S)
+    stockout: Array  # P(X >= S)
+
+
+def poisson_pmf(count: ArrayLike, mean: ArrayLike) -> Array:
+    """P(X = count)."""
+    count, mean = _floats(count, mean)
+    positive = jnp.maximum(count, 1)
+    exponent = -_whole_stirling_error(positive) - _deviance(positive, mean, mean - positive)
+    mass = jnp.exp(jnp.where(count == 0, -mean, exponent))
+    return jnp.where(
+        count < 0, 0, jnp.where(count == 0, mass, mass / jnp.sqrt(math.tau * positive))
+    )
+
+
+def poisson_shelf(stock: ArrayLike, mean: ArrayLike) -> Shelf:
+    """All four measures for the price of one. Work grows with the root of the largest mean."""
+    stock, mean = _floats(stock, mean)
+    return _shelf(stock, mean, 0.0, poisson_pmf(stock, mean))
+
+
+def poisson_cdf(count: ArrayLike, mean: ArrayLike) -> Array:
+    """P(X <= count)."""
+    return poisson_shelf(jnp.add(count, 1), mean).fill_rate
+
+
+def poisson_tail(count: ArrayLike, mean: ArrayLike) -> Array:
+    """P(X > count)."""
+    return poisson_shelf(jnp.add(count, 1), mean).stockout
+
+
+def poisson_backorders(stock: ArrayLike, mean: ArrayLike) -> Array:
+    """E max(X - stock, 0)."""
+    return poisson_shelf(stock, mean).backorders
+
+
+def poisson_on_hand(stock: ArrayLike, mean: ArrayLike) -> Array:
+    """E max(stock - X, 0)."""
+    return poisson_shelf(stock, mean).on_hand
+
+
+def negative_binomial_pmf(count: ArrayLike, mean: ArrayLike, variance: ArrayLike) -> Array:
+    """P(X = count). A variance that is not above the mean gives the Poisson law."""
+    count, mean, variance = _floats(count, mean, variance)
+    excess = _excess_share(mean, variance)
+    spread = excess > 0
+    successes = jnp.where(spread, mean * (1 - excess) / jnp.where(spread, excess, 1), 1)
+    positive = jnp.maximum(count, 1)
+    shift = (1 - excess) * (mean - positive)
+    correction = (
+        _stirling_error(successes + positive)
+        - _stirling_error(successes)
+        - _deviance(successes, (successes + positive) * (1 - excess), -shift)
+    )
+    exponent = (
+        jnp.where(spread, correction, 0)
+        - _whole_stirling_error(positive)
+        - _deviance(positive, mean * (1 - excess) + positive * excess, shift)
+    )
+    none = jnp.where(spread, successes * jnp.log1p(-excess), -mean)
+    width = math.tau * positive * jnp.where(spread, 1 + positive / successes, 1)
+    mass = jnp.exp(jnp.where(count == 0, none, exponent))
+    return jnp.where(count < 0, 0, jnp.where(count == 0, mass, mass / jnp.sqrt(width)))
+
+
+def negative_binomial_shelf(stock: ArrayLike, mean: ArrayLike, variance: ArrayLike) -> Shelf:
+    """As `poisson_shelf`. Work also grows with the ratio of variance to mean."""
+    stock, mean, variance = _floats(stock, mean, variance)
+    mass = negative_binomial_pmf(stock, mean, variance)
+    return _shelf(stock, mean, _excess_share(mean, variance), mass)
+
+
+def negative_binomial_backorders(stock: ArrayLike, mean: ArrayLike, variance: ArrayLike) -> Array:
+    """E max(X - stock, 0)."""
+    return negative_binomial_shelf(stock, mean, variance).backorders
+
+
+def _floats(*values: ArrayLike) -> list[Array]:
+    return jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values))
+
+
+def _excess_share(mean: Array, variance: Array) -> Array:
+    """The share of the variance that a Poisson law of this mean would not have."""
+    poisson = (variance <= mean) | (mean == 0)
+    return jnp.where(poisson, 0, (variance - mean) / jnp.where(poisson, 1, variance))
+
+
+def _shelf(stock: Array, mean: Array, excess: Array | float, mass: Array) -> Shelf:
+    """Sum the side of `stock` that lies away from the mean; the other follows without loss.
+
+    Both laws have P(k + 1) / P(k) = (mean (1 - excess) + excess k) / (k + 1).
+    """
+    upward = stock > mean - 1
+    intercept = mean * (1 - excess)
+
+    def add_block(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        done, term, sums = state
+        # Everything is kept over one common denominator, so a block takes a single division.
+        total = weighted = jnp.zeros_like(term)
+        common = jnp.ones_like(term)
+        for offset in range(1, _UNROLL + 1):
+            distance = done + offset
+            lower = jnp.where(upward, stock + distance - 1, stock - distance)
+            rise = intercept + excess * lower
+            numerator = jnp.where(upward, rise, jnp.maximum(lower + 1, 0))
+            denominator = jnp.where(lower < 0, 1, jnp.where(upward, lower + 1, rise))
+            term, common = term * numerator, common * denominator
+            total = total * denominator + term
+            weighted = weighted * denominator + distance * term
+        scale = 1 / common
+        return done + _UNROLL, term * scale, sums + jax.lax.complex(total * scale, weighted * scale)
+
+    def unfinished(state: tuple[Array, Array, Array]) -> Array:
+        return state[1] > _NEGLIGIBLE * state[2].real
+
+    state = jax.lax.while_loop(
+        lambda state: unfinished(state).any() & (state[0] < _MOST_TERMS),
+        add_block,
+        (jnp.zeros(()), mass, jnp.zeros(mass.shape, complex)),
+    )
+    beyond = jnp.where(unfinished(state), jnp.nan, state[2].real)
+    far_side = jnp.where(unfinished(state), jnp.nan, state[2].imag)
+    empty = stock <= 0
+    return Shelf(
+        backorders=jnp.where(
+            upward & ~empty, far_side, jnp.where(empty, 0, far_side) + (mean - stock)
+        ),
+        on_hand=jnp.where(empty, 0, jnp.where(upward, far_side + (stock - mean), far_side)),
+        fill_rate=jnp.where(empty, 0, jnp.where(upward, 1 - mass - beyond, beyond)),
+        stockout=jnp.where(empty, 1, jnp.where(upward, mass + beyond, 1 - beyond)),
+    )
+
+
+def _deviance(value: Array, centre: Array, shift: Array) -> Array:
+    """value log(value / centre) + shift, where shift = centre - value is known accurately."""
+    ratio = centre / value
+    # The last term gives back what rounding took from a ratio near 1, as log1p would.
+    lost = jnp.where(ratio > 0.5, (shift / value - (ratio - 1)) / ratio, 0)
+    return shift - value * (jnp.log(ratio) + lost)
+
+
+def _stirling_series(value: Array) -> Array:
+    inverse = 1 / value
+    square = inverse * inverse
+    tail = 1 / 1260 - square * (1 / 1680 - square / 1188)
+    return inverse * (1 / 12 - square * (1 / 360 - square * tail))
+
+
+def _whole_stirling_error(count: Array) -> Array:
+    """log(count!) less Stirling's formula for it, for whole counts from 1."""
+    small = jnp.take(
+        _STIRLING_ERRORS, jnp.minimum(count, _SERIES_FROM).astype("int32"), mode="clip"
+    )
+    return jnp.where(count < _SERIES_FROM, small, _stirling_series(count))
+
+
+def _stirling_error(value: Array) -> Array:
+    small = gammaln(value + 1) - (value + 0.5) * jnp.log(value) + value - _HALF_LOG_TAU
+    return jnp.where(value < _SERIES_FROM, small, _stirling_series(value))

@@ -1,0 +1,63 @@
+import jax
+import mpmath
+import numpy as np
+import pytest
+
+from jaxinv._queueing import poisson
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+def precise_shelf(stock, mean, variance):
+    """pmf at the stock, then the four measures, from finite sums with 200 digits."""
+    with mpmath.workdps(200):
+        mean, variance = mpmath.mpf(mean), mpmath.mpf(variance)
+        excess = 1 - mean / variance if variance > mean else 0
+        mass = (1 - excess) ** (mean * (1 - excess) / excess) if excess else mpmath.exp(-mean)
+        below = on_hand = 0
+        for count in range(stock):
+            below += mass
+            on_hand += below
+            mass *= (mean * (1 - excess) + excess * count) / (count + 1)
+        return [float(x) for x in (mass, on_hand + mean - stock, on_hand, below, 1 - below)]
+
+
+def cases(ratios):
+    for mean in (0, 1e-7, 0.3, 1, 2.5, 17.2, 800, 10_000.5):
+        for ratio in ratios:
+            deviation = np.sqrt(mean * ratio)
+            levels = {max(0, round(mean + score * deviation)) for score in (-8, -1, 0, 1, 12)}
+            for stock in levels | ({0, 1, 2, 15} if mean < 20 else set()):
+                yield stock, mean, mean * ratio
+
+
+def test_poisson_keeps_relative_accuracy_in_both_tails():
+    stock, mean, _ = np.array(rows := list(cases([1]))).T
+    ours = jax.jit(lambda *x: (poisson.poisson_pmf(*x), *poisson.poisson_shelf(*x)))(stock, mean)
+    np.testing.assert_allclose(np.transpose(ours), [precise_shelf(*row) for row in rows], 1e-11)
+
+
+def test_negative_binomial_from_nearly_poisson_to_very_bursty():
+    rows = [row for row in cases([1, 1 + 1e-13, 1 + 1e-6, 1.3, 40]) if row[1] < 1000]
+    ours = jax.jit(
+        lambda *x: (poisson.negative_binomial_pmf(*x), *poisson.negative_binomial_shelf(*x))
+    )(*np.array(rows).T)
+    np.testing.assert_allclose(np.transpose(ours), [precise_shelf(*row) for row in rows], 1e-10)
+
+
+def test_reference_backorders_and_negative_stock():
+    ours = jax.jit(jax.vmap(poisson.poisson_backorders))(
+        np.array([220, 20, -2]), np.array([200.0, 1, 3])
+    )
+    assert ours[0] == pytest.approx(0.536005857158494, rel=1e-12)
+    assert ours[1] == pytest.approx(7.9e-21, rel=0.01, abs=0)
+    assert ours[2] == 5
+
+
+def test_tail_and_cdf_count_the_level_itself_as_below():
+    cdf, tail = jax.jit(lambda *x: (poisson.poisson_cdf(*x), poisson.poisson_tail(*x)))(1, 2.0)
+    assert (cdf, tail) == pytest.approx((3 * np.exp(-2), 1 - 3 * np.exp(-2)))
