@@ -1,0 +1,176 @@
+"""Joins the tables of a problem into a Network, and checks that its model has what it needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxinv._core.network import Groups, Locations, Network, Parts
+from jaxinv._core.types import Floats, Ints, Texts
+from jaxinv._problem.faults import Faults
+from jaxinv._problem.inputs import Inputs
+from jaxinv._problem.laterals import build_asks, build_lanes
+from jaxinv._problem.limits import MAX_PAIRS, MAX_PARTS
+from jaxinv._problem.plans import todays_plan
+from jaxinv._problem.review import review
+from jaxinv._problem.schema import COLUMNS, columns_of
+from jaxinv._problem.sites import Sites, demand_groups, find_sites
+
+
+@dataclass(frozen=True)
+class Where:
+    """Names the place of a value of the Network: its cell, [defaults] or `set`."""
+
+    inputs: Inputs
+    rows: Mapping[str, Ints]  # of each location and group in its table, or -1
+    group_location: Ints
+
+    def __call__(self, table: str, index: int | None, column: str) -> str:
+        inputs = self.inputs
+        scaled = " (scaled)" if column in inputs.factors else ""
+        if column in inputs.overrides:
+            return f"set {column}{scaled}"
+        if table == "settings":
+            return f"{inputs.label}, [settings] {column}"
+        given = inputs.tables.get(table)
+        row = index if index is None or table not in self.rows else int(self.rows[table][index])
+        if given is not None and row != -1:
+            cells = given.values.get(column)
+            filled = cells is not None and (row is None or cells[row] not in (None,))
+            filled = filled and (row is None or cells is None or cells[row] == cells[row])
+            if filled or column not in inputs.defaults:
+                return given.origin.at(row, column) + scaled
+        at_locations = inputs.tables.get("locations")
+        if table == "groups" and at_locations is not None and column in at_locations.values:
+            location = None if index is None else int(self.group_location[index])
+            return self("locations", location, column)
+        section = "[defaults] " if column in inputs.defaults else ""
+        return f"{inputs.label}, {section}{column}{scaled}"
+
+
+def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
+    """Raises one InputError with all of `faults` and all that is found here."""
+    sites = find_sites(inputs, faults)
+    parts = _parts(inputs, sites, faults)
+    groups = _groups(inputs, sites, faults)
+    lanes = build_lanes(inputs, sites, faults)
+    is_main, asks = build_asks(inputs, sites, lanes.lateral_time, faults)
+    if inputs.schema.uses("emergency_time") and np.isfinite(groups.max_wait).any():
+        rows = np.arange(len(parts.sku))
+        inputs.require("emergency_time", rows, np.isnan(parts.emergency_time), faults)
+    rows_of = {"locations": sites.location_rows, "groups": sites.group_rows}
+    network = Network(
+        model=inputs.model,
+        evaluation=inputs.evaluation,
+        time_unit=inputs.reader.time_unit,
+        settings=dict(inputs.settings),
+        parts=parts,
+        locations=Locations(sites.locations, is_main, asks, *_resupply(inputs, sites, faults)),
+        groups=groups,
+        lanes=lanes,
+        rate=_rates(inputs, parts.sku, sites, faults),
+        today=todays_plan(inputs, parts.sku, sites, faults),
+        warnings=(),
+        where=Where(inputs, rows_of, sites.group_location),
+    )
+    review(inputs, network, faults)
+    faults.raise_any()
+    warnings = tuple(dict.fromkeys([*inputs.warnings, *faults.warnings]))
+    return replace(network, warnings=warnings), sites
+
+
+def _parts(inputs: Inputs, sites: Sites, faults: Faults) -> Parts:
+    table = inputs.tables["parts"]
+    keys = table.keys["sku"]
+    table.reject_duplicates(keys.codes, faults)
+    _check_size(table.origin.label, len(keys.names), sites, faults)
+    rows = np.arange(len(table))
+    if len(keys.names) < len(table):  # at fault; go on with the first row of each part
+        codes, rows = np.unique(keys.codes, return_index=True)
+        rows = rows[codes >= 0]
+
+    names = [name for name in columns_of("parts") if name != "holding_cost"]
+    values = {name: inputs.column(name, rows, faults) for name in names}
+    unscaled = replace(inputs, factors={})
+    given = unscaled.column("holding_cost", rows, faults)
+    priced = np.isnan(given)
+    holding_cost = np.where(priced, values["price"] * values["holding_rate"], given)
+    values["holding_cost"] = inputs.scaled("holding_cost", holding_cost, faults)
+    holding_rate = values["holding_rate"] * inputs.factors.get("holding_cost", 1)
+    values["holding_rate"] = np.where(priced, holding_rate, np.nan)
+
+    for name in inputs.schema.required:
+        if COLUMNS[name].table != "parts":
+            continue
+        missing = np.isnan(values[name])
+        if name == "holding_cost" and inputs.is_given("price"):
+            inputs.require("price", rows, missing & np.isnan(values["price"]), faults)
+            unrated = missing & ~np.isnan(values["price"])
+            inputs.require("holding_rate", rows, unrated, faults)
+        elif name == "holding_cost" and not inputs.is_given(name):
+            inputs.require(
+                "price" if inputs.is_given("holding_rate") else name, rows, missing, faults
+            )
+        else:
+            inputs.require(name, rows, missing, faults)
+    charged = values.pop("pipeline_holding")
+    charged = np.where(np.isnan(charged), inputs.schema.pipeline_holding, charged == 1)
+    return Parts(sku=keys.names, pipeline_holding=charged, carried=table.carried, **values)
+
+
+def _check_size(label: str, parts: int, sites: Sites, faults: Faults) -> None:
+    if parts == 0:
+        faults.stop(f"{label}: there are no parts. Add a row for each.")
+    width = max(len(sites.locations), len(sites.groups))
+    if parts > MAX_PARTS or parts * width > MAX_PAIRS:
+        faults.stop(
+            f"{label}: {parts:,} parts at {width:,} locations or groups are too many. The limits "
+            f"are {MAX_PARTS:,} parts and {MAX_PAIRS:,} pairs. Split the parts by product family, "
+            "or the network by region."
+        )
+
+
+def _groups(inputs: Inputs, sites: Sites, faults: Faults) -> Groups:
+    def column(name: str) -> Floats:
+        own = inputs.own(name, "groups", sites.group_rows)
+        local = inputs.own(name, "locations", sites.location_rows[sites.group_location])
+        return inputs.completed(name, np.where(np.isnan(own), local, own), faults)
+
+    return Groups(sites.groups, sites.group_location, column("max_wait"), column("penalty"))
+
+
+def _resupply(inputs: Inputs, sites: Sites, faults: Faults) -> tuple[Floats, Floats, Floats]:
+    rows = sites.location_rows
+    ship_time, share, repair_time = (
+        inputs.column(name, rows, faults)
+        for name in ("ship_time", "local_repair_share", "local_repair_time")
+    )
+    if inputs.schema.depot:
+        ship_time[0] = share[0] = 0
+        inputs.require("ship_time", rows, np.isnan(ship_time), faults)
+    repair_time[np.isnan(repair_time) & (share == 0)] = 0
+    if inputs.schema.uses("local_repair_time"):
+        inputs.require("local_repair_time", rows, np.isnan(repair_time), faults)
+    return ship_time, share, repair_time
+
+
+def _rates(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Floats:
+    shape = (len(sku), len(sites.groups))
+    table = inputs.tables.get("demand")
+    if table is None:
+        if not inputs.is_given("rate"):
+            faults.add(
+                f"{inputs.label}: the demand is missing. Add a `demand` table with the columns "
+                "sku and rate, or give one rate for all in [defaults]."
+            )
+        return inputs.completed("rate", np.full(shape, np.nan), faults)
+    part = table.look_up("sku", sku, "parts", faults)
+    group = demand_groups(inputs, sites, faults)
+    known = (part >= 0) & (group >= 0)
+    pair = np.where(known, part * shape[1] + group, -1)
+    table.reject_duplicates(pair, faults)
+    given = inputs.completed("rate", table.values.get("rate", np.full(len(table), np.nan)), faults)
+    table.require("rate", np.isnan(given), faults)
+    rate = np.zeros(shape)
+    rate.ravel()[pair[known]] = given[known]
+    return rate

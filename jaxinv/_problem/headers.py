@@ -1,0 +1,103 @@
+"""Which known column a header means, and the unit that it carries."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxinv._core.errors import InputError
+from jaxinv._problem.faults import shown, suggestion
+from jaxinv._problem.schema import COLUMNS, KEYS, LEVEL_PREFIX
+
+KNOWN_NAMES = (*dict.fromkeys(key for keys in KEYS.values() for key in keys), *COLUMNS)
+_WITH_UNIT = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(([^()]*)\))\s*", re.DOTALL)
+_LEVEL = re.compile(r"\s*critical[\s_-]*level\s*\.(.+)", re.IGNORECASE | re.DOTALL)
+_MAX_LENGTH = 300  # anything longer is no header of ours
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    unit: str = ""
+    mapped: bool = False  # named by [columns]
+
+
+@dataclass(frozen=True)
+class Alias:
+    own: str  # the user's header
+    name: str
+    unit: str
+    table: str | None  # None: every table
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    """The [columns] of a problem: a user's own names for known columns."""
+
+    aliases: tuple[Alias, ...] = field(default=())
+
+    def resolve(self, header: str, table: str, known: Collection[str]) -> Header | None:
+        """The column of `known` that `header` stands for."""
+        base, unit = split_unit(header)
+        for alias in self.aliases:
+            if alias.table not in (None, table) or alias.name not in known:
+                continue
+            own_base, own_unit = split_unit(alias.own)
+            exact = header.strip().casefold() == alias.own.strip().casefold()
+            if exact or (squeezed(base) == squeezed(own_base) != "" and not (unit and own_unit)):
+                return Header(alias.name, alias.unit or unit or own_unit, mapped=True)
+        if table == "stock" and (level := _LEVEL.fullmatch(header)):
+            return Header(LEVEL_PREFIX + level[1].strip())
+        names = {squeezed(name): name for name in known}
+        return Header(names[squeezed(base)], unit) if squeezed(base) in names else None
+
+
+def read_column_map(
+    given: Mapping[str, Any], place: str, known: Collection[str] = KNOWN_NAMES
+) -> ColumnMap:
+    """Entries read `sku = "Item no"`, or the other way round. A table may have its own."""
+    scoped = [
+        (key, inner_key, inner)
+        for key, value in given.items()
+        if key in KEYS and isinstance(value, Mapping)
+        for inner_key, inner in value.items()
+    ]
+    general = [
+        (None, key, value)
+        for key, value in given.items()
+        if not (key in KEYS and isinstance(value, Mapping))
+    ]
+    aliases = []
+    for table, key, value in scoped + general:
+        for own in value if isinstance(value, list | tuple) else [value]:
+            if not isinstance(key, str) or not isinstance(own, str):
+                raise InputError(
+                    f'{place}, {shown(key)}: {shown(own)} is not a header. Write sku = "Item no".'
+                )
+            aliases.append(_alias(key, own, table, known, place))
+    return ColumnMap(tuple(aliases))
+
+
+def _alias(key: str, value: str, table: str | None, known: Collection[str], place: str) -> Alias:
+    for ours, own in ((key, value), (value, key)):
+        name, unit = split_unit(ours)
+        if name in known:
+            return Alias(own, name, unit, table)
+    hint = suggestion(key, known) or suggestion(value, known)
+    raise InputError(
+        f"{place}: neither {shown(key)} nor {shown(value)} is a known column.{hint} "
+        'Write sku = "Item no".'
+    )
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """`Lead Time (months)` as its name and its unit."""
+    match = _WITH_UNIT.fullmatch(header) if len(header) <= _MAX_LENGTH else None
+    if match is None:
+        return header.strip(), ""
+    return match[1].strip(), (match[2] or match[3] or "").strip()
+
+
+def squeezed(name: str) -> str:
+    """A name without case, spacing or punctuation. A % stays, since it changes the meaning."""
+    return re.sub(r"[^\w%]|_", "", name.casefold())

@@ -1,0 +1,85 @@
+"""A problem as it was given, read but not yet joined into a Network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxinv._core.types import Floats, Ints
+from jaxinv._problem.faults import Faults
+from jaxinv._problem.schema import COLUMNS, MODELS, ModelSchema, field_named
+from jaxinv._problem.table import Table, TableReader
+
+
+@dataclass(frozen=True)
+class Inputs:
+    label: str  # the problem file, or "Problem"
+    reader: TableReader
+    evaluation: str
+    tables: Mapping[str, Table]
+    defaults: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # by `set`
+    factors: Mapping[str, float] = field(default_factory=dict)  # by `scale`, applied last
+
+    @property
+    def model(self) -> str:
+        return self.reader.model
+
+    @property
+    def schema(self) -> ModelSchema:
+        return MODELS[self.model]
+
+    def own(self, name: str, table: str, rows: Ints) -> Floats:
+        """What a table itself holds in these rows. NaN for row -1 and for empty cells."""
+        if table not in self.tables or name not in self.tables[table].values:
+            return np.full(rows.shape, np.nan)
+        return np.append(self.tables[table].values[name], np.nan)[rows]
+
+    def completed(self, name: str, own: Floats, faults: Faults) -> Floats:
+        """A column's values after [defaults], `set` and `scale`."""
+        if name in self.overrides:
+            values = np.full(own.shape, float(self.overrides[name]))
+        else:
+            values = np.where(np.isnan(own), self.defaults.get(name, COLUMNS[name].default), own)
+        return self.scaled(name, values, faults)
+
+    def column(self, name: str, rows: Ints, faults: Faults) -> Floats:
+        return self.completed(name, self.own(name, COLUMNS[name].table, rows), faults)
+
+    def scaled(self, name: str, values: Floats, faults: Faults) -> Floats:
+        if name not in self.factors:
+            return values
+        factor, wanted = self.factors[name], field_named(self.model, name)
+        assert wanted is not None
+        finite = np.isfinite(values)
+        if not (finite & (values != 0)).any():
+            faults.warn(f"Scaling {name} has no effect: it is 0 or not given everywhere.")
+        with np.errstate(over="ignore"):
+            values = np.multiply(values, factor, out=values.copy(), where=finite)
+        if (values > wanted.most).any() or (wanted.positive and (values == 0).any()):
+            least = "above 0 and " if wanted.positive else ""
+            faults.add(
+                f"scale {name}: a factor of {factor:g} takes it out of range. "
+                f"It must stay {least}at most {wanted.most:,g}."
+            )
+        return values
+
+    def is_given(self, name: str) -> bool:
+        in_table = any(name in table.values for table in self.tables.values())
+        return in_table or any(name in s for s in (self.defaults, self.settings, self.overrides))
+
+    def require(self, name: str, rows: Ints, missing: np.ndarray, faults: Faults) -> None:
+        """Report missing values. `rows` are their rows in the column's table, or -1."""
+        home = COLUMNS[name].table
+        if missing.any() and (home not in self.tables or (rows[missing] < 0).any()):
+            faults.add(
+                f"{self.label}: model '{self.model}' needs {name}, which is missing. "
+                f"Give it in [defaults], or in a `{home}` table."
+            )
+        elif missing.any():
+            in_table = np.zeros(len(self.tables[home]), dtype=bool)
+            in_table[rows[missing]] = True
+            self.tables[home].require(name, in_table, faults)

@@ -1,0 +1,113 @@
+"""Numbers written as text: decimal commas, thousands separators, currency signs and units.
+
+A column is read as a whole, since only its other values can tell what `1,234` means.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxinv._core.types import Bools, Floats, Ints
+
+_GAPS = " \u00a0\u202f\u2009'’"  # these separate thousands only
+_PARTS = (
+    r"^(?P<sign>[-+−]?)\s*(?P<before>(?:[A-Za-z]{0,3}\p{Sc}|[A-Za-z]{2,3}\.?[\s\x{a0}]|[A-Z]{3})?)"
+    r"[\s\x{a0}]*(?P<inner_sign>[-+−]?)"
+    rf"(?P<digits>[.,]?\d(?:[\d.,{_GAPS}]*\d)?\.?|(?i:inf(?:inity)?))(?P<exponent>(?:[eE][-+]?\d+)?)"
+    r"(?P<after>(?:[^\d.,-][^-]*)?)$"
+)
+_AMBIGUOUS = r"^[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _written_with(decimal: str, thousands: str) -> str:
+    """The pattern of digits under one convention. Indian grouping, 12,34,567, is allowed."""
+    grouped = (
+        rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|[1-9]\d{{0,2}}(?:[{_GAPS}]\d{{3}})+"
+        r"|[1-9]\d?(?:,\d\d)+,\d{3}" * 1
+    )
+    if decimal == ",":
+        grouped = grouped.rpartition("|")[0]
+    return rf"^(?:(?:\d*|{grouped})(?:[{decimal}]\d*)?|(?i:inf(?:inity)?))$"
+
+
+_POINT, _COMMA = _written_with(".", ","), _written_with(",", ".")
+
+
+@dataclass(frozen=True)
+class Numerals:
+    values: Floats  # NaN where the text is empty or at fault
+    unreadable: Bools
+    ambiguous: Bools  # 1,234 in a column that does not settle it
+    clashing: Bools  # written with the other decimal mark than most of the column
+    unit_codes: Ints | None = None  # index into `units`
+    units: tuple[str, ...] = ()
+
+
+def read_numerals(texts: pa.Array, trust_point: bool = True) -> Numerals:
+    """Read a column. Without `trust_point`, `1.234` needs settling just as `1,234` does."""
+    plain = _plain(texts)
+    if plain is not None and (trust_point or not _mask(texts, _AMBIGUOUS).any()):
+        fine = np.zeros(len(texts), dtype=bool)
+        return Numerals(plain, fine, fine, fine)
+
+    texts = pc.utf8_trim_whitespace(texts.cast(pa.string()).fill_null(""))
+    parts = pc.extract_regex(texts, _PARTS)
+    sign, before, inner_sign, digits, exponent, after = (
+        part.fill_null("") for part in parts.flatten()
+    )
+    matched = parts.is_valid().to_numpy(zero_copy_only=False)
+    as_point, as_comma = matched & _mask(digits, _POINT), matched & _mask(digits, _COMMA)
+    only_point, only_comma = as_point & ~as_comma, as_comma & ~as_point
+    comma_rules = only_comma.sum() > only_point.sum()
+    ambiguous = _mask(digits, _AMBIGUOUS)
+    if (
+        only_point.any()
+        or only_comma.any()
+        or (trust_point and not (ambiguous & _mask(digits, ",")).any())
+    ):
+        ambiguous[:] = False
+    else:
+        ambiguous &= _mask(digits, ",") | (not trust_point)
+    readable = (as_comma if comma_rules else as_point) & ~ambiguous
+
+    digits = pc.replace_substring_regex(digits, f"[{'.' if comma_rules else ','}{_GAPS}]", "")
+    number = pc.binary_join_element_wise(pc.replace_substring(digits, ",", "."), exponent, "")
+    readable &= ~_mask(number, r"(?i)^inf.*\d")
+    values = pc.if_else(readable, number, "nan").cast(pa.float64()).to_numpy()
+    negative = _mask(pc.binary_join_element_wise(sign, inner_sign, ""), "[-−]")
+    units = pc.binary_join_element_wise(before, after, " ").dictionary_encode()
+    clashing = only_point if comma_rules else only_comma
+    filled = pc.binary_length(texts).to_numpy() > 0
+    return Numerals(
+        np.where(negative, -values, values),
+        filled & ~readable & ~ambiguous & ~clashing,
+        ambiguous,
+        clashing,
+        units.indices.to_numpy().astype(np.int64),
+        tuple(units.dictionary.to_pylist()),
+    )
+
+
+def decimal_marks(texts: pa.Array) -> set[str]:
+    """The decimal marks that a column shows beyond doubt."""
+    fraction = r"^\W*(?:0[{0}]\d+|[\d{1} ]*\d[{0}](?:\d\d?|\d{{4,}}))(?:[^\d.,].*)?$"
+    return {m for m, other in (".,", ",.") if _mask(texts, fraction.format(m, other)).any()}
+
+
+def _plain(texts: pa.Array) -> Floats | None:
+    """The values, if every cell is empty or a number as programs write them."""
+    empty = pc.equal(pc.binary_length(texts), 0)
+    if pc.any(empty).as_py():
+        texts = pc.if_else(empty, None, texts)
+    try:
+        values = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return values if np.isnan(values).sum() == texts.null_count else None
+
+
+def _mask(texts: pa.Array, pattern: str) -> Bools:
+    found = pc.match_substring_regex(texts, pattern).fill_null(False)
+    return found.to_numpy(zero_copy_only=False, writable=True)

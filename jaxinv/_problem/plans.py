@@ -1,0 +1,90 @@
+"""A table of stock as a Plan."""
+
+import numpy as np
+
+from jaxinv._core.network import Plan
+from jaxinv._core.types import Ints, Texts
+from jaxinv._problem.faults import Faults, listed, shown, suggestion
+from jaxinv._problem.inputs import Inputs
+from jaxinv._problem.schema import LEVEL_PREFIX
+from jaxinv._problem.sites import Sites
+from jaxinv._problem.table import Table, require_names
+
+
+def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Plan | None:
+    """The `stock` table after [defaults], `set` and `scale`."""
+    table = inputs.tables.get("stock")
+    everywhere = inputs.overrides.get("stock", inputs.defaults.get("stock"))
+    if table is None and everywhere is None:
+        if "stock" in inputs.factors:
+            faults.add("scale stock: there is no `stock` table to scale. Add one.")
+        return None
+    stock = np.full((len(sku), len(sites.locations)), float(everywhere or 0))
+    levels = np.zeros((len(sku), len(sites.groups)), dtype=np.int64)
+    if table is not None:
+        given = plan_of(table, sku, sites, faults, empty=everywhere)
+        levels = given.critical_levels
+        stock = stock if "stock" in inputs.overrides else given.stock
+    stock = inputs.scaled("stock", stock, faults)
+    if not inputs.schema.fractional_stock:
+        stock = np.floor(stock + 0.5)
+    if "stock" in inputs.overrides or "stock" in inputs.factors:
+        levels = np.minimum(levels, stock[:, sites.group_location]).astype(np.int64)
+    return Plan(stock, levels)
+
+
+def plan_of(
+    table: Table, sku: Texts, sites: Sites, faults: Faults, empty: float | None = None
+) -> Plan:
+    """`empty` stands in for empty cells of the `stock` column."""
+    part = table.look_up("sku", sku, "parts", faults)
+    place = _places(table, sites, faults)
+    known = (part >= 0) & (place >= 0)
+    table.reject_duplicates(np.where(known, part * len(sites.locations) + place, -1), faults)
+    amounts = table.values.get("stock", np.full(len(table), np.nan))
+    if empty is not None:
+        amounts = np.where(np.isnan(amounts), empty, amounts)
+    table.require("stock", np.isnan(amounts), faults)
+    stock = np.zeros((len(sku), len(sites.locations)))
+    stock[part[known], place[known]] = np.nan_to_num(amounts[known])
+
+    levels = np.zeros((len(sku), len(sites.groups)), dtype=np.int64)
+    groups = {name: index for index, name in enumerate(sites.groups)}
+    for column, values in table.values.items():
+        if not column.startswith(LEVEL_PREFIX):
+            continue
+        name = column.removeprefix(LEVEL_PREFIX)
+        if name not in groups:
+            remedy = suggestion(name, groups) or f" They are {listed(sites.groups)}."
+            faults.add(
+                f"{table.origin.at(None, column)}: {shown(name)} is not among the groups.{remedy}"
+            )
+            continue
+        held_back = known & (values > 0)
+        at_home = place == sites.group_location[groups[name]]
+        faults.add_each(
+            held_back & ~at_home,
+            lambda row, column=column: (  # type: ignore[misc]
+                f"{table.origin.at(row, column)}: this group is at another location. "
+                "Leave the cell empty."
+            ),
+        )
+        levels[part[held_back], groups[name]] = values[held_back]
+    return Plan(stock, levels)
+
+
+def _places(table: Table, sites: Sites, faults: Faults) -> Ints:
+    alone = len(sites.locations) == 1
+    if "location" not in table.keys:
+        if len(table) and not alone:
+            faults.add(
+                f"{table.origin.label}: the column 'location' is missing. Add it, to say at which "
+                f"of {listed(sites.locations)} the stock is."
+            )
+        return np.full(len(table), 0 if alone else -1)
+    place = table.look_up("location", sites.locations, "locations", faults)
+    unnamed = table.keys["location"].codes < 0
+    if alone:
+        return np.where(unnamed, 0, place)
+    require_names(table.origin, "location", unnamed, faults)
+    return place

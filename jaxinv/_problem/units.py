@@ -1,0 +1,143 @@
+"""Units of time, and the units that a value or a header may carry."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import Enum
+
+from jaxinv._core.errors import InputError
+from jaxinv._problem.faults import shown, suggestion
+
+_DAY = 86_400
+SECONDS = {
+    "second": 1,
+    "minute": 60,
+    "hour": 3_600,
+    "day": _DAY,
+    "week": 7 * _DAY,
+    "month": 365 * _DAY // 12,
+    "quarter": 365 * _DAY // 4,
+    "year": 365 * _DAY,
+}
+# No "m": it could be a minute or a month.
+_SHORT = {
+    "second": "s sec secs",
+    "minute": "min mins",
+    "hour": "h hr hrs",
+    "day": "d",
+    "week": "w wk wks",
+    "month": "mo mos mth mths",
+    "quarter": "qtr",
+    "year": "y yr yrs annum",
+}
+_TIME_WORDS = {
+    word: unit for unit, short in _SHORT.items() for word in (unit, f"{unit}s", *short.split())
+}
+_PER_TIME_WORDS = {f"{unit}ly": unit for unit in ("hour", "week", "month", "quarter", "year")} | {
+    "daily": "day",
+    "annual": "year",
+    "annually": "year",
+    "pa": "year",
+}
+_SIGN_CODES = {"€": "eur", "£": "gbp", "₹": "inr", "euro": "eur", "euros": "eur"}
+_CURRENCY_WORDS = (
+    "eur usd gbp chf jpy cny rmb inr cad aud nzd sek nok dkk pln czk huf ron brl mxn zar sgd hkd "
+    "krw twd try aed sar ils thb myr idr kr zł kč fr"
+)
+_CURRENCIES = frozenset(_CURRENCY_WORDS.split())
+_PLAIN_WORDS = "1 - # in a pc pcs piece pieces unit units each ea qty item items part parts"
+_PLAIN = frozenset(_PLAIN_WORDS.split())
+
+
+class Dimension(Enum):
+    """What a value measures. The text is an example of a good value."""
+
+    TIME = 'a time, such as 14 or "2 days"'
+    PER_TIME = 'an amount per time, such as 0.2 or "0.2/year"'
+    MONEY = "an amount of money, such as 1250.50"
+    SHARE = 'a share, such as 0.95 or "95%"'
+    COUNT = "a whole number, such as 3"
+    RATIO = "a number, such as 1.5"
+    FLAG = "true or false"
+    ROLE = "main or regular"
+    NAMES = 'a list of locations, such as ["B", "C"] or B > C'
+    TIMES = "a list of times, such as [10, 20]"
+
+    @property
+    def is_number(self) -> bool:
+        return self.name in ("TIME", "PER_TIME", "MONEY", "SHARE", "COUNT", "RATIO")
+
+
+@dataclass(frozen=True)
+class Unit:
+    time: str | None = None
+    per_time: bool = False
+    percent: bool = False
+    currency: str | None = None
+
+    def within(self, header: "Unit") -> "Unit":
+        """A cell's unit, completed by that of its header."""
+        timed = self if self.time else header
+        percent = self.percent or (header.percent and not self.time)
+        return Unit(timed.time, timed.per_time, percent, self.currency or header.currency)
+
+    def ratio(self, time_unit: str) -> tuple[int, int]:
+        """Multiply by the first and divide by the second to get a value in `time_unit`."""
+        own, wanted = SECONDS[self.time or time_unit], SECONDS[time_unit]
+        over, under = (wanted, own) if self.per_time else (own, wanted)
+        under *= 100 if self.percent else 1
+        common = math.gcd(over, under)
+        return over // common, under // common
+
+
+def time_unit_named(name: object) -> str:
+    """The standard name of a unit of time: `day` for `Days` or `d`."""
+    unit = _TIME_WORDS.get(name.strip().lower()) if isinstance(name, str) else None
+    if unit is None:
+        raise InputError(
+            f"{shown(name)} is not a unit of time.{suggestion(name, SECONDS)} "
+            f"Choose from: {', '.join(SECONDS)}."
+        )
+    return unit
+
+
+def convert_time(value: float, unit: str, wanted: str) -> float:
+    return value * SECONDS[unit] / SECONDS[wanted]
+
+
+def parse_unit(text: str, dimension: Dimension) -> Unit:
+    """The unit in `text`, such as `days`, `1/year`, `% p.a.` or `€`, if it suits `dimension`."""
+    time, per_time, percent, currency, dividing = None, False, False, None, False
+    for word in re.findall(r"(?:us|r|a|c)\$|\w+|\S", text.lower().replace("p.a", "pa")):
+        if word in ("/", "per"):
+            dividing = True
+        elif time is None and word in _TIME_WORDS:
+            time, per_time = _TIME_WORDS[word], dividing
+        elif time is None and word in _PER_TIME_WORDS:
+            time, per_time = _PER_TIME_WORDS[word], True
+        elif not percent and word in ("%", "percent", "pct"):
+            percent = True
+        elif currency is None and (named := _currency(word)):
+            currency = named
+        elif word not in _PLAIN and word != ".":
+            raise InputError(
+                f"{shown(text.strip())} is not a known unit.{suggestion(word, SECONDS)} "
+                f"Give {dimension.value}."
+            )
+    timed = Dimension.PER_TIME if per_time else Dimension.TIME
+    if (
+        (time and dimension is not timed)
+        or (percent and dimension not in (Dimension.SHARE, Dimension.PER_TIME, Dimension.RATIO))
+        or (currency and dimension not in (Dimension.MONEY, Dimension.PER_TIME))
+    ):
+        raise InputError(f"the unit {shown(text.strip())} does not fit. Give {dimension.value}.")
+    return Unit(time, per_time, percent, currency)
+
+
+def _currency(word: str) -> str | None:
+    if word.endswith("$") or word in ("usd", "cad", "aud", "nzd", "sgd", "hkd"):
+        return word if word.isalpha() else "$"
+    if word in _SIGN_CODES or word in _CURRENCIES:
+        return _SIGN_CODES.get(word, word)
+    return word if len(word) == 1 and unicodedata.category(word) == "Sc" else None

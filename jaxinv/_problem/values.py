@@ -1,0 +1,201 @@
+"""Cells and single values, read as their column or setting demands."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jaxinv._core.errors import InputError
+from jaxinv._core.types import Bools, Floats
+from jaxinv._problem.faults import Faults, shown
+from jaxinv._problem.keys import key_text
+from jaxinv._problem.numerals import read_numerals
+from jaxinv._problem.schema import Field
+from jaxinv._problem.sheet import Cells, as_list, cell_at, is_empty
+from jaxinv._problem.units import Dimension, Unit, parse_unit
+
+_WORDS = {
+    Dimension.FLAG: dict.fromkeys(("true", "yes", "y", "1"), 1.0)
+    | dict.fromkeys(("false", "no", "n", "0"), 0.0),
+    Dimension.ROLE: {"main": 1.0, "regular": 0.0},
+}
+_MAX_UNITS = 100  # different units in one column; any more are not units at all
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read one column."""
+
+    field: Field
+    time_unit: str
+    where: Callable[[int], str]
+    faults: Faults
+    unit: Unit = Unit()  # of the header
+    trust_point: bool = True
+    signed: bool = False  # negative values are allowed
+
+    def reject(self, cells: Cells, faulty: Bools, complaint: str) -> None:
+        self.faults.add_each(
+            faulty, lambda row: f"{self.where(row)}: {shown(cell_at(cells, row))} {complaint}"
+        )
+
+
+def read_column(cells: Cells, reading: Reading) -> np.ndarray:
+    """Floats in the time unit, NaN where empty; for `asks`, tuples of names or None.
+
+    A cell at fault is reported and reads as 1, so that no later check calls it missing.
+    """
+    dimension = reading.field.dimension
+    if dimension is Dimension.NAMES:
+        return _name_lists(cells, reading)
+    values, faulty = _words(cells, reading) if dimension in _WORDS else _numbers(cells, reading)
+    if dimension is Dimension.COUNT and not reading.signed:
+        broken = np.isfinite(values) & (values != np.round(values))
+        reading.reject(cells, broken & ~faulty, "is not a whole number. Round it.")
+        faulty = faulty | broken
+    for outside, complaint in _outside(values, reading):
+        reading.reject(cells, outside & ~faulty, complaint)
+        faulty = faulty | outside
+    return np.where(faulty, 1.0, values + 0.0)  # adding 0 turns -0 into 0
+
+
+def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
+    """One value of [defaults], [settings] or `set`, as a plain Python value in the time unit."""
+    faults = Faults()
+    dimension = field.dimension
+    if dimension is Dimension.TIMES:
+        several = isinstance(value, list | tuple) or np.ndim(value) == 1
+        time = Field(Dimension.TIME)
+        return [read_value(one, time, time_unit, place) for one in (value if several else [value])]
+    if dimension is Dimension.NAMES and isinstance(value, str) and not value.strip():
+        return ()
+    if is_empty(value):
+        raise InputError(f"{place}: there is no value. Give {dimension.value}.")
+    read = read_column([value], Reading(field, time_unit, lambda _: place, faults))[0]
+    faults.raise_any()
+    if dimension is Dimension.NAMES:
+        return read
+    return {Dimension.FLAG: bool, Dimension.COUNT: int}.get(dimension, float)(read)
+
+
+def _outside(values: Floats, reading: Reading) -> list[tuple[Bools, str]]:
+    field = reading.field
+    checks = [] if reading.signed else [(values < 0, "is negative. Give 0 or more.")]
+    if field.positive:
+        checks.append((values == 0, "is not allowed. Give more than 0."))
+    if field.dimension is Dimension.SHARE:
+        checks.append((values > 1, f"is more than 1. Give {field.dimension.value}."))
+    elif math.isfinite(field.most):
+        checks.append((np.isinf(values), "is infinite. Give a finite number."))
+        checks.append((abs(values) > field.most, f"is too large. The limit is {field.most:,g}."))
+    return checks
+
+
+def _numbers(cells: Cells, reading: Reading) -> tuple[Floats, Bools]:
+    """The values in the time unit, and which cells are at fault."""
+    over, under = reading.unit.ratio(reading.time_unit)
+    if isinstance(cells, pa.Array):
+        return _texts(cells, reading)
+    faulty = np.zeros(len(cells), dtype=bool)
+    if isinstance(cells, np.ndarray):
+        return _scaled(cells.astype(np.float64), over, under), faulty
+
+    values = np.full(len(cells), np.nan)
+    texts: list[str | None] = [None] * len(cells)
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str):
+            texts[row] = cell.encode(errors="replace").decode()
+        elif isinstance(cell, timedelta | np.timedelta64) and not pd.isna(cell):
+            texts[row] = f"{pd.Timedelta(cell).total_seconds():.6f} seconds"
+        elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
+            values[row] = math.inf if isinstance(cell, int) and abs(cell) > 1e300 else float(cell)
+        else:
+            faulty[row] = not is_empty(cell)
+    reading.reject(cells, faulty, f"is not a number. Give {reading.field.dimension.value}.")
+    values = _scaled(values, over, under)
+    if any(texts):
+        written, unreadable = _texts(pa.array(texts, pa.string()), reading)
+        return np.where(np.isnan(written), values, written), faulty | unreadable
+    return values, faulty
+
+
+def _texts(texts: pa.Array, reading: Reading) -> tuple[Floats, Bools]:
+    dimension = reading.field.dimension
+    read = read_numerals(texts, reading.trust_point)
+    reading.reject(texts, read.unreadable, f"is not a number. Give {dimension.value}.")
+    reading.reject(
+        texts,
+        read.ambiguous,
+        "is ambiguous: its separator could mark thousands or decimals, and no other value of "
+        "the column settles it. Leave out a thousands separator, or add a 0 to the decimals.",
+    )
+    reading.reject(
+        texts,
+        read.clashing,
+        "has another decimal mark than the rest of its column. Use one throughout.",
+    )
+    faulty = read.unreadable | read.ambiguous | read.clashing
+    if read.unit_codes is None:
+        return _scaled(read.values, *reading.unit.ratio(reading.time_unit)), faulty
+
+    ratios = np.ones((len(read.units), 2))
+    currencies = {reading.unit.currency}
+    for code, text in enumerate(read.units[:_MAX_UNITS]):
+        rows = (read.unit_codes == code) & ~faulty
+        try:
+            unit = parse_unit(text, dimension).within(reading.unit)
+        except InputError as error:
+            reading.reject(texts, rows, f"cannot be read: {error}")
+            faulty = faulty | rows
+            continue
+        ratios[code] = unit.ratio(reading.time_unit)
+        currencies.add(unit.currency)
+        if _clash(currencies):
+            reading.reject(texts, rows, "is in another currency than its column. Convert it.")
+            currencies.remove(unit.currency)
+    surplus = (read.unit_codes >= _MAX_UNITS) & ~faulty
+    reading.reject(texts, surplus, f"is not a number. Give {dimension.value}.")
+    return _scaled(read.values, *ratios[read.unit_codes].T), faulty | surplus
+
+
+def _clash(currencies: set[str | None]) -> bool:
+    named = {name for name in currencies if name}
+    dollars = {name for name in named if name.endswith("d")}  # USD, CAD: "$" may be any of them
+    return len(named - {"$"} if dollars else named) > 1
+
+
+def _scaled(values: Floats, over: Any, under: Any) -> Floats:
+    with np.errstate(over="ignore"):
+        return values * over / under
+
+
+def _words(cells: Cells, reading: Reading) -> tuple[Floats, Bools]:
+    words = _WORDS[reading.field.dimension]
+    listed = as_list(cells)
+    values = np.array([words.get((key_text(cell) or "").lower(), np.nan) for cell in listed])
+    faulty = np.isnan(values) & ~np.array([is_empty(cell) for cell in listed], dtype=bool)
+    reading.reject(cells, faulty, f"is not understood. Give {reading.field.dimension.value}.")
+    return values, faulty
+
+
+def _name_lists(cells: Cells, reading: Reading) -> np.ndarray:
+    lists = np.full(len(cells), None, dtype=object)
+    faulty = np.zeros(len(cells), dtype=bool)
+    for row, cell in enumerate(as_list(cells)):
+        if is_empty(cell):
+            continue
+        if isinstance(cell, str):
+            cell = [] if cell.strip() in ("[]", "-") else cell.split(">")
+        several = isinstance(cell, list | tuple) or np.ndim(cell) == 1
+        names = [key_text(name) for name in (cell if several else [cell])]
+        faulty[row] = not all(names)
+        lists[row] = () if faulty[row] else tuple(names)
+    reading.reject(cells, faulty, f"is not understood. Give {Dimension.NAMES.value}.")
+    return lists
