@@ -67,6 +67,7 @@ class Lanes:
 class Plan:
     stock: Floats  # [P, L]; whole numbers, except for randomised `layouts` stock
     critical_levels: Ints  # [P, G]
+    found: Ints | None = None  # [P, L]; `reallocation`: stock less backorders on the day
 
 
 @dataclass(frozen=True)

@@ -21,16 +21,17 @@ def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Pla
         return None
     stock = np.full((len(sku), len(sites.locations)), float(everywhere or 0))
     levels = np.zeros((len(sku), len(sites.groups)), dtype=np.int64)
+    found = None
     if table is not None:
         given = plan_of(table, sku, sites, faults, empty=everywhere)
-        levels = given.critical_levels
+        levels, found = given.critical_levels, given.found
         stock = stock if "stock" in inputs.overrides else given.stock
     stock = inputs.scaled("stock", stock, faults)
     if not inputs.schema.fractional_stock:
         stock = np.floor(stock + 0.5)
     if "stock" in inputs.overrides or "stock" in inputs.factors:
         levels = np.minimum(levels, stock[:, sites.group_location]).astype(np.int64)
-    return Plan(stock, levels)
+    return Plan(stock, levels, found)
 
 
 def plan_of(
@@ -70,7 +71,12 @@ def plan_of(
             ),
         )
         levels[part[held_back], groups[name]] = values[held_back]
-    return Plan(stock, levels)
+    found = None
+    if "found" in table.values and not np.isnan(table.values["found"]).all():
+        table.require("found", np.isnan(table.values["found"]), faults)
+        found = np.zeros(stock.shape, dtype=np.int64)
+        found[part[known], place[known]] = np.nan_to_num(table.values["found"][known])
+    return Plan(stock, levels, found)
 
 
 def _places(table: Table, sites: Sites, faults: Faults) -> Ints:

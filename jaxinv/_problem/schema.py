@@ -21,6 +21,7 @@ class Field:
     default: float = math.nan
     most: float = MAX_VALUE
     positive: bool = False  # 0 is not allowed
+    net: bool = False  # a balance, which may also be negative
 
 
 KEYS = {
@@ -56,6 +57,7 @@ COLUMNS = {
     "lateral_time": Field(TIME, "lanes"),
     "lateral_cost": Field(MONEY, "lanes", default=0),
     "stock": Field(COUNT, "stock", most=MAX_STOCK),
+    "found": Field(COUNT, "stock", most=MAX_STOCK, net=True),
 }
 CRITICAL_LEVEL = Field(COUNT, "stock", default=0, most=MAX_STOCK)
 FRACTIONAL_STOCK = Field(Dimension.RATIO, "stock", most=MAX_STOCK)
@@ -135,13 +137,14 @@ MODELS = {
     "reallocation": ModelSchema(
         ("normal",),
         required=("lead_time", "ship_time"),
-        optional=("holding_cost",),
+        optional=("holding_cost", "found"),
         settings={
             "horizon": Field(TIME, positive=True),
             "reallocations": Field(COUNT, most=MAX_STOCK),
             "instants": Field(Dimension.TIMES),
             "reallocation_cost": Field(MONEY),
             "shortage_cost": Field(MONEY),
+            "found_at": Field(TIME),
         },
         targets=(),
         depot=True,

@@ -87,7 +87,8 @@ def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
 
 def _outside(values: Floats, reading: Reading) -> list[tuple[Bools, str]]:
     field = reading.field
-    checks = [] if reading.signed else [(values < 0, "is negative. Give 0 or more.")]
+    signed = reading.signed or field.net
+    checks = [] if signed else [(values < 0, "is negative. Give 0 or more.")]
     if field.positive:
         checks.append((values == 0, "is not allowed. Give more than 0."))
     if field.dimension is Dimension.SHARE:
