@@ -15,6 +15,8 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jaxinv._core.types import Floats, Ints
+
 _UNROLL = 8
 _NEGLIGIBLE = 1e-17
 # Enough for a mean of 1e10. A sum that needs more gives NaN, so that no input can hang a caller.
@@ -75,6 +77,19 @@ def poisson_backorders(stock: ArrayLike, mean: ArrayLike) -> Array:
 def poisson_on_hand(stock: ArrayLike, mean: ArrayLike) -> Array:
     """E max(stock - X, 0)."""
     return poisson_shelf(stock, mean).on_hand
+
+
+def poisson_reach(mean: Floats, tail: Floats | float) -> Ints:
+    """A level that X exceeds with probability at most `tail`, for sizing tables on the host.
+
+    Newton's method on Chernoff's bound, from Bernstein's. It comes from above: every step is safe.
+    """
+    exponent = -np.log(np.clip(tail, 1e-300, 0.5))
+    positive = np.maximum(mean, 1e-290)
+    level = positive + exponent + np.sqrt(2 * positive * exponent)
+    for _ in range(4):
+        level = (level - positive + exponent) / (np.log(level) - np.log(positive))
+    return np.where(mean > 0, np.ceil(level), 0).astype(np.int64)
 
 
 def negative_binomial_pmf(count: ArrayLike, mean: ArrayLike, variance: ArrayLike) -> Array:
