@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxinv._core.network import Lanes
-from jaxinv._core.types import Bools, Floats
+from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.faults import Faults, shown, suggestion
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.sites import Sites
@@ -37,6 +37,12 @@ def build_lanes(inputs: Inputs, sites: Sites, faults: Faults) -> Lanes:
     return Lanes(time, cost)
 
 
+def nearest_first(lateral_time: Floats, location: int) -> Ints:
+    """The other locations by rising lateral_time; ties go round from the location itself."""
+    others = np.roll(np.arange(len(lateral_time)), -location)[1:]
+    return others[np.argsort(lateral_time[location, others], kind="stable")]
+
+
 def build_asks(
     inputs: Inputs, sites: Sites, lateral_time: Floats, faults: Faults
 ) -> tuple[Bools, Orders]:
@@ -49,11 +55,11 @@ def build_asks(
     named = _named_orders(inputs, sites, can_supply, faults)
 
     def by_distance(location: int) -> tuple[int, ...]:
-        others = np.roll(np.arange(count), -location)[1:]
+        others = nearest_first(lateral_time, location)
         others = others[can_supply[others]]
         if inputs.schema.depot:  # there laterals are an extra: no lane, no lateral
             others = others[~np.isnan(lateral_time[location, others])]
-        return tuple(others[np.argsort(lateral_time[location, others], kind="stable")].tolist())
+        return tuple(others.tolist())
 
     own = [by_distance(at) if order is None else order for at, order in enumerate(named)]
     own[:first] = [()] * first
