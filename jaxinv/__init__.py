@@ -8,7 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaxinv._api.compare import compare
     from jaxinv._api.planning import evaluate, solve
+    from jaxinv._api.simulation import simulate
     from jaxinv._core.errors import InputError
     from jaxinv._core.result import Result
     from jaxinv._problem.problem import Problem, load
@@ -18,8 +20,10 @@ _HOMES = {
     "InputError": "_core.errors",
     "Problem": "_problem.problem",
     "Result": "_core.result",
+    "compare": "_api.compare",
     "evaluate": "_api.planning",
     "load": "_problem.problem",
+    "simulate": "_api.simulation",
     "solve": "_api.planning",
 }
 
@@ -27,8 +31,10 @@ __all__ = [
     "InputError",
     "Problem",
     "Result",
+    "compare",
     "evaluate",
     "load",
+    "simulate",
     "solve",
 ]
 

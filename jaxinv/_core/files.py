@@ -11,7 +11,7 @@ from jaxinv._core.errors import InputError
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse a folder that cannot be written or made. Call it before long work; it makes nothing."""
+    """Refuse a folder that cannot be written or made. Call it before long work."""
     folder = folder.absolute()
     nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
     if not nearest.is_dir():

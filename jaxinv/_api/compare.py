@@ -1,0 +1,104 @@
+"""What a plan saves against other ways of working."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from jaxinv import _models
+from jaxinv._api.alternatives import ALTERNATIVES
+from jaxinv._api.planning import checked_options
+from jaxinv._core import progress
+from jaxinv._core.errors import InputError
+from jaxinv._core.network import Network
+from jaxinv._core.result import Result
+from jaxinv._models.base import Model
+from jaxinv._problem.problem import Problem, network_of
+
+_TEXTS = ("evaluation", "status")
+_FIGURES = ("cost", "lower_bound", "gap")
+Solver = Callable[[Model, str], Result]
+
+
+def compare(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """Solve a problem, and set each alternative that applies to it beside the plan.
+
+    The result is that of `solve`, plus the table `comparisons`. Its `alternative` is one of
+    `no-pooling`, `full-pooling`, `separate-stock`, `round-up`, `item-approach` and `today`; its
+    `saving` is the alternative's cost less the plan's. The arguments apply to each solve by itself.
+    """
+
+    def solve(model: Model, method: str) -> Result:
+        return model.solve(checked_options(model, method, gap, time_limit))
+
+    model = _models.build(network_of(problem))
+    result = solve(model, method)
+    others: dict[str, Result] = {}
+    notes: list[str] = []
+    if result.status != "infeasible":
+        for name, work in _alternatives(model, method, solve):
+            progress.report(f"Comparing with {name}")
+            try:
+                others[name] = work()
+            except InputError as error:
+                notes.append(f"The comparison with {name} is left out: {error}")
+            else:
+                own = [text for text in others[name].warnings if text not in result.warnings]
+                notes += [f"In the comparison with {name}: {text}" for text in own]
+        if not others and not notes:
+            notes.append("None of the comparisons applies to this problem.")
+    return replace(
+        result,
+        warnings=(*result.warnings, *notes),
+        _details={**result._details, "comparisons": _table(result, others)},
+    )
+
+
+def _alternatives(
+    model: Model, method: str, solve: Solver
+) -> Iterator[tuple[str, Callable[[], Result]]]:
+    network = model.network
+
+    def solve_other(other: Network) -> Result:
+        other_model = _build_alike(other, model.evaluation)
+        return solve(other_model, method if method in other_model.methods else "auto")
+
+    for name, change in ALTERNATIVES.items():
+        if (other := change(network)) is not None:
+            yield name, partial(solve_other, other)
+    shared_targets = len(network.parts.sku) > 1 and np.isfinite(network.groups.max_wait).any()
+    if shared_targets and "item" in model.methods and method != "item":
+        yield "item-approach", partial(solve, model, "item")
+    # A reallocation takes today's stock as given.
+    if network.today is not None and network.model != "reallocation":
+        yield "today", partial(model.evaluate, network.today)
+
+
+def _build_alike(network: Network, evaluation: str) -> Model:
+    """Under the plan's own evaluation if it fits, so that like is compared with like."""
+    try:
+        return _models.build(replace(network, evaluation=evaluation))
+    except InputError:
+        if network.evaluation != "auto":
+            raise
+        return _models.build(network)
+
+
+def _table(result: Result, others: dict[str, Result]) -> pd.DataFrame:
+    rows = [
+        (name, *(getattr(other, key) for key in (*_TEXTS, *_FIGURES)))
+        for name, other in others.items()
+    ]
+    table = pd.DataFrame(rows, columns=["alternative", *_TEXTS, *_FIGURES])
+    table = table.astype(dict.fromkeys(_FIGURES, float))
+    table["saving"] = table["cost"] - (np.nan if result.cost is None else result.cost)
+    table["saving_share"] = table["saving"] / table["cost"].where(table["cost"] > 0)
+    return table

@@ -1,0 +1,27 @@
+"""jaxinv compare"""
+
+import jaxinv
+from jaxinv._cli import options
+from jaxinv._cli.output import deliver_solved
+from jaxinv._cli.work import working
+
+
+def compare(
+    path: options.ProblemFile,
+    method: options.Method = "auto",
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    overrides: options.Set = None,
+    factors: options.Scale = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    device: options.Device = None,
+) -> None:
+    """Show what pooling, rationing, sharing and the system approach save.
+
+    --gap and --time-limit apply to each solve by itself.
+    """
+    with working(device, out):
+        problem = options.load_problem(path, overrides, factors)
+        result = jaxinv.compare(problem, method, gap=gap, time_limit=time_limit)
+    deliver_solved(result, problem, as_json, out)

@@ -1,0 +1,58 @@
+"""Hand a result to the user: files, warnings, and the summary or the JSON."""
+
+import signal
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from jaxinv._cli.streams import NO_PLAN, show, tell, warn
+from jaxinv._core.files import write_files
+
+if TYPE_CHECKING:
+    from jaxinv._core.result import Result
+    from jaxinv._problem.problem import Problem
+
+
+def deliver(result: "Result", problem: "Problem", as_json: bool, out: Path | None) -> None:
+    from jaxinv._problem.problem import network_of
+
+    network = network_of(problem)
+    document = result.to_json() if as_json or out is not None else ""
+    if out is not None:
+        from jaxinv._reports.folder import result_files
+
+        save(out, result_files(result, network, document))
+    if as_json:
+        show(document)
+    else:
+        from jaxinv._reports.terminal import summary
+
+        show(summary(result, network))
+    warn(result.warnings)
+
+
+def deliver_solved(result: "Result", problem: "Problem", as_json: bool, out: Path | None) -> None:
+    """As `deliver`, but a search that found no plan writes no files and ends with status 3."""
+    if result.status != "infeasible":
+        deliver(result, problem, as_json, out)
+        return
+    deliver(result, problem, as_json, None)
+    untouched = "" if out is None else f" Nothing was written to {out}."
+    tell(f"No plan was found that meets the targets.{untouched}")
+    raise typer.Exit(NO_PLAN)
+
+
+def save(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+    """Write files all together or not at all, and say so."""
+    # Here Ctrl-C must pass through Python, which then removes the drafts.
+    abrupt = signal.getsignal(signal.SIGINT) is signal.SIG_DFL
+    if abrupt:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        write_files(folder, contents)
+    finally:
+        if abrupt:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+    tell(f"Wrote {', '.join(contents)} in {folder}")

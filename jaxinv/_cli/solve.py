@@ -1,0 +1,24 @@
+"""jaxinv solve"""
+
+import jaxinv
+from jaxinv._cli import options
+from jaxinv._cli.output import deliver_solved
+from jaxinv._cli.work import working
+
+
+def solve(
+    path: options.ProblemFile,
+    method: options.Method = "auto",
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    overrides: options.Set = None,
+    factors: options.Scale = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    device: options.Device = None,
+) -> None:
+    """Find a plan that meets the targets at least cost."""
+    with working(device, out):
+        problem = options.load_problem(path, overrides, factors)
+        result = jaxinv.solve(problem, method, gap=gap, time_limit=time_limit)
+    deliver_solved(result, problem, as_json, out)

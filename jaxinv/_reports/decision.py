@@ -1,0 +1,101 @@
+"""The few facts that a result opens with: cost, investment, targets and proof."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxinv._core.network import Network
+from jaxinv._core.result import Result
+from jaxinv._reports import text
+from jaxinv._reports.changes import planned_stock
+from jaxinv._reports.formats import HALFWIDTH, Formats
+
+
+class Fact(NamedTuple):
+    label: str
+    value: str
+    note: str = ""
+    tone: Literal["plain", "good", "bad"] = "plain"
+
+
+def provenance(result: Result, network: Network) -> str:
+    """What was computed, and for which problem, in a line."""
+    how = {"evaluate": "a given plan", "simulate": "a given plan"}.get(
+        result.method, f"method {result.method}"
+    )
+    places = network.settings.get("warehouses", len(network.locations.name))
+    return (
+        f"Model {result.model}, {result.evaluation} evaluation, {how}; "
+        f"{text.counted(len(network.parts.sku), 'part')} at {text.counted(places, 'location')}"
+    )
+
+
+def facts(result: Result, network: Network) -> list[Fact]:
+    formats = Formats(result.time_unit)
+    found = [*_cost(result, formats), *_schedule(result, formats), *_investment(result, network)]
+    if result.model != "reallocation":  # which has no targets
+        found.append(_targets(result, network))
+    if result.status != "infeasible" and result.method not in ("evaluate", "simulate"):
+        found.append(_proof(result, formats))
+    return found
+
+
+def _cost(result: Result, formats: Formats) -> Iterator[Fact]:
+    if result.cost is not None:
+        cost = formats.value("cost", result.cost, getattr(result, "cost" + HALFWIDTH, None))
+        yield Fact("Cost", f"{cost} {text.per(result.time_unit)}")
+
+
+def _schedule(result: Result, formats: Formats) -> Iterator[Fact]:
+    if hasattr(result, "instants"):
+        instants = ", ".join(map(text.number, result.instants))
+        yield Fact("Reallocate at", f"{result.time_unit} {instants}" if instants else "no time")
+    if hasattr(result, "backorders"):
+        halfwidth = getattr(result, "backorders" + HALFWIDTH, None)
+        backorders = formats.value("backorders", result.backorders, halfwidth)
+        yield Fact("Backorders", backorders, "expected in a cycle")
+
+
+def _investment(result: Result, network: Network) -> Iterator[Fact]:
+    stock = planned_stock(result, network)
+    if stock is None:
+        return
+    units, price = stock.sum(axis=1), network.parts.price
+    held, priced = text.counted(units.sum(), "unit"), ~np.isnan(price)
+    if not priced.any():
+        yield Fact("Stock", held)
+        return
+    unpriced = np.count_nonzero(units[~priced])
+    caveat = f"; leaves out {text.counted(unpriced, 'part')} without a price" if unpriced else ""
+    yield Fact("Investment", text.money(units[priced] @ price[priced]), f"in {held}{caveat}")
+
+
+def _targets(result: Result, network: Network) -> Fact:
+    if result.status == "infeasible":
+        parts = getattr(result, "parts", pd.DataFrame())
+        missed = int((parts["status"] == "infeasible").sum()) if "status" in parts else 0
+        note = f"for {missed:,} of {text.counted(len(parts), 'part')}" if missed else ""
+        return Fact("Targets", "Not met", note, "bad")
+    has_targets = (
+        np.isfinite(network.groups.max_wait).any()
+        or result.model == "availability"
+        or bool(network.settings.keys() & {"min_direct", "min_in_window"})
+    )
+    return Fact("Targets", "All met", tone="good") if has_targets else Fact("Targets", "None set")
+
+
+def _proof(result: Result, formats: Formats) -> Fact:
+    if result.status == "optimal":
+        note = "" if result.evaluation == "exact" else f"under {result.evaluation} evaluation"
+        return Fact("Optimality", "Proven optimal", note, "good")
+    if result.gap is not None and result.lower_bound is not None:
+        note = f"proven: no plan costs less than {formats.cost_rate(result.lower_bound)}"
+        if result.evaluation != "exact":
+            note += f" under {result.evaluation} evaluation"
+        return Fact("Optimality", f"Within {text.fine_share(result.gap)}", note)
+    if result.bound_estimate is not None:
+        note = f"an estimate of the least cost is {formats.cost_rate(result.bound_estimate)}"
+        return Fact("Optimality", "Not proven", note)
+    return Fact("Optimality", "Not proven")

@@ -1,0 +1,101 @@
+"""How each key of a result is shown: as money, a duration, a share or a plain number."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxinv._problem.units import SECONDS
+from jaxinv._reports import text
+
+HALFWIDTH = "_halfwidth"
+_MONEY = {"cost", "saving", "lower_bound", "investment", "price", "holding_cost", "value"}
+_DURATIONS = {"wait", "max_wait", "window", "horizon", "mtbf"}
+_SHARES = {"fill_rate", "direct", "in_window"}
+_LABELS = {"sku": "Part", "max_wait": "Target", "in_window": "Within window"}
+# The unit in which people give a duration, by the seconds from which they start to use it.
+_EVERYDAY_UNITS = ((2 * 86400, "day"), (3600, "hour"), (60, "minute"))
+
+
+def heading(key: str) -> str:
+    if key.startswith("critical_level."):
+        return f"Critical level, {key.partition('.')[2]}"
+    if key.startswith("scale."):
+        return f"Factor on {key.partition('.')[2]}"
+    if key.startswith("set."):
+        return text.label(key.partition(".")[2])
+    return _LABELS.get(key) or text.label(key)
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or value is pd.NA or (isinstance(value, float) and not np.isfinite(value))
+
+
+@dataclass(frozen=True)
+class Formats:
+    """Formats for results whose numbers are in `time_unit`."""
+
+    time_unit: str
+
+    def length_of(self, unit: str) -> float:
+        """One `unit`, in the time unit."""
+        return SECONDS[unit] / SECONDS[self.time_unit]
+
+    def is_duration(self, key: str) -> bool:
+        name = key.removeprefix("set.")
+        timed = name in _DURATIONS or name.endswith(("_time", "_wait"))
+        return timed and not key.startswith("scale.")
+
+    def everyday_unit(self, span: float) -> str:
+        seconds = abs(span) * SECONDS[self.time_unit] * (1 + 1e-9)
+        return next((unit for least, unit in _EVERYDAY_UNITS if seconds >= least), "second")
+
+    def duration(self, span: float, unit: str | None = None) -> str:
+        if span == 0:
+            return "0"
+        unit = unit or self.everyday_unit(span)
+        amount = text.number(span / self.length_of(unit))
+        return f"{amount} {unit}{'' if amount == '1' else 's'}"
+
+    def cost_rate(self, cost: float) -> str:
+        return f"{text.money(cost)} {text.per(self.time_unit)}"
+
+    def value(self, key: str, value: Any, halfwidth: Any = None, unit: str | None = None) -> str:
+        """One value under its key, with its 95% interval if it has one."""
+        if is_missing(value):
+            return text.MISSING
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if isinstance(value, list | tuple | np.ndarray):
+            return ", ".join(self.value(key, each) for each in value) or "none"
+        if isinstance(value, Mapping):
+            return ", ".join(f"{name}: {self.value(key, each)}" for name, each in value.items())
+        if not isinstance(value, Real):
+            return str(value)
+        style = self._style(key, float(value), unit)
+        shown = style(float(value))
+        if is_missing(halfwidth):
+            return shown
+        margin = style(float(f"{halfwidth:.2g}"))
+        amount, _, noun = shown.partition(" ")
+        return f"{amount} ± {margin.partition(' ')[0]} {noun}".rstrip()
+
+    def _style(self, key: str, value: float, unit: str | None) -> Callable[[float], str]:
+        if key.startswith("scale."):
+            return text.number
+        key = key.removeprefix("set.").removeprefix("model_").removeprefix("exact_")
+        if key in _MONEY or key.endswith("_cost"):
+            return text.money
+        if self.is_duration(key):
+            chosen = unit or self.everyday_unit(value)
+            return lambda span: self.duration(span, chosen)
+        if key == "gap":
+            return text.fine_share
+        if key.endswith("availability"):
+            return text.uptime
+        if key.removeprefix("min_") in _SHARES or key.endswith("_share"):
+            return text.share
+        return text.number

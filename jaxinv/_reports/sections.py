@@ -1,0 +1,193 @@
+"""The tables that explain a result. Each is None where the result has nothing for it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxinv._core.network import Network
+from jaxinv._core.options import TARGET_ROUNDING
+from jaxinv._core.result import Result
+from jaxinv._reports import text
+from jaxinv._reports.formats import HALFWIDTH, Formats, heading, is_missing
+from jaxinv._reports.tables import Bar, Table, left_out
+
+# Tables that have a section or a plot of their own.
+_SHOWN_ELSEWHERE = ("history", "comparisons")
+_FOR_SPECIALISTS = ("dominance", "intervals")
+_TITLES = {"parts": "Each part", "order_up_to": "Order-up-to levels", "layouts": "Each layout"}
+_ALTERNATIVES = {
+    "no-pooling": "No pooling",
+    "full-pooling": "Full pooling",
+    "item-approach": "Each part meets the target alone",
+    "separate-stock": "Separate stock for each group",
+    "round-up": "No rationing (round-up)",
+    "today": "Today's stock",
+}
+
+
+class _Measure(NamedTuple):
+    name: str
+    shown: str
+    target: str
+    bar: Bar
+
+
+def service(result: Result, network: Network, formats: Formats, most_rows: int) -> Table | None:
+    """Each measure of service beside its target, the missed ones first."""
+    measures = [*_shares(result, network, formats), *_waits(result, formats)]
+    if not measures:
+        return None
+    measures.sort(key=lambda measure: not measure.bar.missed)
+    rows = [
+        [name, shown, target, "" if bar.target is None else "MISSED" if bar.missed else "met"]
+        for name, shown, target, bar in measures[:most_rows]
+    ]
+    only_waits = not hasattr(result, "direct")
+    return Table(
+        "Service against target",
+        ["Group", "Mean wait", "Target", ""] if only_waits else ["", "Service", "Target", ""],
+        [False, True, True, False],
+        rows,
+        left_out(len(measures), most_rows, "groups"),
+        [measure.bar for measure in measures[:most_rows]],
+    )
+
+
+def _shares(result: Result, network: Network, formats: Formats) -> Iterator[_Measure]:
+    window = formats.duration(network.settings.get("window", 0))
+    for key, name in (("direct", "Served from the shelf"), ("in_window", f"Within {window}")):
+        value, target = getattr(result, key, None), network.settings.get(f"min_{key}")
+        if value is None or is_missing(value):
+            continue
+        missed = target is not None and value < target * (1 - TARGET_ROUNDING)
+        shown = formats.value(key, value, getattr(result, key + HALFWIDTH, None))
+        yield _Measure(name, shown, formats.value(key, target), Bar(value, target, missed))
+
+
+def _waits(result: Result, formats: Formats) -> Iterator[_Measure]:
+    if "wait" not in result.groups:
+        return
+    groups = result.groups[result.groups["wait"].notna()]
+    spans = groups[["wait", "max_wait"]].to_numpy(dtype=float)
+    longest = spans[np.isfinite(spans)].max(initial=0) or 1
+    prefix = "Mean wait, " if hasattr(result, "direct") else ""
+    for group in groups.to_dict("records"):
+        wait, target = group["wait"], group["max_wait"]
+        unit = formats.everyday_unit(target if target > 0 else longest)
+        yield _Measure(
+            prefix + group["group"],
+            formats.value("wait", wait, group.get("wait" + HALFWIDTH), unit),
+            formats.value("max_wait", target, unit=unit),
+            Bar(
+                min(wait / longest, 1),
+                None if is_missing(target) else target / longest,
+                wait > target * (1 + TARGET_ROUNDING),
+            ),
+        )
+
+
+def cost_split(result: Result, formats: Formats) -> Table | None:
+    costs = {name: cost for name, cost in result.costs.items() if not name.endswith(HALFWIDTH)}
+    total = sum(costs.values())
+    if not total > 0:
+        return None
+    spent = {name: cost for name, cost in costs.items() if cost}
+    rows = [
+        [
+            heading(name),
+            formats.value("cost", cost, result.costs.get(name + HALFWIDTH)),
+            text.share(cost / total),
+        ]
+        for name, cost in spent.items()
+    ]
+    headings = ["", f"Cost {text.per(result.time_unit)}", "Share"]
+    bars: list[Bar | None] = [Bar(cost / total) for cost in spent.values()]
+    return Table("Where the money goes", headings, [False, True, True], rows, bars=bars)
+
+
+def price_of_waiting(result: Result, formats: Formats, most_rows: int) -> Table | None:
+    if "multiplier" not in result.groups:
+        return None
+    groups = result.groups.dropna(subset=["multiplier", "max_wait"])
+    if groups.empty:
+        return None
+    rows = [
+        [
+            group.group,
+            formats.value("max_wait", group.max_wait),
+            text.money(group.multiplier * formats.length_of("hour")),
+            text.money(group.multiplier * group.max_wait / 10),
+        ]
+        for group in groups.head(most_rows).itertuples()
+    ]
+    note = (
+        f"Extra cost {text.per(result.time_unit)}, estimated from the slope of the bound at the "
+        "present target. It holds for small changes: each further step costs more. "
+    )
+    return Table(
+        "What less waiting would cost",
+        ["Group", "Target", "Per hour less", "For a target 10% tighter"],
+        [False, True, True, True],
+        rows,
+        note + left_out(len(groups), most_rows, "groups"),
+    )
+
+
+def comparison(result: Result, formats: Formats) -> Table | None:
+    if not len(getattr(result, "comparisons", ())):
+        return None
+    others = result.comparisons.to_dict("records")
+    costs = [result.cost, *(other["cost"] for other in others)]
+    dearest = max((cost for cost in costs if not is_missing(cost)), default=0) or 1
+    rows = [["This plan", formats.value("cost", result.cost), "", "", _standing(vars(result))]]
+    rows += [
+        [
+            _ALTERNATIVES[other["alternative"]],
+            *(formats.value(key, other[key]) for key in ("cost", "saving", "saving_share")),
+            _standing(other),
+        ]
+        for other in others
+    ]
+    missed = [result.status == "infeasible", *(o["status"] == "infeasible" for o in others)]
+    return Table(
+        "What this plan saves against the alternatives",
+        ["", f"Cost {text.per(result.time_unit)}", "This plan saves", "Share", "Standing"],
+        [False, True, True, True, False],
+        rows,
+        "A negative saving means that the alternative is cheaper."
+        if any(other["saving"] < 0 for other in others)
+        else "",
+        [
+            None if is_missing(cost) else Bar(cost / dearest, missed=bad)
+            for cost, bad in zip(costs, missed, strict=True)
+        ],
+    )
+
+
+def _standing(plan: dict) -> str:
+    if plan["status"] == "infeasible":
+        return "misses the targets"
+    if plan["status"] == "optimal":
+        return "proven optimal"
+    if is_missing(plan["gap"]):
+        return "meets the targets"
+    return f"within {text.fine_share(plan['gap'])} of optimal"
+
+
+def model_tables(result: Result, brief: bool = False) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables that only this result's model gives, with their titles."""
+    for key, table in result._details.items():
+        skipped = key in _SHOWN_ELSEWHERE or (brief and key in _FOR_SPECIALISTS)
+        if isinstance(table, pd.DataFrame) and len(table) and not skipped:
+            yield _TITLES.get(key) or text.label(key), table
+
+
+def carried_columns(result: Result, network: Network) -> list[str]:
+    """The plan's columns that are the user's own."""
+    renamed = (f"{name} (given)" for name in network.parts.carried)
+    return [
+        new if new in result.plan else old
+        for old, new in zip(network.parts.carried, renamed, strict=True)
+    ]

@@ -1,0 +1,85 @@
+"""A result as a short summary for the terminal."""
+
+import io
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from jaxinv._core.network import Network
+from jaxinv._core.result import Result
+from jaxinv._reports import sections, text
+from jaxinv._reports.changes import planned_stock
+from jaxinv._reports.decision import facts, provenance
+from jaxinv._reports.formats import Formats
+from jaxinv._reports.tables import Table, left_out, table_of
+
+MOST_ROWS = 40
+_MOST_DETAIL_ROWS = 15
+_MOST_LOCATIONS_ACROSS = 8
+_LONGEST_CELL = 40
+
+
+def summary(result: Result, network: Network) -> str:
+    formats = Formats(result.time_unit)
+    opening = facts(result, network)
+    width = max(len(fact.label) for fact in opening)
+    lines = [
+        f"{fact.label:{width}}  {fact.value}" + (f" ({fact.note})" if fact.note else "")
+        for fact in opening
+    ]
+    comparison = sections.comparison(result, formats)
+    tables = [
+        sections.service(result, network, formats, MOST_ROWS),
+        sections.cost_split(result, formats),
+        comparison,
+    ]
+    if comparison is None:
+        tables.append(_plan(result, network, formats))
+        tables += [
+            table_of(title, frame, formats, _MOST_DETAIL_ROWS)
+            for title, frame in sections.model_tables(result, brief=True)
+        ]
+    blocks = [provenance(result, network), "\n".join(lines)]
+    return "\n\n".join([*blocks, *(drawn(table) for table in tables if table is not None)])
+
+
+def drawn(table: Table) -> str:
+    """A table as plain text. It is never squeezed, since that would cut digits off."""
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading, numeric in zip(table.headings, table.numeric, strict=True):
+        grid.add_column(_cell(heading), justify="right" if numeric else "left", no_wrap=True)
+    for row in table.rows:
+        grid.add_row(*map(_cell, row))
+    page = io.StringIO()
+    Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(grid)
+    headings, rule, *rows = page.getvalue().splitlines()
+    lines = [table.title, headings, "-" * len(rule), *rows, table.note]
+    return "\n".join(line.rstrip() for line in lines if line)
+
+
+def _cell(content: str) -> Text:
+    """As Text, so that brackets in a user's names are not taken for markup."""
+    return Text(text.clipped(content, _LONGEST_CELL))
+
+
+def _plan(result: Result, network: Network, formats: Formats) -> Table | None:
+    if result.plan.empty:
+        return None
+    plan: pd.DataFrame = result.plan.drop(columns=sections.carried_columns(result, network))
+    names, stock = network.locations.name, planned_stock(result, network)
+    if len(names) == 1:
+        return table_of("Plan", plan.drop(columns="location"), formats, MOST_ROWS)
+    if len(plan) <= MOST_ROWS or stock is None:
+        return table_of("Plan", plan, formats, MOST_ROWS)
+    if len(names) > _MOST_LOCATIONS_ACROSS:
+        return table_of("Plan, where it holds stock", plan[plan["stock"] > 0], formats, MOST_ROWS)
+    rows = [
+        [sku, *map(text.number, levels)]
+        for sku, levels in zip(network.parts.sku[:MOST_ROWS], stock, strict=False)
+    ]
+    numeric = [False, *[True] * len(names)]
+    note = left_out(len(stock), MOST_ROWS, "parts")
+    return Table("Plan: stock at each location", ["Part", *names], numeric, rows, note)
