@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxinv._core.errors import InputError
-from jaxinv._problem.faults import shown, suggestion
+from jaxinv._problem.faults import nearest, shown, suggestion
 from jaxinv._problem.schema import COLUMNS, KEYS, LEVEL_PREFIX
 
 KNOWN_NAMES = (*dict.fromkeys(key for keys in KEYS.values() for key in keys), *COLUMNS)
@@ -101,3 +101,13 @@ def split_unit(header: str) -> tuple[str, str]:
 def squeezed(name: str) -> str:
     """A name without case, spacing or punctuation. A % stays, since it changes the meaning."""
     return re.sub(r"[^\w%]|_", "", name.casefold())
+
+
+def looks_like(header: str, known: Collection[str], prefixes: bool = True) -> str | None:
+    """The known column of which an unknown header may be a misspelling."""
+    bare = squeezed(split_unit(header)[0])
+    names = {squeezed(name): name for name in known}
+    match = nearest(bare, names, cutoff=0.75 if prefixes else 0.85)
+    if match is None and prefixes:  # lead_time_days, Unit price
+        match = next((name for name in names if len(name) > 3 and name in bare), None)
+    return names[match] if match else None

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from jaxinv._problem.headers import ColumnMap, read_column_map
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.plans import plan_of
 from jaxinv._problem.problem_file import read_toml, table_path
+from jaxinv._problem.review import header_warnings
 from jaxinv._problem.schema import COLUMNS, KEYS, MODELS, field_named
 from jaxinv._problem.sheet import TableSource
-from jaxinv._problem.table import TableReader
+from jaxinv._problem.table import Table, TableReader
 from jaxinv._problem.units import time_unit_named
 from jaxinv._problem.values import read_value
 
@@ -117,7 +119,7 @@ def network_of(problem: Problem) -> Network:
 def read_plan(problem: Problem, source: TableSource) -> Plan:
     """A table like `stock`, or a written plan, as a Plan for this problem."""
     sku, inputs, faults = network_of(problem).parts.sku, problem._inputs, Faults()
-    table = inputs.reader.read("stock", source, "plan", faults)
+    table = inputs.reader.read("stock", source, "plan", faults, inputs.tables["parts"])
     plan = plan_of(table, sku, problem._sites, faults, inputs.defaults.get("stock"))
     faults.raise_any()
     return plan
@@ -133,14 +135,17 @@ def _read_inputs(given: Mapping[str, Any], label: str, faults: Faults) -> Inputs
         evaluation = read_evaluation(reader.model, given.get("evaluation", "auto"))
     defaults = _read_values(given, "defaults", label, reader, faults)
     settings = _read_values(given, "settings", label, reader, faults)
-    tables = {}
+    tables: dict[str, Table] = {}
     for name in KEYS:
         if name in given:
             with faults.collecting():
-                tables[name] = reader.read(name, given[name], f"{label}, {name}", faults)
+                tables[name] = reader.read(
+                    name, given[name], f"{label}, {name}", faults, tables.get("parts")
+                )
     if any(name in given and name not in tables for name in KEYS):
         faults.raise_any()
-    return Inputs(label, reader, evaluation, tables, defaults, settings, tuple(faults.warnings))
+    inputs = Inputs(label, reader, evaluation, tables, defaults, settings)
+    return replace(inputs, warnings=(*faults.warnings, *header_warnings(inputs)))
 
 
 def _table_reader(given: Mapping[str, Any], label: str, faults: Faults) -> TableReader:

@@ -2,14 +2,178 @@
 
 import numpy as np
 
-from jaxinv._core.network import Network
-from jaxinv._problem.faults import Faults, listed
+from jaxinv._core.errors import InputError
+from jaxinv._core.network import DEPOT, Network
+from jaxinv._problem.faults import Faults, listed, shown
+from jaxinv._problem.formats.surroundings import TOTAL
+from jaxinv._problem.headers import looks_like, split_unit, squeezed
 from jaxinv._problem.inputs import Inputs
+from jaxinv._problem.laterals import asked_lanes
+from jaxinv._problem.schema import COLUMNS, KEYS, MODELS, columns_of
+
+_BURSTY_RATIO = 2.0  # variance over mean; Poisson demand has 1
+_BURSTY_SHARE = 0.1  # of rows or of demand: chance alone puts a few rows above the ratio
 
 
 def review(inputs: Inputs, network: Network, faults: Faults) -> None:
+    _check_lateral_times(inputs, network, faults)
+    _check_holding_changes(inputs, network, faults)
+    _warn_of_free_parts(inputs, network, faults)
+    _warn_of_bursts(inputs, faults)
+    _warn_of_odd_names(inputs, network, faults)
+    _warn_of_unused_columns(inputs, faults)
+    if not _has_target(network):
+        consequence = "costs alone decide" if _costs_drive_stock(network) else "nothing calls for"
+        faults.warn(f"No {_targets(network)} is given, so {consequence} the stock.")
+
+
+def header_warnings(inputs: Inputs) -> list[str]:
+    """On headers that are ignored, though they were probably meant to count."""
+    warnings = []
+    for name, table in inputs.tables.items():
+        absent = [c for c in (*KEYS[name], *columns_of(name)) if c not in table.origin.headers]
+        elsewhere = {squeezed(c): c for c in COLUMNS if not inputs.is_given(c)}
+        elsewhere |= {squeezed(c): c for c in inputs.defaults if c not in absent}
+        for header in table.strangers:
+            place = f"{table.origin.label}: the column {shown(header)} has no effect"
+            if column := elsewhere.get(squeezed(split_unit(header)[0])):
+                warnings.append(f"{place} here. It belongs in `{COLUMNS[column].table}`.")
+            elif (column := looks_like(header, absent)) or (
+                column := looks_like(header, table.origin.headers, prefixes=False)
+            ):
+                warnings.append(f"{place}. Did you mean '{column}'?")
+    headers = {h for table in inputs.tables.values() for h in table.origin.headers}
+    for name in dict.fromkeys(alias.name for alias in inputs.reader.columns.aliases):
+        if name not in headers and name not in ("stock", "location"):  # a plan may have these
+            warnings.append(f"{inputs.label}, [columns]: no table has the header given for {name}.")
+    return warnings
+
+
+def require_goal(network: Network) -> None:
+    """Refuse to plan where holding nothing is trivially best. Evaluating needs no goal."""
+    if not _has_target(network) and not _costs_drive_stock(network):
+        section = "[defaults]" if MODELS[network.model].targets[0] in COLUMNS else "[settings]"
+        raise InputError(
+            f"{network.where('settings', None, '').partition(', [')[0]}: there is no service "
+            f"target, so the cheapest plan is no stock. Give {_targets(network)} in {section}."
+        )
+
+
+def _targets(network: Network) -> str:
+    return " or ".join(MODELS[network.model].targets)
+
+
+def _has_target(network: Network) -> bool:
+    targets = MODELS[network.model].targets
+    if "max_wait" not in targets or np.isfinite(network.groups.max_wait).any():
+        return True
+    return any(name in network.settings for name in targets)
+
+
+def _costs_drive_stock(network: Network) -> bool:
+    costs = {"penalty": network.groups.penalty, "emergency_cost": network.parts.emergency_cost}
+    return any(MODELS[network.model].uses(name) and cost.any() for name, cost in costs.items())
+
+
+def _check_lateral_times(inputs: Inputs, network: Network, faults: Faults) -> None:
+    """A location takes a lateral shipment whenever it can, which presumes that it is quicker."""
+    asked = asked_lanes(network.locations.asks)
+    if not asked.any() or not inputs.schema.uses("emergency_time"):
+        return
+    times = np.where(asked, np.nan_to_num(network.lanes.lateral_time), 0)
+    lane = np.unravel_index(times.argmax(), times.shape)
+    receiver, supplier = (shown(network.locations.name[end]) for end in lane)
+    emergency_time = network.parts.emergency_time
+    slower = (emergency_time * (1 + 1e-9) < times[lane]) & network.rate.any(axis=1)
+
+    def message(part: int) -> str:
+        return (
+            f"{network.where('parts', part, 'emergency_time')}: an emergency shipment "
+            f"({emergency_time[part]:g} {network.time_unit}) is quicker than the lateral_time from "
+            f"{supplier} to {receiver} ({times[lane]:g} {network.time_unit}). Check both times and "
+            f"their units, or take {supplier} off the `asks` of {receiver}."
+        )
+
+    if slower.any() and network.model != "pooling":
+        faults.warn(message(int(slower.argmax())))
+    elif slower.any() and "emergency_time" not in inputs.tables["parts"].values:
+        faults.add(message(int(slower.argmax())))
+    else:
+        faults.add_each(slower, message)
+
+
+def _check_holding_changes(inputs: Inputs, network: Network, faults: Faults) -> None:
+    """A part's own holding_cost wins over price and holding_rate, also when these are changed."""
+    fixed = np.isnan(network.parts.holding_rate)
+    for name in ("price", "holding_rate"):
+        if (name in inputs.overrides or name in inputs.factors) and fixed.any():
+            which = "any part" if fixed.all() else listed(network.parts.sku[fixed])
+            faults.warn(
+                f"Changing {name} has no effect on the holding cost of {which}, since it does not "
+                "come from price and holding_rate. Set or scale holding_cost instead."
+            )
+
+
+def _warn_of_free_parts(inputs: Inputs, network: Network, faults: Faults) -> None:
     free = np.flatnonzero(network.parts.holding_cost == 0)
     if len(free) and "holding_cost" in inputs.schema.required:
+        first, parts = int(free[0]), network.parts
+        column = "price" if parts.price[first] == 0 else "holding_rate"
+        column = "holding_cost" if np.isnan(parts.holding_rate[first]) else column
         faults.warn(
-            f"A zero price or holding cost makes stock free for {listed(network.parts.sku[free])}."
+            f"{network.where('parts', first, column)}: a zero price or holding cost makes stock "
+            f"free for {listed(parts.sku[free])}. Expect a generous stock; give the real cost."
         )
+
+
+def _warn_of_bursts(inputs: Inputs, faults: Faults) -> None:
+    demand = inputs.tables.get("demand")
+    if demand is None or not inputs.is_given("variance_to_mean"):
+        return
+    rows = np.arange(len(demand))
+    ratio, rate = (inputs.column(name, rows, faults) for name in ("variance_to_mean", "rate"))
+    measured = (rate > 0) & ~np.isnan(ratio)
+    ratio, rate = ratio[measured], rate[measured]
+    bursty = ratio > _BURSTY_RATIO
+    if bursty.any() and max(bursty.mean(), rate[bursty].sum() / rate.sum()) >= _BURSTY_SHARE:
+        faults.warn(
+            f"{demand.origin.label}: demand is far from Poisson. Variance/mean is above "
+            f"{_BURSTY_RATIO:g} in {bursty.sum():,} of {len(ratio):,} rows (median "
+            f"{np.median(ratio):.1f}), and the models assume 1. Real service will be worse than "
+            "planned: simulate the plan with batch demand to see by how much."
+        )
+
+
+def _warn_of_odd_names(inputs: Inputs, network: Network, faults: Faults) -> None:
+    """Names that no table lists are taken from `demand`, where a slip makes a new location."""
+    for what, names in (("location", network.locations.name), ("group", network.groups.name)):
+        if f"{what}s" in inputs.tables or (
+            what == "group" and set(names) <= set(network.locations.name)
+        ):
+            continue
+        seen: dict[str, str] = {}
+        for name in names:
+            twin = seen.setdefault(squeezed(name) or name, name)
+            if twin != name or TOTAL.fullmatch(name):
+                doubt = f"besides {shown(twin)}" if twin != name else "and not as a totals row"
+                faults.warn(
+                    f"{shown(name)} counts as a {what} of its own, {doubt}. If that is meant, "
+                    f"list it in a `{what}s` table."
+                )
+    namesakes = [name for name in network.locations.name[1:] if name.casefold() == DEPOT]
+    if inputs.schema.depot and namesakes and "locations" in inputs.tables:
+        faults.warn(f"{shown(namesakes[0])} counts as a base. The depot is called '{DEPOT}'.")
+
+
+def _warn_of_unused_columns(inputs: Inputs, faults: Faults) -> None:
+    unused = [name for name in COLUMNS if not inputs.schema.uses(name)]
+    for name in unused:
+        if name in inputs.overrides or name in inputs.factors:
+            faults.warn(f"Changing {name} has no effect: model '{inputs.model}' does not use it.")
+    # Other unused columns describe the parts, and one file may well serve several models.
+    asked_for = ("max_wait", "min_availability", "penalty", "local_repair_share")
+    for name in asked_for:
+        cells = [table.values[name] for table in inputs.tables.values() if name in table.values]
+        given = np.concatenate([*cells, [inputs.defaults.get(name, 0)]])
+        if name in unused and ((given > 0) & np.isfinite(given)).any():
+            faults.warn(f"Model '{inputs.model}' does not use {name}, so it has no effect.")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,11 @@ import pyarrow as pa
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Ints
+from jaxinv._problem.limits import check_table_size
 
 # Numbers, text, or a list of any Python values. An empty cell is NaN, null, "" or None.
 Cells = np.ndarray | pa.Array | list[Any]
-TableSource = (
-    pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Any] | str | os.PathLike[str]
-)
+TableSource = pd.DataFrame | Sequence[Mapping[str, Any]] | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,8 @@ class Sheet:
     columns: list[Cells]
     rows: range | Ints  # the number that the user sees beside each row
     delimiter: str | None = None  # of a text file
-    from_file: bool = False
-    notes: tuple[str, ...] = ()
+    workbook: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 def sheet_from_frame(frame: pd.DataFrame, label: str) -> Sheet:
@@ -46,6 +45,7 @@ def sheet_from_records(records: Sequence[Any], label: str) -> Sheet:
                 'Write each row as { sku = "A", ... }.'
             )
     names = list(dict.fromkeys(name for record in records for name in record))
+    check_table_size(label, len(records), len(names))
     columns: list[Cells] = [[record.get(name) for record in records] for name in names]
     return Sheet(label, [str(name) for name in names], columns, range(1, len(records) + 1))
 

@@ -11,7 +11,8 @@ from jaxinv._core.types import Bools, Ints, Texts
 from jaxinv._problem.escaping import unescape_cell
 from jaxinv._problem.faults import Faults, listed, nearest, shown, suggestion
 from jaxinv._problem.files import open_sheet
-from jaxinv._problem.headers import ColumnMap, Header, split_unit, squeezed
+from jaxinv._problem.formats.surroundings import Expected
+from jaxinv._problem.headers import ColumnMap, Header
 from jaxinv._problem.keys import Keys, read_keys
 from jaxinv._problem.numerals import decimal_marks
 from jaxinv._problem.schema import KEYS, REQUIRED_KEYS, Field, columns_of, field_named
@@ -110,17 +111,20 @@ class TableReader:
     time_unit: str
     columns: ColumnMap
 
-    def read(self, name: str, source: TableSource, label: str, faults: Faults) -> Table:
+    def read(
+        self, name: str, source: TableSource, label: str, faults: Faults, parts: Table | None = None
+    ) -> Table:
         """Faults of single cells go to `faults`; a table that cannot be used at all raises."""
         known = (*KEYS[name], *columns_of(name))
 
         def resolve(header: str) -> Header | None:
             return self.columns.resolve(header, name, known)
 
-        sheet = open_sheet(source, label, resolve)
+        real_names = parts.keys["sku"].names if parts else ()
+        sheet = open_sheet(source, label, Expected(name, resolve, real_names))
         faults.warnings += sheet.notes
         found = find_columns(sheet, [resolve(header) for header in sheet.headers])
-        if sheet.headers or sheet.from_file:
+        if sheet.headers:
             require_columns(sheet, found, REQUIRED_KEYS[name])
         origin = Origin(
             sheet.label, sheet.rows, {column: sheet.headers[i] for column, (i, _) in found.items()}
@@ -222,12 +226,3 @@ def _carried(cells: Cells, escaped: bool) -> Texts:
         encoded = cells.fill_null("").dictionary_encode()
         return _carried(encoded.dictionary.to_pylist(), escaped)[encoded.indices.to_numpy()]
     return np.array([text(cell) for cell in as_list(cells)], dtype=object)
-
-
-def looks_like(header: str, known: Collection[str]) -> str | None:
-    """The known column of which an unknown header may be a misspelling."""
-    bare = squeezed(split_unit(header)[0])
-    names = {squeezed(name): name for name in known}
-    match = nearest(bare, names, cutoff=0.75)
-    match = match or next((n for n in names if len(n) > 3 and bare.startswith(n)), None)
-    return names[match] if match else None

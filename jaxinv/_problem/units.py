@@ -91,6 +91,9 @@ class Unit:
         return over // common, under // common
 
 
+NO_UNIT = Unit()
+
+
 def time_unit_named(name: object) -> str:
     """The standard name of a unit of time: `day` for `Days` or `d`."""
     unit = _TIME_WORDS.get(name.strip().lower()) if isinstance(name, str) else None

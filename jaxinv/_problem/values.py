@@ -19,7 +19,7 @@ from jaxinv._problem.keys import key_text
 from jaxinv._problem.numerals import read_numerals
 from jaxinv._problem.schema import Field
 from jaxinv._problem.sheet import Cells, as_list, cell_at, is_empty
-from jaxinv._problem.units import Dimension, Unit, parse_unit
+from jaxinv._problem.units import NO_UNIT, Dimension, Unit, parse_unit
 
 _WORDS = {
     Dimension.FLAG: dict.fromkeys(("true", "yes", "y", "1"), 1.0)
@@ -37,7 +37,7 @@ class Reading:
     time_unit: str
     where: Callable[[int], str]
     faults: Faults
-    unit: Unit = Unit()  # of the header
+    unit: Unit = NO_UNIT  # of the header
     trust_point: bool = True
     signed: bool = False  # negative values are allowed
 

@@ -1,0 +1,1 @@
+"""Readers of file formats. Each gives a Sheet and interprets no value."""
