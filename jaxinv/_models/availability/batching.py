@@ -1,0 +1,76 @@
+"""Runs the searches of many parts side by side, so that the kernels see large batches."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxinv._core.types import Floats
+from jaxinv._models.availability.boxes import Boxes
+from jaxinv._models.availability.evaluator import Evaluator
+from jaxinv._models.availability.search import Request, Search, Steps
+
+_MOST_SEARCHES = 1024
+# Searches further down the line pause while those before them hold or ask for this many boxes.
+_MOST_BOXES_HELD = 2_000_000
+_MOST_BOXES_ASKED = 100_000
+
+
+class _Running(NamedTuple):
+    search: Search
+    steps: Steps[None]
+    request: Request
+
+
+def finished_searches(
+    evaluator: Evaluator, searches: Iterable[Search], method: Callable[[Search], Steps[None]]
+) -> Iterator[Search]:
+    """Each search as it ends. No search's course depends on which others run beside it."""
+    queue = iter(searches)
+    running: list[_Running] = []
+    while True:
+        count = _within_memory(running)
+        served, running = running[:count], running[count:]
+        answers = _answer(evaluator, served)
+        going = [(run.search, run.steps, a) for run, a in zip(served, answers, strict=True)]
+        newcomers = itertools.islice(queue, _MOST_SEARCHES - len(served) - len(running))
+        starting = [(search, method(search), None) for search in newcomers]
+        if not going and not starting:
+            return
+        advanced = []
+        for search, steps, answer in (*going, *starting):
+            try:
+                request = next(steps) if answer is None else steps.send(answer)
+            except StopIteration:
+                yield search
+            else:
+                (running if answer is None else advanced).append(_Running(search, steps, request))
+        running = advanced + running
+
+
+def _within_memory(running: list[_Running]) -> int:
+    held = np.cumsum([len(run.search.open.left) for run in running])
+    asked = np.cumsum([len(run.request.boxes.left) for run in running])
+    return max(1, int(np.count_nonzero((held <= _MOST_BOXES_HELD) & (asked <= _MOST_BOXES_ASKED))))
+
+
+def _answer(evaluator: Evaluator, running: list[_Running]) -> list[tuple[Floats, Floats]]:
+    """Cost and wait, exact or bounded, for each search's request."""
+    answers = {}
+    for exact in {run.request.exact for run in running}:
+        runs = [run for run in running if run.request.exact == exact]
+        counts = [len(run.request.boxes.left) for run in runs]
+        parts = np.repeat([run.search.part for run in runs], counts)
+        boxes = Boxes(*map(np.concatenate, zip(*(run.request.boxes for run in runs), strict=True)))
+        if exact:
+            found = evaluator.measures(parts, boxes.stock)
+            cost, wait = found.cost, found.wait
+        else:
+            undecided = [run.request.boxes.undecided(run.search.order) for run in runs]
+            cost, wait = evaluator.lower_bounds(
+                parts, boxes.stock, boxes.left, np.concatenate(undecided)
+            )
+        for run, count, end in zip(runs, counts, np.cumsum(counts), strict=True):
+            answers[run.search.part] = cost[end - count : end], wait[end - count : end]
+    return [answers[run.search.part] for run in running]

@@ -1,0 +1,100 @@
+"""Evaluates allocations and bounds boxes, for rows of many parts at once."""
+
+import jax
+import numpy as np
+
+from jaxinv._core.errors import InputError
+from jaxinv._core.network import Network
+from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._models.availability import measures as kernels
+from jaxinv._models.availability.boxes import Stocks
+from jaxinv._models.availability.chain import chain_sources
+from jaxinv._models.availability.contracts import Contracts, contracts_of, geography_of
+from jaxinv._models.availability.measures import Measures
+from jaxinv._runtime.chunks import map_chunks
+
+_CHAIN_SIZES = np.array([2**5, 2**8, 2**11, 2**14, 2**17, 2**19])
+MOST_STATES = int(_CHAIN_SIZES[-1])
+
+_WORK_TO_START_A_CHAIN = 30_000
+# Keeps a CPU's chunks of small chains so short that each size is compiled for one length only.
+_LEAST_CHAIN_BYTES = 2**15
+
+
+def chain_states(stock: np.ndarray) -> Floats:
+    states: Floats = (stock + 1.0).prod(axis=-1)
+    return states
+
+
+def chain_work(stock: np.ndarray, load: float) -> Floats:
+    """About how many transitions the iteration visits; infinite for a chain that is too large."""
+    size = np.append(_CHAIN_SIZES, np.inf)[np.searchsorted(_CHAIN_SIZES, chain_states(stock))]
+    sweeps = 30 + 30 * np.sqrt(load)
+    return _WORK_TO_START_A_CHAIN + size * np.maximum((stock > 0).sum(axis=-1), 1) * sweeps
+
+
+class Evaluator:
+    def __init__(self, network: Network, evaluation: str) -> None:
+        self.network = network
+        self.contracts = contracts_of(network)
+        self.geography = geography_of(network)
+        self.product = evaluation == "product"
+        self.locations = len(network.locations.name)
+
+    def measures(self, parts: Ints, stock: Stocks) -> Measures:
+        """Row n is part `parts[n]` with stock `stock[n]`. Every chain must fit."""
+        contracts = self._rows(parts)
+        sources = self._sources(parts, stock, contracts.demand_share * contracts.load[:, None])
+        found: Measures = map_chunks(
+            kernels.measures,
+            (contracts, stock.sum(axis=1, dtype=float), sources),
+            self.geography,
+            row_bytes=max(32 * self.locations**2, 2**13),
+            product=self.product,
+        )
+        return found
+
+    def lower_bounds(
+        self, parts: Ints, stock: Stocks, left: Ints, undecided: Bools
+    ) -> tuple[Floats, Floats]:
+        """The least cost and the least wait in each box."""
+        order = np.argsort(left, kind="stable")  # the units left decide a row's work
+        cost, wait = np.empty((2, len(order)))
+        cost[order], wait[order] = map_chunks(
+            kernels.lower_bounds,
+            (self._rows(parts[order]), stock[order], left[order], undecided[order]),
+            self.geography,
+            row_bytes=2**11,
+            product=self.product,
+        )
+        return cost, wait
+
+    def _rows(self, parts: Ints) -> Contracts:
+        rows: Contracts = jax.tree.map(lambda column: column[parts], self.contracts)
+        return rows
+
+    def _sources(self, parts: Ints, stock: Stocks, load: Floats) -> Floats:
+        sources = np.empty((len(stock), self.locations, self.locations))
+        sizes = _CHAIN_SIZES[np.searchsorted(_CHAIN_SIZES, chain_states(stock))]
+        for size in np.unique(sizes).tolist():
+            rows = np.flatnonzero(sizes == size)
+            for hasty in (True, False):
+                sources[rows], converged = map_chunks(
+                    chain_sources,
+                    (stock[rows].astype(np.int32), load[rows]),
+                    self.geography.rank,
+                    hasty,
+                    row_bytes=max(32 * size * size.bit_length(), _LEAST_CHAIN_BYTES),
+                    states=size,
+                )
+                if converged.all():
+                    break
+                rows = rows[~converged]
+            else:
+                part = int(parts[rows[0]])
+                raise InputError(
+                    f"{self.network.where('parts', part, 'sku')}: the Markov chain of "
+                    f"'{self.network.parts.sku[part]}' with stock {stock[rows[0]].tolist()} did "
+                    "not converge. Check the units of its `rate` and `lead_time`."
+                )
+        return sources
