@@ -13,6 +13,7 @@ from jaxinv._core.options import Options
 from jaxinv._core.result import Result
 from jaxinv._models.base import Model
 from jaxinv._problem.problem import Problem, network_of, read_plan
+from jaxinv._problem.review import require_goal
 
 PlanSource = pd.DataFrame | Result | str | os.PathLike[str] | None
 
@@ -23,6 +24,7 @@ def solve(
     *,
     gap: float | None = None,
     time_limit: float | None = None,
+    verify: bool = False,
 ) -> Result:
     """Find a plan that meets the problem's targets at least cost.
 
@@ -31,11 +33,19 @@ def solve(
         gap: Work until the plan is proven within this share of the optimum; 0 asks for a proof
             of optimality. By default, work stops at fixed limits that do not depend on the clock.
         time_limit: Seconds after which the best plan so far is returned.
+        verify: Simulate the plan, and add stock where a target is missed until a fresh simulation
+            confirms it. The result's `verification` gives the outcome and the extra cost.
 
     If no plan meets the targets, the result's status is `infeasible` and a warning says why.
     """
     model = _models.build(network_of(problem))
-    return model.solve(checked_options(model, method, gap, time_limit))
+    options = checked_options(model, method, gap, time_limit)
+    solved = model.solve(options)
+    if not verify or solved.status == "infeasible":
+        return solved
+    from jaxinv._api.verification import verified  # which imports this module
+
+    return verified(model, solved, plan_from(problem, solved), options)
 
 
 def evaluate(problem: Problem, plan: PlanSource = None) -> Result:

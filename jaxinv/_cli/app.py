@@ -6,14 +6,16 @@ from typing import Annotated
 
 import typer
 
-from jaxinv._cli import check, compare, devices, evaluate, example, solve
+from jaxinv._cli import check, compare, devices, evaluate, example, rates, simulate, solve
 from jaxinv._cli.streams import BAD_INPUT, show, tell
 from jaxinv._core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 app.command()(solve.solve)
 app.command()(evaluate.evaluate)
+app.command()(simulate.simulate)
 app.command()(compare.compare)
+app.command()(rates.rates)
 app.command()(check.check)
 app.command()(example.example)
 app.command()(devices.devices)

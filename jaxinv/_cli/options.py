@@ -66,14 +66,14 @@ Device = Annotated[
 
 def load_problem(path: Path, overrides: list[str] | None, factors: list[str] | None) -> "Problem":
     """The problem in a file, with the changes that `--set` and `--scale` ask for."""
-    values = {name: _toml_or_text(text) for name, text in _pairs("--set", "VALUE", overrides)}
-    scale = {name: _factor(name, text) for name, text in _pairs("--scale", "FACTOR", factors)}
+    values = {name: _toml_or_text(text) for name, text in pairs("--set", "VALUE", overrides)}
+    scale = {name: _factor(name, text) for name, text in pairs("--scale", "FACTOR", factors)}
     progress.report("Reading the problem")
     problem = jaxinv.load(path)
     return problem.changed(set=values, scale=scale) if values or scale else problem
 
 
-def _pairs(option: str, right_side: str, texts: list[str] | None) -> Iterator[tuple[str, str]]:
+def pairs(option: str, right_side: str, texts: list[str] | None) -> Iterator[tuple[str, str]]:
     seen = set()
     for text in texts or ():
         name, equals, value = (piece.strip() for piece in text.partition("="))

@@ -14,11 +14,10 @@ from jaxinv._problem.files import open_sheet
 from jaxinv._problem.formats.surroundings import Expected
 from jaxinv._problem.headers import ColumnMap, Header
 from jaxinv._problem.keys import Keys, read_keys
-from jaxinv._problem.numerals import decimal_marks
 from jaxinv._problem.schema import KEYS, REQUIRED_KEYS, Field, columns_of, field_named
 from jaxinv._problem.sheet import Cells, Sheet, TableSource, as_list, is_empty
 from jaxinv._problem.units import Unit, parse_unit
-from jaxinv._problem.values import Reading, read_column
+from jaxinv._problem.values import Reading, read_column, trusts_point
 
 
 @dataclass(frozen=True)
@@ -201,17 +200,8 @@ def column_reading(
         lambda row: f"{sheet.label}, row {sheet.rows[row]}, {column}",
         faults,
         unit,
-        _trusts_point(sheet),
+        trusts_point(sheet),
     )
-
-
-def _trusts_point(sheet: Sheet) -> bool:
-    """Whether a lone `1.234` is a decimal. Where decimal commas are at home, it may be 1234."""
-    if sheet.delimiter in (None, ","):
-        return True
-    samples = [cells[:1000] for cells in sheet.columns[:50] if isinstance(cells, pa.Array)]
-    marks = set().union(*(decimal_marks(sample) for sample in samples))
-    return marks == {"."} if sheet.delimiter == ";" else "," not in marks
 
 
 def _carried(cells: Cells, escaped: bool) -> Texts:

@@ -16,9 +16,9 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.types import Bools, Floats
 from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.keys import key_text
-from jaxinv._problem.numerals import read_numerals
+from jaxinv._problem.numerals import decimal_marks, read_numerals
 from jaxinv._problem.schema import Field
-from jaxinv._problem.sheet import Cells, as_list, cell_at, is_empty
+from jaxinv._problem.sheet import Cells, Sheet, as_list, cell_at, is_empty
 from jaxinv._problem.units import NO_UNIT, Dimension, Unit, parse_unit
 
 _WORDS = {
@@ -39,7 +39,6 @@ class Reading:
     faults: Faults
     unit: Unit = NO_UNIT  # of the header
     trust_point: bool = True
-    signed: bool = False  # negative values are allowed
 
     def reject(self, cells: Cells, faulty: Bools, complaint: str) -> None:
         self.faults.add_each(
@@ -56,7 +55,7 @@ def read_column(cells: Cells, reading: Reading) -> np.ndarray:
     if dimension is Dimension.NAMES:
         return _name_lists(cells, reading)
     values, faulty = _words(cells, reading) if dimension in _WORDS else _numbers(cells, reading)
-    if dimension is Dimension.COUNT and not reading.signed:
+    if dimension is Dimension.COUNT:
         broken = np.isfinite(values) & (values != np.round(values))
         reading.reject(cells, broken & ~faulty, "is not a whole number. Round it.")
         faulty = faulty | broken
@@ -85,10 +84,18 @@ def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
     return {Dimension.FLAG: bool, Dimension.COUNT: int}.get(dimension, float)(read)
 
 
+def trusts_point(sheet: Sheet) -> bool:
+    """Whether a lone `1.234` is a decimal. Where decimal commas are at home, it may be 1234."""
+    if sheet.delimiter in (None, ","):
+        return True
+    samples = [cells[:1000] for cells in sheet.columns[:50] if isinstance(cells, pa.Array)]
+    marks = set().union(*(decimal_marks(sample) for sample in samples))
+    return marks == {"."} if sheet.delimiter == ";" else "," not in marks
+
+
 def _outside(values: Floats, reading: Reading) -> list[tuple[Bools, str]]:
     field = reading.field
-    signed = reading.signed or field.net
-    checks = [] if signed else [(values < 0, "is negative. Give 0 or more.")]
+    checks = [] if field.net else [(values < 0, "is negative. Give 0 or more.")]
     if field.positive:
         checks.append((values == 0, "is not allowed. Give more than 0."))
     if field.dimension is Dimension.SHARE:
