@@ -1,0 +1,56 @@
+"""What a simulation says about each target, as a table and in words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxinv._core.network import Network
+from jaxinv._simulation.findings import Targets
+
+RISK = 0.05
+_MOST_NAMED = 5
+
+
+def target_table(targets: Targets) -> pd.DataFrame:
+    """A row for each target: as a wait, or as the share of demand that is served."""
+    share = np.isin(targets.name, ("min_direct", "min_in_window"))
+    verdicts = [targets.missed(RISK), targets.met(RISK)]
+    return pd.DataFrame(
+        {
+            "target": targets.name,
+            "subject": targets.subject,
+            "measure": [
+                name.removeprefix("min_") if flag else "wait"
+                for name, flag in zip(targets.name, share, strict=True)
+            ],
+            "limit": np.where(share, 1 - targets.limit, targets.limit),
+            "value": np.where(share, 1 - targets.level.value, targets.level.value),
+            "value_halfwidth": targets.level.halfwidth(),
+            "verdict": np.select(verdicts, ["missed", "met"], "undecided"),
+        }
+    )
+
+
+def target_warnings(targets: Targets, network: Network) -> list[str]:
+    table, warnings = target_table(targets), []
+    for verdict, opening in (
+        ("missed", "The simulation shows that the plan misses"),
+        ("undecided", "The simulation is too close to tell whether the plan meets"),
+    ):
+        rows = table[table["verdict"] == verdict]
+        texts = [_in_words(row, network) for row in rows.head(_MOST_NAMED).itertuples()]
+        if len(rows) > _MOST_NAMED:
+            texts.append(f"and {len(rows) - _MOST_NAMED:,} more")
+        if texts:
+            warnings.append(f"{opening} {'; '.join(texts)}.")
+    return warnings
+
+
+def _in_words(row: Any, network: Network) -> str:
+    if row.measure != "wait":
+        return f"{row.target} ({row.value:.2%} ± {row.value_halfwidth:.2%}, for {row.limit:.2%})"
+    return (
+        f"{row.target} of '{row.subject}' (a wait of {row.value:.4g} ± {row.value_halfwidth:.2g} "
+        f"{network.time_unit}, where {row.limit:.4g} is allowed)"
+    )

@@ -1,0 +1,159 @@
+"""Simulate a solver's plan, and add stock until a fresh simulation confirms its targets."""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+
+from jaxinv._api.simulation import checked_experiment, findings_for, simulated_result
+from jaxinv._api.targets import target_table, target_warnings
+from jaxinv._core import progress
+from jaxinv._core.network import Plan
+from jaxinv._core.options import Options
+from jaxinv._core.result import Result
+from jaxinv._core.types import Bools, Floats
+from jaxinv._models.base import Model
+from jaxinv._simulation import mending
+from jaxinv._simulation.draws import Experiment
+from jaxinv._simulation.findings import Findings, Targets
+
+# Each look confirms a missed target with a chance of at most half of STRICT_RISK. With two looks a
+# round, that is at most 5% over all rounds.
+STRICT_RISK = 0.001
+MOST_ROUNDS = 50
+_LONGER = 4
+# Stock is added for a wider margin than a confirmation needs, so that the next look is likely to.
+_AIM = 1.5
+
+
+def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Result:
+    """`solved` with the key `verification`; or, if stock had to be added, the mended plan."""
+    referee = _Referee(model, solved)
+    first = findings = referee.look(plan)
+    mended = plan
+    for round_number in range(1, MOST_ROUNDS):
+        excess = referee.excess(findings)
+        if not excess.any() or options.out_of_time():
+            break
+        progress.report("Adding stock for missed targets", round_number)
+        added = mending.additions(model.network, mended, findings.parts, excess, referee.fresh())
+        if not added.any():
+            break
+        mended = dataclasses.replace(mended, stock=mended.stock + added)
+        findings = referee.look(mended)
+    if mended is plan:
+        return _unchanged(referee, findings)
+    return _mended(referee, mended, mended.stock - plan.stock, first, findings)
+
+
+class _Referee:
+    """Looks at plans, each time with random numbers that nothing else has used."""
+
+    def __init__(self, model: Model, solved: Result) -> None:
+        self.model, self.solved, self.network = model, solved, model.network
+        self.experiment = checked_experiment(self.network)
+        self.series = itertools.count(1)  # 0 is for `simulate`
+        self.confirmed: Bools = np.array(False)
+        self.long_look = False
+        # An exact figure stands unless the simulation refutes it. An optimal plan lies so close
+        # to its targets that no simulation could confirm it.
+        self.trusted = solved.evaluation == "exact"
+
+    def fresh(self, longer: int = 1) -> Experiment:
+        demands = longer * self.experiment.demands
+        return dataclasses.replace(self.experiment, series=next(self.series), demands=demands)
+
+    def look(self, plan: Plan) -> Findings:
+        """A simulation, and a longer one instead if the first settles nothing."""
+        for longer in (1, _LONGER):
+            findings = findings_for(self.network, plan, self.solved, self.fresh(longer))
+            # A part with a target of its own gets no more stock once it is confirmed.
+            earlier = self.confirmed & (self.network.model == "availability")
+            self.confirmed = earlier | findings.targets.met(STRICT_RISK)
+            self.long_look = longer > 1
+            if self.refuted(findings.targets).any():
+                self.trusted = False
+                break
+            if self.confirmed.all() or self.trusted:
+                break
+        return findings
+
+    def refuted(self, targets: Targets) -> Bools:
+        return targets.missed(STRICT_RISK) & ~self.confirmed
+
+    def excess(self, findings: Findings) -> Floats:
+        """By how much each target should improve; all 0 if no stock is to be added."""
+        targets = findings.targets
+        margin = targets.level.halfwidth(STRICT_RISK) / (1 if self.long_look else _LONGER**0.5)
+        # Where shortages are too rare to count, stock would only buy the want of evidence.
+        countable = margin < targets.limit / 2
+        wanting = self.refuted(targets) | (countable & ~self.confirmed)
+        if self.trusted or not wanting.any() or not findings.parts:
+            return np.zeros(len(margin))
+        if self.network.model != "availability":
+            wanting |= countable
+        aim = targets.limit - _AIM * margin * countable
+        return np.where(wanting, np.maximum(targets.level.value - aim, 0), 0)
+
+    def outcome(self, findings: Findings) -> str:
+        if self.refuted(findings.targets).any():
+            return "missed"
+        if self.confirmed.all():
+            return "confirmed"
+        return "consistent" if self.trusted else "undecided"
+
+
+def _unchanged(referee: _Referee, findings: Findings) -> Result:
+    solved, outcome = referee.solved, referee.outcome(findings)
+    record = _record(outcome, findings, 0, 0.0, 0.0)
+    notes = target_warnings(findings.targets, referee.network)
+    return dataclasses.replace(
+        solved,
+        status="infeasible" if outcome == "missed" else solved.status,
+        warnings=(*(notes if outcome in ("missed", "undecided") else ()), *solved.warnings),
+        _details={**solved._details, "verification": record},
+    )
+
+
+def _mended(
+    referee: _Referee, plan: Plan, added: Floats, first: Findings, last: Findings
+) -> Result:
+    network, outcome = referee.network, referee.outcome(last)
+    before, after = first.figures["cost"], last.figures["cost"]
+    extra, units = float(after.value - before.value), int(added.sum())
+    halfwidth = float(np.hypot(before.halfwidth(), after.halfwidth()))
+    result = simulated_result(referee.model.evaluate(plan), last, referee.experiment, network)
+    result.plan.insert(result.plan.columns.get_loc("stock") + 1, "added", added.ravel().astype(int))
+    reason = "missed a target" if first.targets.missed(STRICT_RISK).any() else "was not confirmed"
+    note = (
+        f"In simulation the solver's plan {reason}, so stock was added: {units:,} "
+        f"unit{'s' * (units > 1)}, for an extra cost of {extra:,.6g} ± {halfwidth:,.2g} per "
+        f"{network.time_unit}. A fresh simulation "
+        f"{'confirms' if outcome == 'confirmed' else 'still does not confirm'} all targets. The "
+        "figures are simulated, and the mended plan is not claimed to be optimal."
+    )
+    notes = target_warnings(last.targets, network) if outcome == "confirmed" else []
+    return dataclasses.replace(
+        result,
+        method=referee.solved.method,
+        status="infeasible" if outcome == "missed" else "feasible",
+        warnings=(note, *(text for text in result.warnings if text not in notes)),
+        _details={
+            **result._details,
+            "verification": _record(outcome, last, units, extra, halfwidth),
+        },
+    )
+
+
+def _record(
+    outcome: str, findings: Findings, units: int, extra_cost: float, halfwidth: float
+) -> dict[str, Any]:
+    return {
+        "outcome": outcome,
+        "added_units": units,
+        "extra_cost": extra_cost,
+        "extra_cost_halfwidth": halfwidth,
+        "demands": findings.demands,
+        "targets": target_table(findings.targets),
+    }

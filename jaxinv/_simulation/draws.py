@@ -1,0 +1,82 @@
+"""Random numbers for the event loop, and the options that shape them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+from numpy.typing import NDArray
+
+from jaxinv._core.types import Ints
+
+LEAD_TIME_LAWS = ("constant", "exponential", "lognormal")
+REPLICATIONS = 32
+DEFAULT_DEMANDS = 10_000_000
+
+_GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+_BITS_OF_ROOT_HALF = np.sqrt(0.5).view(np.int64)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What to simulate besides the plan, and for how long."""
+
+    seed: int = 0
+    demands: int = DEFAULT_DEMANDS  # counted, over all parts and replications
+    lead_times: str = "constant"
+    lead_time_cv: float = 0.5  # of a lognormal lead time
+    batch_size: float = 1.0  # mean units in one order
+    series: int = 0  # experiments that differ only in this are independent
+
+    @property
+    def variation(self) -> float:
+        """The lead time's coefficient of variation."""
+        return {"constant": 0.0, "exponential": 1.0}.get(self.lead_times, self.lead_time_cv)
+
+    def seeds(self, labels: Ints) -> NDArray[np.uint64]:
+        """A seed for each label, which does not depend on the other labels."""
+        root = np.random.SeedSequence([self.seed, self.series]).generate_state(1, np.uint64)
+        return random_bits(root, labels)
+
+
+def random_bits(seed: Any, position: Any) -> Any:
+    """Output number `position` of the SplitMix64 generator that starts at `seed`.
+
+    Unlike jax.random's generators it fuses into the event loop, and every replication has its own
+    seed, so results do not depend on how parts are cut into chunks.
+    """
+    bits = seed + (position.astype(np.uint64) + 1) * _GOLDEN_STEP
+    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> 31)
+
+
+def uniform(seed: Array, position: Array) -> Array:
+    """Strictly between 0 and 1."""
+    return ((random_bits(seed, position) >> 12).astype(jnp.int64) + 0.5) * 2.0**-52
+
+
+def exponential(chance: Array) -> Array:
+    """-log(chance) to 1e-9, by a series that vectorises. XLA's float64 log is scalar on a CPU, and
+    took a third of the event loop's time."""
+    bits = jax.lax.bitcast_convert_type(chance, jnp.int64)
+    power = (bits - _BITS_OF_ROOT_HALF) >> 52
+    mantissa = jax.lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = 2 / 9 * ratio**2
+    for odd in (7, 5, 3):
+        series = (series + 2 / odd) * ratio**2
+    return -np.log(2) * power - ratio * (series + 2)
+
+
+def unit_lead_time(chance: Array, law: str, variation: Array) -> Array:
+    """A lead time of mean 1, from a uniform draw."""
+    if law == "constant":
+        return jnp.ones_like(chance)
+    if law == "exponential":
+        return exponential(chance)
+    log_variance = jnp.log1p(variation**2)
+    return jnp.exp(jnp.sqrt(log_variance) * ndtri(chance) - log_variance / 2)

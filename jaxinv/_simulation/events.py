@@ -1,0 +1,163 @@
+"""The event loop of every base-stock network: one demand a step, in many runs at once.
+
+The shelves are the event calendar too: a delivery happens when its time, counted down from demand
+to demand, passes zero. A demand takes the earliest unit of some shelf and orders another.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxinv._runtime.programs import program
+from jaxinv._simulation import draws
+from jaxinv._simulation.draws import REPLICATIONS
+from jaxinv._simulation.supply import NO_ORDER, NOBODY, Demand, Outcome, look_up, places, serve
+from jaxinv._simulation.systems import Routes, Rules, Setup, Systems
+
+_DRAWS_PER_STEP = 5
+
+
+class Schedule(NamedTuple):
+    """[B] each. Every row is run REPLICATIONS times, with different random numbers."""
+
+    seed: Any
+    warm_up: Any  # demands that are not counted
+    counted: Any  # demands after those
+
+
+@program
+def run_events(
+    batch: tuple[Systems, Schedule],
+    routes: Routes,
+    variation: Array,
+    batch_size: Array,
+    *,
+    rules: Rules,
+    lead_times: str,
+    batches: bool,
+    depths: tuple[int, int],
+) -> dict[str, Array]:
+    """The sums of `_measures`, [B, streams or 1, REPLICATIONS] each.
+
+    `depths` is the most stock that a location, and the depot, may hold.
+    """
+    rows = len(batch[0].rate)
+    runs, schedule = jax.tree.map(lambda column: jnp.repeat(column.T, REPLICATIONS, -1), batch)
+    setup = Setup(runs, routes, rules)
+    seed = draws.random_bits(schedule.seed, jnp.tile(jnp.arange(REPLICATIONS), rows))
+    total_rate = runs.rate.sum(axis=0)
+    thresholds = jnp.cumsum(runs.rate, axis=0)[:-1] / total_rate
+    mean_gap = batch_size / total_rate
+    last_step = schedule.warm_up + schedule.counted
+    zero = jnp.zeros_like(total_rate)
+
+    def draw(number: Array, last_stream: Array) -> Demand:
+        timing, origin, lead, repair, grouping = (
+            draws.uniform(seed, 1 + _DRAWS_PER_STEP * number + use)
+            for use in range(_DRAWS_PER_STEP)
+        )
+        gap = draws.exponential(timing) * mean_gap
+        stream = sum((jnp.where(origin >= edge, 1.0, 0.0) for edge in thresholds), zero)
+        if batches:
+            continues = (grouping * batch_size > 1) & (number > 0)  # sizes are geometric
+            gap, stream = jnp.where(continues, 0, gap), jnp.where(continues, last_stream, stream)
+        lead_time = draws.unit_lead_time(lead, lead_times, variation)
+        return Demand(gap, stream, lead_time, repair if rules.local_repair else None)
+
+    # Each step finishes one demand, serves the next and draws a third. What passes from step to
+    # step is computed once; XLA would compute it anew for each use within a step.
+    def step(number: Array, state: Any) -> Any:
+        shelves, depot, outcome, demand, sums = state
+        counts = (schedule.warm_up < number) & (number <= last_step)
+        sums = {
+            name: jnp.where(counts & applies, sums[name] + amount, sums[name])
+            for name, (applies, amount) in _measures(outcome, setup).items()
+        }
+        orderer = outcome.source if outcome.orderer is None else outcome.orderer
+        order = jnp.where(places(len(runs.stock)) == orderer, outcome.due, NO_ORDER)
+        shelves = _reorder_and_wait(shelves, order, demand.gap)
+        if rules.shortage == "depot":
+            depot = _reorder_and_wait(depot, outcome.depot_due, demand.gap)
+        outcome = serve(shelves, depot[0], demand, setup)
+        return shelves, depot, outcome, draw(number + 1, demand.stream), sums
+
+    shelves, depot = _full_shelf(runs.stock, depths[0]), _full_shelf(runs.depot_stock, depths[1])
+    if rules.shortage == "emergency":
+        shelves += _first_orders(runs, rules, draws.uniform(seed, jnp.asarray(0)), depths[0])
+    demand = draw(jnp.asarray(0), zero)
+    idle = jax.tree.map(lambda _: zero + NO_ORDER, serve(shelves, depot[0], demand, setup))
+    sums = {
+        name: jnp.zeros(jnp.broadcast_shapes(jnp.shape(applies), (1, len(zero))))
+        for name, (applies, _) in _measures(idle, setup).items()
+    }
+    state = jax.lax.fori_loop(0, last_step.max() + 1, step, (shelves, depot, idle, demand, sums))
+    return {
+        name: total.reshape(-1, rows, REPLICATIONS).swapaxes(0, 1)
+        for name, total in state[-1].items()
+    }
+
+
+def _measures(outcome: Outcome, setup: Setup) -> dict[str, tuple[Any, Any]]:
+    """For each sum: whether this demand adds to it, by stream or for the whole part, and what."""
+    runs, routes, rules = setup
+    streams = len(runs.rate)
+    mine, short = places(streams) == outcome.stream, outcome.source == NOBODY
+    measures = {"demands": (mine, 1.0), "short": (mine & short, 1.0)}
+    wait = outcome.wait if rules.shortage == "depot" else 0.0
+    if rules.laterals:
+        lateral = ~short & (outcome.source != outcome.stream)
+        lane = outcome.source * streams + outcome.stream
+        wait = jnp.where(lateral, look_up(routes.lateral_time.ravel(), lane), wait)
+        measures["lateral"] = (mine & lateral, 1.0)
+        measures["lateral_cost"] = (lateral, look_up(routes.lateral_cost.ravel(), lane))
+    if rules.laterals or rules.shortage == "depot":
+        measures["wait"] = (mine, wait)
+    if rules.timed:
+        measures["late"] = (mine & (wait > routes.window), 1.0)
+        measures["shipping"] = (True, look_up(routes.ship_time, outcome.orderer))
+    # A shelf lacks the unit until its successor comes, less the time that the customer waits.
+    if rules.shortage == "emergency":
+        measures["away"] = (~short, outcome.due)
+    elif rules.shortage == "supplier":
+        measures["away"] = (True, outcome.due - outcome.wait)
+    else:
+        asked = outcome.depot_due != NO_ORDER
+        delay = jnp.clip(outcome.depot_first, 0, outcome.depot_due)
+        depot_away = jnp.where(asked, outcome.depot_due - delay, 0)
+        measures["away"] = (True, outcome.due - outcome.wait + depot_away)
+        measures["depot_demands"] = (asked, 1.0)
+        measures["depot_short"] = (asked & (outcome.depot_first > 0), 1.0)
+        measures["depot_wait"] = (asked, delay)
+    return measures
+
+
+def _reorder_and_wait(shelf: Array, due: Array, gap: Array) -> Array:
+    """Add a unit that comes at `due`, give away the earliest, and let `gap` pass.
+
+    The list stays sorted without a sort: each place gets `due` clipped to its old time and the
+    next one. The last place is always infinite.
+    """
+    here, later = shelf[:-1], shelf[1:]
+    times = jnp.where(due > here, jnp.where(due < later, due, later), here) - gap
+    return jax.lax.dynamic_update_slice_in_dim(shelf, times, 0, axis=0)
+
+
+def _full_shelf(stock: Array, depth: int) -> Array:
+    place = jnp.arange(depth + 1).reshape(-1, *[1] * stock.ndim)
+    return jnp.where(place < stock, 0.0, jnp.inf)
+
+
+def _first_orders(runs: Systems, rules: Rules, phase: Array, depth: int) -> Array:
+    """Evenly spaced orders to start with.
+
+    From a full shelf, a busy warehouse with constant lead times and emergency shipments would
+    empty and refill in waves, long after the warm-up.
+    """
+    rate = runs.rate
+    if rules.laterals or rules.rationed:
+        rate = rate.sum(axis=0) * runs.stock / jnp.maximum(runs.stock.sum(axis=0), 1)
+    on_order = jnp.clip(rate * runs.lead_time, 1e-9, jnp.maximum(runs.stock, 1))
+    newer = runs.stock - 1 - jnp.arange(depth + 1)[:, None, None]
+    return runs.lead_time * jnp.maximum(1 - (newer + phase) / on_order, 0)

@@ -1,0 +1,113 @@
+"""The three layouts, each as a small network for the event loop."""
+
+import numpy as np
+
+from jaxinv._core.errors import InputError
+from jaxinv._core.network import Network
+from jaxinv._core.types import Floats, Ints
+from jaxinv._simulation.draws import Experiment
+from jaxinv._simulation.estimates import Estimate
+from jaxinv._simulation.findings import Findings, Targets, effort_shares
+from jaxinv._simulation.measures import COSTS, Measures, Terms, measure
+from jaxinv._simulation.systems import Routes, Rules, Setup, Systems
+
+LAYOUTS = ("separate", "joint", "lateral")
+MOST_WAREHOUSES = 200
+
+_SERVICE = ("part_unfilled", "part_lateral_share", "part_short", "part_wait")
+
+
+def simulate(network: Network, stock: Floats, chosen: Ints, experiment: Experiment) -> Findings:
+    """`stock`, [P, 3], is each layout's total, or NaN. `chosen`, [P], is the plan's layout."""
+    each = [_layout(network, layout, stock[:, layout], experiment) for layout in range(3)]
+    found = {name: Estimate.joined([one[name][:, None] for one in each], 1) for name in each[0]}
+    plan = {name: column[np.arange(len(chosen)), chosen] for name, column in found.items()}
+    joint, rate = chosen == LAYOUTS.index("joint"), network.rate[:, 0]
+    service = {
+        "fill_rate": plan["part_unfilled"].complement(),
+        "joint_share": plan["part_lateral_share"].times(joint),
+        "lateral_share": plan["part_lateral_share"].times(~joint),
+        "emergency_share": plan["part_short"],
+        "wait": plan["part_wait"],
+    }
+    known = ~np.isnan(stock)
+    return Findings(
+        {"cost": plan["cost"].total()},
+        {
+            "holding": plan["holding"].total(),
+            "joint": plan["lateral"].times(joint).total(),
+            "lateral": plan["lateral"].times(~joint).total(),
+            "emergency": plan["emergency"].total(),
+        },
+        {
+            "plan": {name: column.only_where(rate > 0) for name, column in service.items()},
+            "groups": {"wait": plan["part_wait"].times(rate / (rate.sum() or 1)).total()},
+            "layouts": {
+                "cost": found["cost"].only_where(known),
+                "wait": found["part_wait"].only_where(known),
+            },
+        },
+        int(found["demands"].value.sum()),
+        Targets.of(
+            "max_wait",
+            network.parts.sku,
+            np.full(len(rate), network.groups.max_wait[0]),
+            plan["part_wait"],
+        ),
+    )
+
+
+def _layout(network: Network, layout: int, total: Floats, experiment: Experiment) -> Measures:
+    """[P] each. Randomised stock is two systems, weighted by the share of time that each runs."""
+    parts = network.parts
+    copies = network.settings["warehouses"] if LAYOUTS[layout] == "separate" else 1
+    mean_stock = np.nan_to_num(total) / copies
+    upper_share = mean_stock % 1
+    weights = np.stack([1 - upper_share, upper_share], axis=1) * ~np.isnan(total)[:, None]
+    rows = np.repeat(np.arange(len(total)), 2)
+    units = (np.floor(mean_stock)[:, None] + [0, 1]).astype(np.int64).ravel()
+    setup = _setup(network, layout, rows, units, network.rate[rows, 0] * (weights.ravel() > 0))
+    terms = Terms(
+        parts.sku,
+        parts.holding_cost,
+        parts.pipeline_holding,
+        np.zeros(len(total)),
+        parts.emergency_time,
+        parts.emergency_cost,
+        np.zeros((len(total), 1)),
+    )
+    shares = (effort_shares(network)[:, None] * weights).ravel() / len(LAYOUTS)
+    labels = np.arange(len(rows)) * len(LAYOUTS) + layout
+    found = measure(setup, terms.take(rows), experiment, shares, labels)
+    pairs = np.arange(len(rows)).reshape(-1, 2)
+    mixed = {name: found[name][pairs].times(weights).total(1) for name in _SERVICE}
+    for name in ("cost", *COSTS):
+        mixed[name] = found[name][pairs].times(weights * copies).total(1)
+    return mixed | {"demands": found["demands"].total(1)[pairs].total(1)}
+
+
+def _setup(network: Network, layout: int, rows: Ints, units: Ints, rate: Floats) -> Setup:
+    settings, warehouses = network.settings, int(network.settings["warehouses"])
+    if LAYOUTS[layout] == "separate":
+        demand, stock, time, cost = np.ones(1), units[:, None], 0.0, 0.0
+    elif LAYOUTS[layout] == "joint":
+        # All demand comes to a location without stock, which asks the joint warehouse.
+        demand, stock = np.array([warehouses, 0.0]), units[:, None] * [0, 1]
+        time, cost = settings["joint_time"], settings["joint_cost"]
+    else:
+        if warehouses > MOST_WAREHOUSES:
+            raise InputError(
+                f"{network.where('settings', None, 'warehouses')}: at most {MOST_WAREHOUSES} "
+                f"warehouses can be simulated, and there are {warehouses:,}. Use `evaluate`."
+            )
+        demand, stock = np.ones(warehouses), 1 * (np.arange(warehouses) < units[:, None])
+        time, cost = network.lanes.lateral_time[0, 0], network.lanes.lateral_cost[0, 0]
+    # Warehouses are alike, so whom one asks first changes none of the totals.
+    place = np.arange(len(demand))
+    rank = ((place[:, None] - place) % len(demand)).astype(float)
+    unused = np.zeros(len(demand))
+    routes = Routes(rank, time * np.sign(rank), cost * np.sign(rank), unused, unused, unused)
+    nothing = np.zeros_like(stock)
+    lead_time = network.parts.lead_time[rows]
+    systems = Systems(rate[:, None] * demand, nothing, stock, nothing[:, 0], lead_time)
+    return Setup(systems, routes, Rules("emergency", laterals=len(demand) > 1))
