@@ -1,5 +1,8 @@
 """What a reader has to accept for a result to hold, in a planner's words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 
@@ -12,13 +15,11 @@ _MODELS = {
         _BASE_STOCK,
         "A location that is out of stock asks the others in a fixed order; if none has the part, "
         "it comes by emergency shipment.",
-        "Lead times are exponentially distributed.",
     ),
     "rationing": (
         _BASE_STOCK,
         "A group is served from the shelf only while stock is above its critical level; otherwise "
         "it gets an emergency shipment.",
-        "Lead times are exponentially distributed. Bounds hold over all critical-level policies.",
     ),
     "two-echelon": (
         _BASE_STOCK,
@@ -49,6 +50,13 @@ _MODELS = {
         "total over all warehouses; a fraction is an average of two whole levels.",
     ),
 }
+# A simulation may be run otherwise.
+_EXPONENTIAL = "Lead times are exponentially distributed."
+_MODEL_ONLY = {
+    "pooling": (_EXPONENTIAL,),
+    "availability": (_EXPONENTIAL,),
+    "rationing": (_EXPONENTIAL, "Bounds hold over all critical-level policies."),
+}
 _APPROXIMATIONS = {
     "approximate": "requests between locations are taken to be Poisson and independent",
     "graves": "the number of units on order is fitted by its mean and variance",
@@ -60,11 +68,8 @@ _APPROXIMATIONS = {
 
 def assumptions(result: Result, network: Network) -> list[str]:
     if result.method == "simulate":
-        return [
-            "The figures are estimates from an event simulation; ± gives a 95% interval.",
-            *_MODELS[result.model][:2],
-        ]
-    found = [_POISSON, *_MODELS[result.model]]
+        return [*_simulation(result.simulation), *_MODELS[result.model]]
+    found = [_POISSON, *_MODELS[result.model], *_MODEL_ONLY.get(result.model, ())]
     if result.evaluation in _APPROXIMATIONS:
         found.append(
             f"The evaluation '{result.evaluation}' is an approximation: "
@@ -77,3 +82,12 @@ def assumptions(result: Result, network: Network) -> list[str]:
             basis = "stock on hand" + (", or for some parts on order too" if whole.any() else "")
         found.append(f"Holding cost is charged on {basis}.")
     return found
+
+
+def _simulation(run: Mapping[str, Any]) -> list[str]:
+    batches = f"Demands arrive at random, in batches of {run['batch_size']:g} units on average."
+    return [
+        "The figures are estimates from an event simulation; ± gives a 95% interval.",
+        _POISSON if run["batch_size"] == 1 else batches,
+        f"Lead times are {run['lead_times']}.",
+    ]

@@ -10,7 +10,8 @@ from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 from jaxinv._reports import text
 from jaxinv._reports.changes import planned_stock
-from jaxinv._reports.formats import HALFWIDTH, Formats
+from jaxinv._reports.formats import HALFWIDTH, MODEL, Formats
+from jaxinv._reports.service import simulated_targets
 
 
 class Fact(NamedTuple):
@@ -22,9 +23,10 @@ class Fact(NamedTuple):
 
 def provenance(result: Result, network: Network) -> str:
     """What was computed, and for which problem, in a line."""
-    how = {"evaluate": "a given plan", "simulate": "a given plan"}.get(
-        result.method, f"method {result.method}"
-    )
+    how = "a given plan" if result.method == "evaluate" else f"method {result.method}"
+    if result.method == "simulate":
+        run = result.simulation
+        how = f"beside a simulation of {run['demands']:,} demands with seed {run['seed']}"
     places = network.settings.get("warehouses", len(network.locations.name))
     return (
         f"Model {result.model}, {result.evaluation} evaluation, {how}; "
@@ -42,10 +44,19 @@ def facts(result: Result, network: Network) -> list[Fact]:
     return found
 
 
+def _figure(result: Result, formats: Formats, key: str) -> tuple[str, str]:
+    """A figure of the result and, if it was simulated, a note with the model's."""
+    figures = result._details
+    shown = formats.value(key, getattr(result, key), figures.get(key + HALFWIDTH))
+    if key + MODEL not in figures:
+        return shown, ""
+    return shown, f"simulated; the model gives {formats.value(key, figures[key + MODEL])}"
+
+
 def _cost(result: Result, formats: Formats) -> Iterator[Fact]:
     if result.cost is not None:
-        cost = formats.value("cost", result.cost, getattr(result, "cost" + HALFWIDTH, None))
-        yield Fact("Cost", f"{cost} {text.per(result.time_unit)}")
+        cost, note = _figure(result, formats, "cost")
+        yield Fact("Cost", f"{cost} {text.per(result.time_unit)}", note)
 
 
 def _schedule(result: Result, formats: Formats) -> Iterator[Fact]:
@@ -53,9 +64,8 @@ def _schedule(result: Result, formats: Formats) -> Iterator[Fact]:
         instants = ", ".join(map(text.number, result.instants))
         yield Fact("Reallocate at", f"{result.time_unit} {instants}" if instants else "no time")
     if hasattr(result, "backorders"):
-        halfwidth = getattr(result, "backorders" + HALFWIDTH, None)
-        backorders = formats.value("backorders", result.backorders, halfwidth)
-        yield Fact("Backorders", backorders, "expected in a cycle")
+        backorders, note = _figure(result, formats, "backorders")
+        yield Fact("Backorders", backorders, note or "expected in a cycle")
 
 
 def _investment(result: Result, network: Network) -> Iterator[Fact]:
@@ -78,6 +88,9 @@ def _targets(result: Result, network: Network) -> Fact:
         missed = int((parts["status"] == "infeasible").sum()) if "status" in parts else 0
         note = f"for {missed:,} of {text.counted(len(parts), 'part')}" if missed else ""
         return Fact("Targets", "Not met", note, "bad")
+    simulated = simulated_targets(result)
+    if simulated is not None and (simulated["verdict"] == "undecided").any():
+        return Fact("Targets", "Too close to tell", "none is shown to be missed")
     has_targets = (
         np.isfinite(network.groups.max_wait).any()
         or result.model == "availability"

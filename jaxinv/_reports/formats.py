@@ -11,7 +11,8 @@ import pandas as pd
 from jaxinv._problem.units import SECONDS
 from jaxinv._reports import text
 
-HALFWIDTH = "_halfwidth"
+# Beside a simulated KEY stand the half-width of its interval and the model's own figure.
+HALFWIDTH, MODEL = "_halfwidth", "_model"
 _MONEY = {"cost", "saving", "lower_bound", "investment", "price", "holding_cost", "value"}
 _DURATIONS = {"wait", "max_wait", "window", "horizon", "mtbf"}
 _SHARES = {"fill_rate", "direct", "in_window"}
@@ -23,6 +24,8 @@ _EVERYDAY_UNITS = ((2 * 86400, "day"), (3600, "hour"), (60, "minute"))
 def heading(key: str) -> str:
     if key.startswith("critical_level."):
         return f"Critical level, {key.partition('.')[2]}"
+    if key.endswith(MODEL):
+        return f"{heading(key.removesuffix(MODEL))} (model)"
     if key.startswith("scale."):
         return f"Factor on {key.partition('.')[2]}"
     if key.startswith("set."):
@@ -86,7 +89,7 @@ class Formats:
     def _style(self, key: str, value: float, unit: str | None) -> Callable[[float], str]:
         if key.startswith("scale."):
             return text.number
-        key = key.removeprefix("set.").removeprefix("model_").removeprefix("exact_")
+        key = key.removeprefix("set.").removesuffix(MODEL)
         if key in _MONEY or key.endswith("_cost"):
             return text.money
         if self.is_duration(key):

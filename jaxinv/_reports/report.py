@@ -10,6 +10,7 @@ from jaxinv._reports.changes import stock_changes
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats
 from jaxinv._reports.page import MOST_LISTED_ROWS, Listing, Notes, Section, listing_of, render
+from jaxinv._reports.service import service
 from jaxinv._reports.tables import Table
 
 _MOST_GROUPS = 500
@@ -20,7 +21,7 @@ def result_page(result: Result, network: Network) -> str:
     formats = Formats(result.time_unit)
     parts: list[Section | None] = [
         sections.comparison(result, formats),
-        sections.service(result, network, formats, _MOST_GROUPS),
+        service(result, network, formats, _MOST_GROUPS),
         result_plots.cycle(result, network),
         result_plots.intervals(result),
         sections.cost_split(result, formats),

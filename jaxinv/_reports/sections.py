@@ -1,16 +1,13 @@
 """The tables that explain a result. Each is None where the result has nothing for it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from jaxinv._core.network import Network
-from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
 from jaxinv._reports import text
-from jaxinv._reports.formats import HALFWIDTH, Formats, heading, is_missing
+from jaxinv._reports.formats import HALFWIDTH, MODEL, Formats, heading, is_missing
 from jaxinv._reports.tables import Bar, Table, left_out
 
 # Tables that have a section or a plot of their own.
@@ -27,84 +24,26 @@ _ALTERNATIVES = {
 }
 
 
-class _Measure(NamedTuple):
-    name: str
-    shown: str
-    target: str
-    bar: Bar
-
-
-def service(result: Result, network: Network, formats: Formats, most_rows: int) -> Table | None:
-    """Each measure of service beside its target, the missed ones first."""
-    measures = [*_shares(result, network, formats), *_waits(result, formats)]
-    if not measures:
-        return None
-    measures.sort(key=lambda measure: not measure.bar.missed)
-    rows = [
-        [name, shown, target, "" if bar.target is None else "MISSED" if bar.missed else "met"]
-        for name, shown, target, bar in measures[:most_rows]
-    ]
-    only_waits = not hasattr(result, "direct")
-    return Table(
-        "Service against target",
-        ["Group", "Mean wait", "Target", ""] if only_waits else ["", "Service", "Target", ""],
-        [False, True, True, False],
-        rows,
-        left_out(len(measures), most_rows, "groups"),
-        [measure.bar for measure in measures[:most_rows]],
-    )
-
-
-def _shares(result: Result, network: Network, formats: Formats) -> Iterator[_Measure]:
-    window = formats.duration(network.settings.get("window", 0))
-    for key, name in (("direct", "Served from the shelf"), ("in_window", f"Within {window}")):
-        value, target = getattr(result, key, None), network.settings.get(f"min_{key}")
-        if value is None or is_missing(value):
-            continue
-        missed = target is not None and value < target * (1 - TARGET_ROUNDING)
-        shown = formats.value(key, value, getattr(result, key + HALFWIDTH, None))
-        yield _Measure(name, shown, formats.value(key, target), Bar(value, target, missed))
-
-
-def _waits(result: Result, formats: Formats) -> Iterator[_Measure]:
-    if "wait" not in result.groups:
-        return
-    groups = result.groups[result.groups["wait"].notna()]
-    spans = groups[["wait", "max_wait"]].to_numpy(dtype=float)
-    longest = spans[np.isfinite(spans)].max(initial=0) or 1
-    prefix = "Mean wait, " if hasattr(result, "direct") else ""
-    for group in groups.to_dict("records"):
-        wait, target = group["wait"], group["max_wait"]
-        unit = formats.everyday_unit(target if target > 0 else longest)
-        yield _Measure(
-            prefix + group["group"],
-            formats.value("wait", wait, group.get("wait" + HALFWIDTH), unit),
-            formats.value("max_wait", target, unit=unit),
-            Bar(
-                min(wait / longest, 1),
-                None if is_missing(target) else target / longest,
-                wait > target * (1 + TARGET_ROUNDING),
-            ),
-        )
-
-
 def cost_split(result: Result, formats: Formats) -> Table | None:
-    costs = {name: cost for name, cost in result.costs.items() if not name.endswith(HALFWIDTH)}
-    total = sum(costs.values())
+    total = sum(result.costs.values())
     if not total > 0:
         return None
-    spent = {name: cost for name, cost in costs.items() if cost}
+    halfwidths = getattr(result, "costs" + HALFWIDTH, {})
+    modelled = getattr(result, "costs" + MODEL, {})
+    spent = {name: cost for name, cost in result.costs.items() if cost or modelled.get(name)}
     rows = [
         [
             heading(name),
-            formats.value("cost", cost, result.costs.get(name + HALFWIDTH)),
+            formats.value("cost", cost, halfwidths.get(name)),
+            *([text.money(modelled[name])] if modelled else []),
             text.share(cost / total),
         ]
         for name, cost in spent.items()
     ]
-    headings = ["", f"Cost {text.per(result.time_unit)}", "Share"]
+    headings = ["", *(["Simulated", "Model"] if modelled else ["Cost"]), "Share"]
+    numeric = [False] + [True] * (len(headings) - 1)
     bars: list[Bar | None] = [Bar(cost / total) for cost in spent.values()]
-    return Table("Where the money goes", headings, [False, True, True], rows, bars=bars)
+    return Table(f"Cost {text.per(result.time_unit)}, by kind", headings, numeric, rows, bars=bars)
 
 
 def price_of_waiting(result: Result, formats: Formats, most_rows: int) -> Table | None:

@@ -14,6 +14,7 @@ from jaxinv._reports import sections, text
 from jaxinv._reports.changes import planned_stock
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats
+from jaxinv._reports.service import service
 from jaxinv._reports.tables import Table, left_out, table_of
 
 MOST_ROWS = 40
@@ -32,7 +33,7 @@ def summary(result: Result, network: Network) -> str:
     ]
     comparison = sections.comparison(result, formats)
     tables = [
-        sections.service(result, network, formats, MOST_ROWS),
+        service(result, network, formats, MOST_ROWS),
         sections.cost_split(result, formats),
         comparison,
     ]
@@ -70,6 +71,10 @@ def _plan(result: Result, network: Network, formats: Formats) -> Table | None:
         return None
     plan: pd.DataFrame = result.plan.drop(columns=sections.carried_columns(result, network))
     names, stock = network.locations.name, planned_stock(result, network)
+    if result.method == "simulate":  # each measure takes three columns; the files have them all
+        measure = "backorders" if result.model == "reallocation" else "fill_rate"
+        plan = plan.filter(regex=f"^(sku|location|stock|{measure}.*)$")
+        stock = None
     if len(names) == 1:
         return table_of("Plan", plan.drop(columns="location"), formats, MOST_ROWS)
     if len(plan) <= MOST_ROWS or stock is None:
