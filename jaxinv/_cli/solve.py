@@ -1,9 +1,18 @@
 """jaxinv solve"""
 
+from typing import Annotated
+
+import typer
+
 import jaxinv
 from jaxinv._cli import options
 from jaxinv._cli.output import deliver_solved
 from jaxinv._cli.work import working
+
+Verify = Annotated[
+    bool,
+    typer.Option("--verify", help="Simulate the plan, and add stock where it misses a target."),
+]
 
 
 def solve(
@@ -11,6 +20,7 @@ def solve(
     method: options.Method = "auto",
     gap: options.Gap = None,
     time_limit: options.TimeLimit = None,
+    verify: Verify = False,
     overrides: options.Set = None,
     factors: options.Scale = None,
     as_json: options.Json = False,
@@ -20,5 +30,5 @@ def solve(
     """Find a plan that meets the targets at least cost."""
     with working(device, out):
         problem = options.load_problem(path, overrides, factors)
-        result = jaxinv.solve(problem, method, gap=gap, time_limit=time_limit)
+        result = jaxinv.solve(problem, method, gap=gap, time_limit=time_limit, verify=verify)
     deliver_solved(result, problem, as_json, out)

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
+from jaxinv._reports.service import is_simulated
 
 _POISSON = "Demands arrive one at a time, at random and at a steady rate (Poisson demand)."
 _BASE_STOCK = "Each unit used triggers an order or a repair. Figures are long-run averages."
@@ -67,7 +68,7 @@ _APPROXIMATIONS = {
 
 
 def assumptions(result: Result, network: Network) -> list[str]:
-    if result.method == "simulate":
+    if is_simulated(result):
         return [*_simulation(result.simulation), *_MODELS[result.model]]
     found = [_POISSON, *_MODELS[result.model], *_MODEL_ONLY.get(result.model, ())]
     if result.evaluation in _APPROXIMATIONS:

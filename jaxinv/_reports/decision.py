@@ -13,12 +13,20 @@ from jaxinv._reports.changes import planned_stock
 from jaxinv._reports.formats import HALFWIDTH, MODEL, Formats
 from jaxinv._reports.service import simulated_targets
 
+Tone = Literal["plain", "good", "bad"]
+_VERIFIED: dict[str, tuple[str, Tone]] = {
+    "confirmed": ("Confirms the targets", "good"),
+    "consistent": ("Agrees with the model", "good"),
+    "undecided": ("Too close to tell", "plain"),
+    "missed": ("Shows a missed target", "bad"),
+}
+
 
 class Fact(NamedTuple):
     label: str
     value: str
     note: str = ""
-    tone: Literal["plain", "good", "bad"] = "plain"
+    tone: Tone = "plain"
 
 
 def provenance(result: Result, network: Network) -> str:
@@ -41,7 +49,7 @@ def facts(result: Result, network: Network) -> list[Fact]:
         found.append(_targets(result, network))
     if result.status != "infeasible" and result.method not in ("evaluate", "simulate"):
         found.append(_proof(result, formats))
-    return found
+    return [*found, *_exact_recheck(result, formats), *_verification(result, formats)]
 
 
 def _figure(result: Result, formats: Formats, key: str) -> tuple[str, str]:
@@ -91,24 +99,56 @@ def _targets(result: Result, network: Network) -> Fact:
     simulated = simulated_targets(result)
     if simulated is not None and (simulated["verdict"] == "undecided").any():
         return Fact("Targets", "Too close to tell", "none is shown to be missed")
+    if simulated is None and _refuted_exactly(result):
+        note = f"they are met only under {result.evaluation} evaluation"
+        return Fact("Targets", "Missed when checked exactly", note, "bad")
     has_targets = (
         np.isfinite(network.groups.max_wait).any()
         or result.model == "availability"
         or bool(network.settings.keys() & {"min_direct", "min_in_window"})
     )
-    return Fact("Targets", "All met", tone="good") if has_targets else Fact("Targets", "None set")
+    if not has_targets:
+        return Fact("Targets", "None set")
+    return Fact(
+        "Targets", "All met", _basis(result) if simulated is None else "in simulation", "good"
+    )
+
+
+def _basis(result: Result) -> str:
+    return "" if result.evaluation == "exact" else f"under {result.evaluation} evaluation"
+
+
+def _refuted_exactly(result: Result) -> bool:
+    return not getattr(result, "exact", {}).get("meets_targets", True)
 
 
 def _proof(result: Result, formats: Formats) -> Fact:
     if result.status == "optimal":
-        note = "" if result.evaluation == "exact" else f"under {result.evaluation} evaluation"
-        return Fact("Optimality", "Proven optimal", note, "good")
+        return Fact("Optimality", "Proven optimal", _basis(result), "good")
     if result.gap is not None and result.lower_bound is not None:
         note = f"proven: no plan costs less than {formats.cost_rate(result.lower_bound)}"
-        if result.evaluation != "exact":
-            note += f" under {result.evaluation} evaluation"
-        return Fact("Optimality", f"Within {text.fine_share(result.gap)}", note)
+        within = f"Within {text.fine_share(result.gap)}"
+        return Fact("Optimality", within, f"{note} {_basis(result)}".rstrip())
     if result.bound_estimate is not None:
         note = f"an estimate of the least cost is {formats.cost_rate(result.bound_estimate)}"
         return Fact("Optimality", "Not proven", note)
     return Fact("Optimality", "Not proven")
+
+
+def _exact_recheck(result: Result, formats: Formats) -> Iterator[Fact]:
+    cost = getattr(result, "exact", {}).get("cost")
+    if cost is not None:
+        yield Fact("Exact cost", formats.cost_rate(cost), "the same plan, evaluated exactly")
+
+
+def _verification(result: Result, formats: Formats) -> Iterator[Fact]:
+    if not hasattr(result, "verification"):
+        return
+    record = result.verification
+    value, tone = _VERIFIED[record["outcome"]]
+    note = f"{record['demands']:,} demands"
+    if record["added_units"]:
+        extra = formats.value("cost", record["extra_cost"], record["extra_cost" + HALFWIDTH])
+        added = text.counted(record["added_units"], "unit")
+        note = f"after adding {added}, for {extra} more {text.per(result.time_unit)}"
+    yield Fact("Simulation", value, note, tone)

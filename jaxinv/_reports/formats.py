@@ -1,5 +1,6 @@
 """How each key of a result is shown: as money, a duration, a share or a plain number."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -34,7 +35,15 @@ def heading(key: str) -> str:
 
 
 def is_missing(value: Any) -> bool:
-    return value is None or value is pd.NA or (isinstance(value, float) and not np.isfinite(value))
+    return (
+        value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    )
+
+
+def _rounded(estimate: float, halfwidth: float) -> tuple[float, float]:
+    """Without the digits that are noise: two of the half-width, and the estimate's to match."""
+    decimals = max(0, 1 - math.floor(math.log10(halfwidth)))
+    return round(estimate, decimals), round(halfwidth, decimals)
 
 
 @dataclass(frozen=True)
@@ -78,23 +87,22 @@ class Formats:
             return ", ".join(f"{name}: {self.value(key, each)}" for name, each in value.items())
         if not isinstance(value, Real):
             return str(value)
-        style = self._style(key, float(value), unit)
-        shown = style(float(value))
-        if is_missing(halfwidth):
-            return shown
-        margin = style(float(f"{halfwidth:.2g}"))
-        amount, _, noun = shown.partition(" ")
-        return f"{amount} ± {margin.partition(' ')[0]} {noun}".rstrip()
+        if is_missing(halfwidth) or halfwidth == 0:
+            return self._style(key, unit)(float(value))
+        if not self.is_duration(key):
+            return " ± ".join(map(self._style(key, unit), _rounded(float(value), halfwidth)))
+        unit = unit or self.everyday_unit(max(float(value), halfwidth))
+        amounts = _rounded(float(value) / self.length_of(unit), halfwidth / self.length_of(unit))
+        return f"{' ± '.join(map(text.number, amounts))} {unit}s"
 
-    def _style(self, key: str, value: float, unit: str | None) -> Callable[[float], str]:
+    def _style(self, key: str, unit: str | None) -> Callable[[float], str]:
         if key.startswith("scale."):
             return text.number
         key = key.removeprefix("set.").removesuffix(MODEL)
         if key in _MONEY or key.endswith("_cost"):
             return text.money
         if self.is_duration(key):
-            chosen = unit or self.everyday_unit(value)
-            return lambda span: self.duration(span, chosen)
+            return lambda span: self.duration(span, unit)
         if key == "gap":
             return text.fine_share
         if key.endswith("availability"):

@@ -37,7 +37,7 @@ def service(result: Result, network: Network, formats: Formats, most_rows: int) 
         "Measure" if shares else "Group": [measure.name for measure in shown],
         "Service" if shares else "Mean wait": [_figure(measure, formats) for measure in shown],
     }
-    if result.method == "simulate":
+    if is_simulated(result):
         columns["Simulated" if shares else "Simulated wait"] = columns.popitem()[1]
         columns["Model"] = [_figure(measure, formats, MODEL) for measure in shown]
     numeric = [False] + [True] * (len(columns) - 1)
@@ -56,9 +56,14 @@ def service(result: Result, network: Network, formats: Formats, most_rows: int) 
     )
 
 
+def is_simulated(result: Result) -> bool:
+    """True of `simulate`, and of a solved plan that verification has mended."""
+    return hasattr(result, "simulation")
+
+
 def simulated_targets(result: Result) -> pd.DataFrame | None:
     """The simulation's verdict on each target, which allows for its own noise."""
-    return result.simulation["targets"] if result.method == "simulate" else None
+    return result.simulation["targets"] if is_simulated(result) else None
 
 
 def _figure(measure: _Measure, formats: Formats, suffix: str = "") -> str:

@@ -14,7 +14,7 @@ from jaxinv._reports import sections, text
 from jaxinv._reports.changes import planned_stock
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats
-from jaxinv._reports.service import service
+from jaxinv._reports.service import is_simulated, service
 from jaxinv._reports.tables import Table, left_out, table_of
 
 MOST_ROWS = 40
@@ -71,9 +71,9 @@ def _plan(result: Result, network: Network, formats: Formats) -> Table | None:
         return None
     plan: pd.DataFrame = result.plan.drop(columns=sections.carried_columns(result, network))
     names, stock = network.locations.name, planned_stock(result, network)
-    if result.method == "simulate":  # each measure takes three columns; the files have them all
+    if is_simulated(result):  # each measure takes three columns; the files have them all
         measure = "backorders" if result.model == "reallocation" else "fill_rate"
-        plan = plan.filter(regex=f"^(sku|location|stock|{measure}.*)$")
+        plan = plan.filter(regex=f"^(sku|location|stock|added|{measure}.*)$")
         stock = None
     if len(names) == 1:
         return table_of("Plan", plan.drop(columns="location"), formats, MOST_ROWS)
