@@ -13,6 +13,11 @@ from jaxinv._core.errors import InputError
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot be written or made. Call it before long work."""
     folder = folder.absolute()
+    try:
+        with suppress(FileNotFoundError):
+            folder.stat()
+    except OSError as error:
+        raise _unwritable(folder, error.strerror or str(error)) from error
     nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
     if not nearest.is_dir():
         raise _unwritable(folder, f"{nearest} is not a folder")

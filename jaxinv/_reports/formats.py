@@ -41,7 +41,7 @@ def is_missing(value: Any) -> bool:
 
 
 def _rounded(estimate: float, halfwidth: float) -> tuple[float, float]:
-    """Without the digits that are noise: two of the half-width, and the estimate's to match."""
+    """Two digits of the half-width, and the estimate's to match: the rest is noise."""
     decimals = max(0, 1 - math.floor(math.log10(halfwidth)))
     return round(estimate, decimals), round(halfwidth, decimals)
 

@@ -1,0 +1,139 @@
+"""What the summary, the report and the CSV say."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+
+import jaxinv
+from jaxinv._problem.problem import network_of, read_plan
+from jaxinv._reports import sections, text
+from jaxinv._reports.changes import stock_changes
+from jaxinv._reports.decision import facts
+from jaxinv._reports.folder import spreadsheet_csv
+from jaxinv._reports.formats import Formats
+from jaxinv._reports.report import result_page
+from jaxinv._reports.terminal import summary
+
+ONE_PART = ([{"sku": "pump"}], ["A"], [[3]])
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "halfwidth", "shown"),
+    [
+        ("cost", 962355.81, None, "962,355.8"),
+        ("cost", 45.664759, None, "45.66"),
+        ("wait", 2 / 8760, None, "2 hours"),
+        ("wait", 1 / 8760, None, "1 hour"),
+        ("wait", 0.5 / 8760, None, "30 minutes"),
+        ("wait", 14 / 365, None, "14 days"),
+        ("wait", 1.86559 / 8760, 0.1234 / 8760, "1.87 ± 0.12 hours"),
+        ("fill_rate", 0.999996, None, ">99.99%"),
+        ("fill_rate", 0.89834, 0.00213, "89.83% ± 0.21%"),
+        ("availability", 0.999996, None, "99.999600%"),
+        ("gap", 7.15e-5, None, "0.00715%"),
+        ("backorders", 1.218e-6, None, "1.218e-06"),
+        ("stock", 1200, None, "1,200"),
+        ("scale.max_wait", 2.0, None, "2"),
+        ("wait", float("nan"), None, "-"),
+    ],
+)
+def test_figures_are_in_the_units_that_people_use(key, value, halfwidth, shown):
+    assert Formats("year").value(key, value, halfwidth) == shown
+
+
+@pytest.mark.parametrize(
+    ("fields", "label", "value"),
+    [
+        ({"status": "optimal", "lower_bound": 1500, "gap": 0}, "Optimality", "Proven optimal"),
+        ({"lower_bound": 1200, "gap": 0.25}, "Optimality", "Within 25%"),
+        ({"bound_estimate": 1499}, "Optimality", "Not proven"),
+        ({"status": "infeasible"}, "Targets", "Not met"),
+        ({}, "Targets", "All met"),
+        (
+            {"_details": {"exact": {"meets_targets": False}}},
+            "Targets",
+            "Missed when checked exactly",
+        ),
+        ({}, "Investment", "30.00"),
+    ],
+)
+def test_the_opening_facts_claim_no_more_than_the_result(planned, fields, label, value):
+    _, network, result = planned(*ONE_PART, **fields)
+    assert {fact.label: fact.value for fact in facts(result, network)}[label] == value
+
+
+def test_an_hour_less_of_waiting_is_priced_from_the_multiplier(planned):
+    *_, result = planned(*ONE_PART)  # 4,800 a day for a day less
+    rows = sections.price_of_waiting(result, Formats("day"), 10).rows
+    assert rows == [["A", "3 hours", "200.00", "60.00"]]
+
+
+def test_surplus_is_moved_before_anything_is_bought(planned):
+    parts = [
+        {"sku": sku, "price": price} for sku, price in zip("wxyz", (1, 10, 100, 5), strict=True)
+    ]
+    held = [("w", "A", 3), ("x", "A", 4), ("y", "B", 2), ("z", "A", 1)]
+    today = [dict(zip(("sku", "location", "stock"), row, strict=True)) for row in held]
+    _, network, result = planned(parts, ["A", "B"], [[1, 5], [1, 1], [0, 2], [0, 1]], today)
+    changes = stock_changes(result, network)[["sku", "buy", "move", "drop", "value", "where"]]
+    assert changes.to_numpy().tolist() == [
+        ["x", 0, 1, 2, -20, "A -3, B +1"],
+        ["w", 3, 2, 0, 3, "A -2, B +5"],
+        ["z", 0, 1, 0, 0, "A -1, B +1"],
+    ]
+
+
+@pytest.mark.parametrize("locations", [1, 3, 12])
+def test_a_long_plan_is_capped_and_says_so(planned, locations):
+    parts = [{"sku": f"part {number}"} for number in range(500)]
+    names = [f"site {number}" for number in range(locations)]
+    _, network, result = planned(parts, names, np.ones((500, locations), int))
+    shown = summary(result, network)
+    assert shown.count("\npart ") == 40
+    assert "The first 40 of" in shown
+
+
+def test_names_stay_text_in_the_terminal(planned, awkward_names):
+    names = awkward_names[:-2]
+    _, network, result = planned([{"sku": n} for n in names], ["[red]A"], [[1]] * len(names))
+    shown = summary(result, network)
+    assert "\x1b" not in shown
+    assert all(name.replace("\x1b", "\\x1b") in shown for name in [*names, "[red]A"])
+    assert text.printable("two\nlines") == "two\\nlines"
+
+
+def test_the_csv_holds_no_formula_and_reads_back_unchanged(planned, awkward_names, tmp_path):
+    parts = [{"sku": name, "=note": f"+{name}"} for name in awkward_names]
+    stock = np.arange(2 * len(parts)).reshape(-1, 2)
+    problem, _, result = planned(parts, ["=A", "B"], stock)
+    content = spreadsheet_csv(result.plan)
+    assert content.startswith("\ufeff")
+    cells = [cell for row in csv.reader(io.StringIO(content[1:])) for cell in row]
+    assert [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))] == []
+    assert '"a;=2+2"' in content
+    (tmp_path / "plan.csv").write_text(content, encoding="utf-8")
+    assert (read_plan(problem, tmp_path / "plan.csv").stock == stock).all()
+
+
+@pytest.mark.parametrize(
+    ("example", "work", "figures"),
+    [
+        ("critical-levels", jaxinv.solve, ["45.66 a day", "Critical level, standard"]),
+        ("five-bases", jaxinv.evaluate, ["Backorders", "Base 5"]),
+        ("impeller", jaxinv.evaluate, ["26,728.5 a year", "91.78%", "98.18%", "90.00%"]),
+        ("layouts", jaxinv.solve, ["63.00 a day", "91.90", "joint"]),
+        ("reallocation", jaxinv.solve, ["day 14, 22", "0.08666"]),
+    ],
+)
+def test_a_models_own_figures_are_shown_and_its_plan_reads_back(
+    configs, tmp_path, example, work, figures
+):
+    problem = jaxinv.load(configs / example / "problem.toml")
+    result, network = work(problem), network_of(problem)
+    for shown in (summary(result, network), result_page(result, network)):
+        assert [figure for figure in figures if figure not in shown] == []
+    (tmp_path / "plan.csv").write_text(spreadsheet_csv(result.plan), encoding="utf-8")
+    again = jaxinv.evaluate(problem, tmp_path / "plan.csv")
+    assert again.to_dict()["plan"] == result.to_dict()["plan"]
