@@ -95,3 +95,9 @@ class Network:
     def location_rate(self) -> Floats:
         """Demand of each part at each location, [P, L]."""
         return self.by_location(self.rate)
+
+    @property
+    def demand_shares(self) -> Floats:
+        """Each part's share of each group's demand, [P, G]."""
+        demand = self.rate.sum(axis=0)
+        return self.rate / np.where(demand > 0, demand, 1)

@@ -38,8 +38,8 @@ class MultiItemModel(Model, Portfolio):
 
     def __init__(self, network: Network, evaluation: str) -> None:
         super().__init__(network, evaluation)
-        demand = network.rate.sum(axis=0)
-        self.weights = network.rate / np.where(demand > 0, demand, 1)
+        self.demand = network.rate.sum(axis=0)
+        self.weights = network.demand_shares
         self.limits = network.groups.max_wait
         self.pinned = (network.parts.holding_cost == 0) | ~network.rate.any(axis=1)
 
@@ -94,6 +94,28 @@ class MultiItemModel(Model, Portfolio):
             warnings=[*self._missed_targets(plan, wait), *description.warnings, *outcome.notes],
             details=details,
         )
+
+    def rechecked(self, description: Description, exact: Portfolio, policies: Ints) -> Description:
+        """Add what an exact evaluation says of a plan made under an approximate one."""
+        plan, groups = exact.plan(policies), self.network.groups
+        if not np.isfinite(plan.cost).all():
+            return description
+        cost, wait = float(plan.cost.sum()), plan.wait.sum(axis=0)
+        recheck = {
+            "cost": cost,
+            "groups": pd.DataFrame({"group": groups.name, "wait": wait}),
+            "meets_targets": exact.meets_targets(plan),
+        }
+        warnings = description.warnings
+        if not recheck["meets_targets"]:
+            excess = np.where(wait > self.limits, wait / np.maximum(self.limits, 1e-300) - 1, 0)
+            warnings += (
+                f"Evaluated exactly, this plan costs {cost:,.8g} and misses the target of "
+                f"{np.count_nonzero(excess)} of {len(wait)} groups; '{groups.name[excess.argmax()]}' "
+                f"waits longest over it, by {excess.max():.2%}. Tighten max_wait, or use --verify.",
+            )
+        details = (description.details or {}) | {"exact": recheck}
+        return description._replace(warnings=warnings, details=details)
 
     def _missed_targets(self, plan: Columns, wait: Floats) -> list[str]:
         if self.meets_targets(plan):

@@ -14,22 +14,27 @@ def erlang_shares(
 
     With B(0) = 1, the loss is B(s) = load B(s-1) / (s + load B(s-1)). The recursion is carried as
     a ratio of two sums of positive terms, so it takes one division for several steps, and neither
-    share is ever found by subtraction. Work grows with the largest stock in the batch.
+    share is ever found by subtraction. It takes of the order of sqrt(load) steps at any stock.
     """
     stock, load = jnp.broadcast_arrays(jnp.asarray(stock, float), load)
+    spread = jnp.sqrt(load)
+    # Above this stock the loss is below the smallest float.
+    last = jnp.minimum(stock, jnp.ceil(load + 40 * spread + 400))
+    # Starting this far down leaves an error below exp(-50), as each step damps it by s / load.
+    first = jnp.maximum(jnp.floor(jnp.minimum(stock, load) - 10 * spread), 0)
 
     def advance(block: Array, shares: Array) -> Array:
         met, lost = shares.real, shares.imag
         for offset in range(1, _UNROLL + 1):
-            level = block * _UNROLL + offset
-            going = level <= stock
+            level = first + (block * _UNROLL + offset)
+            going = level <= last
             met = jnp.where(going, level * (met + lost), met)
             lost = jnp.where(going, load * lost, lost)
         scale = 1 / (met + lost)
         # One complex array, because XLA would compute two real outputs in two separate passes.
         return jax.lax.complex(met * scale, lost * scale)
 
-    blocks = jnp.ceil(jnp.max(stock, initial=0) / _UNROLL).astype(int)
+    blocks = jnp.ceil(jnp.max(last - first, initial=0) / _UNROLL).astype(int)
     shares = jax.lax.fori_loop(0, blocks, advance, jnp.full(load.shape, 1j))
     return shares.real, shares.imag
 
@@ -39,3 +44,32 @@ def erlang_loss(
 ) -> Float[Array, "*batch"]:
     """The share of Poisson demand that finds no stock. `load` is demand per lead time."""
     return erlang_shares(stock, load)[1]
+
+
+def erlang_losses(load: Float[Array, "*batch"], levels: int) -> Float[Array, "levels *batch"]:
+    """The loss at each stock from 0 to levels - 1."""
+
+    def advance(loss: Array, level: Array) -> tuple[Array, Array]:
+        return load * loss / (level + load * loss), loss
+
+    return jax.lax.scan(advance, jnp.ones_like(load), jnp.arange(1.0, levels + 1))[1]
+
+
+def cheapest_stock(
+    load: Float[Array, "*batch"], unit_cost: Float[Array, "*batch"], penalty: Float[Array, "*batch"]
+) -> Float[Array, "*batch"]:
+    """The least stock that minimises unit_cost * stock + penalty * loss.
+
+    The loss is convex in the stock (Karush, 1957), so the first unit that does not pay is final.
+    """
+
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        stock, loss, _ = state
+        for _ in range(_UNROLL):
+            lower = load * loss / (stock + 1 + load * loss)
+            pays = penalty * (loss - lower) > unit_cost
+            stock, loss = stock + pays, jnp.where(pays, lower, loss)
+        return stock, loss, pays.any()
+
+    start = jnp.zeros_like(load), jnp.ones_like(load), jnp.array(True)
+    return jax.lax.while_loop(lambda state: state[2], advance, start)[0]

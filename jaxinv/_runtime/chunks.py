@@ -90,6 +90,16 @@ def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **sta
     return outputs
 
 
+def map_sorted(program: Program, batch: Any, *shared: Any, effort: np.ndarray, **rest: Any) -> Any:
+    """`map_chunks` for rows in any order: those of like `effort`, a count, are run together."""
+    # Sorting bytes takes one pass, and rough classes are all that is needed.
+    order = np.argsort(np.sqrt(np.minimum(effort, 255**2), dtype="f4").astype("u1"), kind="stable")
+    answers = map_chunks(program, jax.tree.map(lambda leaf: leaf[order], batch), *shared, **rest)
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    return jax.tree.map(lambda answer: answer.take(back, axis=0), answers)
+
+
 def in_parallel(work: Callable[[Any], Any], items: Any) -> list[Any]:
     """`work` on each item, on all cores. XLA does not spread a small program by itself."""
     return list(_threads(os.getpid()).map(work, items))

@@ -14,6 +14,8 @@ import numpy as np
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
 
+TIE = 1e-12  # values this close, relatively, differ by rounding alone
+
 
 class Columns(NamedTuple):
     """N evaluated policies. A plan is the special case of one for each part, in order."""
@@ -29,12 +31,33 @@ class Columns(NamedTuple):
     def value(self, multipliers: Floats) -> Floats:
         return self.cost + self.wait @ multipliers
 
-    def replaced(self, changes: "Columns") -> "Columns":
-        """This plan, with the policies of `changes` in place of those of the same parts."""
-        plan = Columns(self.part, self.policy.copy(), self.cost.copy(), self.wait.copy())
-        for old, new in zip(plan[1:], changes[1:], strict=True):
+    def copy(self) -> "Columns":
+        return Columns(*(field.copy() for field in self))
+
+    def update(self, changes: "Columns") -> None:
+        """Put each part's last policy of `changes` into this plan."""
+        for old, new in zip(self[1:], changes[1:], strict=True):
             old[changes.part] = new
+
+    def replaced(self, changes: "Columns") -> "Columns":
+        """A copy of this plan, updated."""
+        plan = self.copy()
+        plan.update(changes)
         return plan
+
+    def best_rows(self, value: Floats) -> Ints:
+        """The row of least value for each part, the first of any that tie within rounding.
+
+        The columns must be sorted by part.
+        """
+        starts = np.flatnonzero(np.diff(self.part, prepend=-1))
+        least = np.minimum.reduceat(value, starts)
+        enough = np.repeat(least + TIE * np.abs(least), np.diff(starts, append=len(value)))
+        rows = np.flatnonzero(value <= enough)
+        return rows[np.searchsorted(rows, starts)]
+
+    def by_part(self) -> "Columns":
+        return self.take(np.argsort(self.part, kind="stable"))
 
     @staticmethod
     def join(pieces: Sequence["Columns"]) -> "Columns":
@@ -59,6 +82,7 @@ class Portfolio(ABC):
     """What a solver may ask of a model."""
 
     limits: Floats  # [G]; inf where a group has no target
+    demand: Floats  # [G]: each group's total rate
     weights: Floats  # [P, G]: each part's share of a group's demand
     start: Ints  # [P, D]: the least stock, from which greedy methods build up
     pinned: Bools  # [P]: parts that stay at `start`, as they are free or have no demand
@@ -102,3 +126,11 @@ class Portfolio(ABC):
     def meets_targets(self, plan: Columns) -> bool:
         within_limits = plan.wait.sum(axis=0) <= self.limits * (1 + TARGET_ROUNDING)
         return bool(within_limits.all() and np.isfinite(plan.cost).all())
+
+    def better(self, plan: Columns, other: Columns) -> Columns:
+        """`other`, if it meets the targets where `plan` does not, or at less cost."""
+        if self.meets_targets(other) and (
+            other.cost.sum() < plan.cost.sum() or not self.meets_targets(plan)
+        ):
+            return other
+        return plan

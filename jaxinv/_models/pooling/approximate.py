@@ -1,0 +1,113 @@
+"""Approximate evaluation, for networks too large for their Markov chains."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._models.loss_terms import Terms, account
+from jaxinv._models.pooling.exact import routes_of
+from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
+from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.programs import Program, program, to_device
+
+# Rows that a first, short try leaves unsettled are gathered and tried again, so that a few slow
+# ones do not hold up their whole chunks.
+SWEEPS_PER_TRY = (20, 100, 20_000)
+
+
+def pool_of(asks: Sequence[Sequence[int]]) -> Pool | None:
+    """The network as the thesis's mains and regulars, or None if its orders have another form."""
+    mains = sorted({location for asked in asks for location in asked})
+    regulars = sorted(set(range(len(asks))) - set(mains))
+    if not mains or any({main, *asks[main]} != set(mains) for main in mains):
+        return None
+    if any(asks[j] and tuple(asks[j][1:]) != tuple(asks[asks[j][0]]) for j in regulars):
+        return None
+    count = len(mains)
+    order = np.searchsorted(mains, [asks[main] for main in mains]).reshape(count, count - 1)
+    home = np.full(len(asks), count)
+    home[mains] = np.arange(count)
+    for regular in regulars:
+        if asks[regular]:
+            home[regular] = home[asks[regular][0]]
+    arrays: Any = (
+        np.array(mains),
+        np.array(regulars, int),
+        order.T.copy(),
+        np.argsort(np.column_stack([order, np.arange(count)]), axis=1),
+        (home[regulars] == np.arange(count)[:, None]).astype(float),
+        home,
+        np.argsort(mains + regulars),
+    )
+    return Pool(*arrays)
+
+
+class Approximation:
+    """The approximate evaluator of one network. Each answer comes with `converged`, [N]."""
+
+    def __init__(self, asks: Sequence[Sequence[int]]) -> None:
+        self.pool = pool_of(asks)
+        routes = routes_of(asks)
+        self._layout = to_device((routes, self.pool))
+        self._row_bytes = 8 * (routes.size + 8 * len(routes))
+
+    def shares(self, stock: Ints, load: Floats) -> tuple[Floats, Bools]:
+        """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency."""
+        return self._settle(_shares, (stock, load))
+
+    def cost_and_wait(self, parts: Ints, stock: Ints, terms: Terms) -> tuple[Floats, Floats, Bools]:
+        return self._settle(_cost_and_wait, (parts, stock), terms)
+
+    def _settle(self, evaluator: Program, batch: tuple[np.ndarray, ...], *shared: Any) -> Any:
+        def attempt(rows: Any, sweeps: int) -> Any:
+            chosen = tuple(array[rows] for array in batch)
+            return map_chunks(
+                evaluator, chosen, *shared, self._layout, sweeps, row_bytes=self._row_bytes
+            )
+
+        answers = attempt(slice(None), SWEEPS_PER_TRY[0])
+        for sweeps in SWEEPS_PER_TRY[1:]:
+            if len(rows := np.flatnonzero(~answers[-1])):
+                answers = tuple(np.require(answer, requirements="W") for answer in answers)
+                for answer, again in zip(answers, attempt(rows, sweeps), strict=True):
+                    answer[rows] = again
+        return answers
+
+
+Layout = tuple[Array, Pool | None]
+
+
+def batch_last_shares(
+    stock: Array, load: Array, layout: Layout, sweeps: Array
+) -> tuple[Array, Array]:
+    routes, pool = layout
+    stock = stock.astype(float)
+    if pool is None:
+        found = overflow_shares(stock, load, routes, sweeps)
+    else:
+        found = pool_shares(stock, load, pool, sweeps)
+    lateral = found.lateral[:, : routes.shape[1] - 1]
+    shares = jnp.concatenate([found.own[:, None], lateral, found.emergency[:, None]], axis=1)
+    return shares, found.converged
+
+
+@program
+def _shares(batch: tuple[Array, Array], layout: Layout, sweeps: Array) -> tuple[Array, Array]:
+    shares, converged = batch_last_shares(batch[0].T, batch[1].T, layout, sweeps)
+    return shares.transpose(2, 0, 1), converged
+
+
+@program
+def _cost_and_wait(
+    batch: tuple[Array, Array], terms: Terms, layout: Layout, sweeps: Array
+) -> tuple[Array, Array, Array]:
+    parts, stock = batch
+    terms = terms._replace(parts=jax.tree.map(lambda column: column[parts].T, terms.parts))
+    shares, converged = batch_last_shares(stock.T, terms.parts.load, layout, sweeps)
+    costs, wait = account(terms, stock.T, shares)
+    return sum(costs.values(), jnp.zeros(())), wait.T, converged

@@ -1,0 +1,120 @@
+"""The Markov chain of stock points that lend to each other (Wong et al.; Kranenburg, 6.3).
+
+A state counts each location's open orders. One location *leads*: its count is the state's level,
+and the counts of the others, read as digits, are its phase. Levels are censored from the bottom
+up. Below the top, a level does not depend on the leader's stock, so one pass gives the answer for
+every stock of the leader. All elimination follows Grassmann, Taksar and Heyman and never
+subtracts, so the smallest shares keep their relative accuracy.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxinv._queueing.short_axes import pick, total
+
+# Censoring upwards needs a way up, so the leader gets at least this load.
+_TRACE_OF_LOAD = 1e-150
+_TRACE_OF_SHARE = 1e-120
+
+
+def chain_shares(
+    stock: Float[Array, "locations batch"],
+    load: Float[Array, "locations batch"],
+    leader: Int[Array, " batch"],
+    routes: Int[Array, "locations sources"],
+    phases: int,
+    levels: int,
+) -> Float[Array, "levels locations sources+1 batch"]:
+    """The share of each location's demand that each of its sources meets; last, emergencies.
+
+    Entry s of the result is for a stock of s at the leader, up to the stock given. `routes[j]` is
+    j itself and then whom it asks, filled up with the number of locations. `phases` must be at
+    least the product of stock + 1 over the other locations.
+    """
+    locations, batch = stock.shape
+    leads = jnp.arange(locations)[:, None] == leader
+    load = jnp.where(leads, jnp.maximum(load, _TRACE_OF_LOAD), load)
+    own, climb = _level_matrices(jnp.where(leads, 1, stock + 1), load, leads, routes, phases)
+    is_rate = (jnp.arange(own.shape[1]) < phases)[:, None]
+
+    def censor(level: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        below, scale, answers = carry
+        # A step down comes back at some phase, having spent time that counts towards the shares.
+        returns = level * below
+        matrix = own * jnp.tile(jnp.where(is_rate, 1, scale), 2) + jnp.tile(returns, 2)
+        matrix = _eliminate(matrix, climb)
+        passage, top = matrix[..., :batch], matrix[0, phases:, batch:]
+        # Times grow like a factorial, so they are rescaled at each level.
+        shrink = 1 / jnp.maximum(passage[0, phases:].max(axis=0), 1)
+        return passage * jnp.where(is_rate, 1, shrink), scale * shrink, answers.at[level].set(top)
+
+    rewards = own.shape[1] - phases
+    start = jnp.zeros_like(own[..., :batch]), jnp.ones(batch), jnp.ones((levels, rewards, batch))
+    highest = jnp.where(leads, stock, 0).max().astype(int)
+    times = jax.lax.fori_loop(0, highest + 1, censor, start)[2].reshape(
+        levels, locations, -1, batch
+    )
+    shares = times / total(times, axis=2)[:, :, None]
+    return jnp.where(shares < _TRACE_OF_SHARE, 0, shares)
+
+
+def _level_matrices(
+    sizes: Array, load: Array, leads: Array, routes: Array, phases: int
+) -> tuple[Array, Array]:
+    """Each phase's rates to the other phases followed by its sources, and its rate a level up.
+
+    The batch is doubled: first for a level where the leader has stock, then for the top level.
+    """
+    locations, batch = sizes.shape
+    sizes, load, leads = (jnp.tile(array, 2)[:, None] for array in (sizes, load, leads))
+    earlier = jnp.tri(locations, k=-1, dtype=bool)[..., None, None]
+    stride = jnp.where(earlier, sizes, 1).prod(axis=1)
+    phase = jnp.arange(float(phases))[:, None]
+    exists = phase < sizes.prod(axis=0)
+    orders = jnp.floor(phase / stride) - jnp.floor(phase / (stride * sizes)) * sizes
+    has_stock = jnp.where(leads, jnp.arange(2 * batch) < batch, orders < sizes - 1)
+    served = _first_source(jnp.where(has_stock & exists, 1.0, 0.0), routes)
+    draws_on = (routes == jnp.arange(locations)[:, None, None]).reshape(locations, -1)
+    demand = jnp.tensordot(
+        draws_on.astype(float), (served[:, :-1] * load[:, None]).reshape(-1, phases, 2 * batch), 1
+    )
+    distance = phase - phase[:, None]
+    up = jnp.where(distance == stride[:, None], jnp.where(leads, 0, demand)[:, :, None], 0)
+    down = jnp.where(distance == -stride[:, None], orders[:, :, None], 0)
+    # Phases that only fill up the array lead to phase 0, and nothing leads to them.
+    rates = jnp.where(exists[:, None], total(up + down, axis=0), phase == 0)
+    sources = served.reshape(-1, phases, 2 * batch).swapaxes(0, 1)
+    return jnp.concatenate([rates, sources], axis=1), total(jnp.where(leads, demand, 0), axis=0)
+
+
+def _eliminate(matrix: Array, climb: Array) -> Array:
+    """Gauss-Jordan in place: from each phase, where the chain leaves the level, and its times.
+
+    At the top level nothing leaves. Phase 0 then ends with the times of one cycle.
+    """
+    phases, width, _ = matrix.shape
+
+    def pivot_of(phase: Array, matrix: Array) -> tuple[Array, Array]:
+        row = jnp.where((jnp.arange(width) == phase)[:, None], climb[phase], matrix[phase])
+        outflow = total(row[:phases], axis=0)
+        return row * (1 / jnp.where(outflow > 0, outflow, 1)), matrix[:, phase]
+
+    def step(index: Array, matrix: Array) -> Array:
+        phase = phases - 1 - index
+        row, column = pivot_of(phase, matrix)
+        in_row = (jnp.arange(phases) == phase)[:, None, None]
+        in_column = (jnp.arange(width) == phase)[:, None]
+        return jnp.where(in_row, row, jnp.where(in_column, 0, matrix) + column[:, None] * row)
+
+    return jax.lax.fori_loop(0, phases, step, matrix)
+
+
+def _first_source(in_stock: Array, routes: Array) -> Array:
+    """1 at the first source of each route that has stock, or in a last place if none has."""
+    in_stock = jnp.concatenate([in_stock, jnp.zeros_like(in_stock[:1])])
+    unmet, served = jnp.ones_like(in_stock[:-1]), []
+    for sources in routes.T:
+        served.append(unmet * pick(in_stock, sources))
+        unmet = unmet - served[-1]
+    return jnp.stack([*served, unmet], axis=1)

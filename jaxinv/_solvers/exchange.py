@@ -1,0 +1,109 @@
+"""Repair and exchange search over a few promising changes to a plan, as pure array functions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxinv._queueing.short_axes import total
+from jaxinv._runtime.programs import program
+
+_MOST_STEPS = 2000
+
+
+class Offers(NamedTuple):
+    """K changes, each of one part's policy. Policies are known by numbers of the caller's."""
+
+    part: Array  # [K]
+    offered: Array  # [K]
+    held: Array  # [K]: what the part has now
+    extra_cost: Array  # [K]; inf for a place that holds no offer
+    extra_wait: Array  # [G, K], scaled
+    over: Array  # [G]: how far the plan's scaled waits are above their limits
+
+
+@program
+def polish(offers: Offers, multipliers: Array) -> Offers:
+    """Meet the targets if the offers allow it, then cut cost by single and paired changes."""
+    return exchange(repair(offers, multipliers))
+
+
+def repair(offers: Offers, multipliers: Array) -> Offers:
+    """Take the change that closes most shortfall for its cost, until none is left.
+
+    This stands for both moves in Wong et al.'s repair, adding a unit and shifting one.
+    """
+    weight = jnp.maximum(multipliers, 1e-3 * multipliers.max() + 1e-300)[:, None]
+
+    def choose(offers: Offers) -> tuple[Array, Array]:
+        over = offers.over[:, None]
+        closed = total(weight * (jnp.maximum(over, 0) - jnp.maximum(over + offers.extra_wait, 0)))
+        ratio = jnp.where(closed > 0, offers.extra_cost / closed, jnp.inf)
+        best = _first_least(ratio)
+        return best[None], ratio[best] < jnp.inf
+
+    return _take_while(choose, offers)
+
+
+def exchange(offers: Offers) -> Offers:
+    """Take the best change, or pair of changes to two parts, that keeps all targets met."""
+    size = len(offers.part)
+    alone = jnp.eye(size, dtype=bool)  # an offer paired with itself stands for itself alone
+    allowed = alone | (offers.part[:, None] != offers.part)
+    least_saving = 1e-9 * jnp.abs(jnp.nan_to_num(offers.extra_cost, posinf=0))
+
+    def choose(offers: Offers) -> tuple[Array, Array]:
+        cost = offers.extra_cost[:, None] + least_saving[:, None]
+        cost += jnp.where(alone, 0, offers.extra_cost + least_saving)
+        fits = allowed
+        for over, wait in zip(offers.over, offers.extra_wait, strict=True):
+            fits &= over + wait[:, None] + jnp.where(alone, 0, wait) <= 0
+        cost = jnp.where(fits, cost, jnp.inf)
+        first = _first_least(cost.min(axis=1))
+        second = _first_least(cost[first])
+        return jnp.stack([first, jnp.where(second == first, -1, second)]), cost[first, second] < 0
+
+    return _take_while(choose, offers)
+
+
+def _take_while(choose: Callable[[Offers], tuple[Array, Array]], offers: Offers) -> Offers:
+    """`choose` gives the offers to take, -1 for none, and whether to take them."""
+
+    def step(state: tuple[Offers, Array, Array]) -> tuple[Offers, Array, Array]:
+        offers, count, _ = state
+        chosen, wanted = choose(offers)
+        for index in chosen:
+            offers = _take(offers, index, wanted & (index >= 0))
+        return offers, count + 1, wanted
+
+    def going(state: tuple[Offers, Array, Array]) -> Array:
+        return state[2] & (state[1] < _MOST_STEPS)
+
+    return jax.lax.while_loop(going, step, (offers, jnp.array(0), jnp.array(True)))[0]
+
+
+def _take(offers: Offers, index: Array, wanted: Array) -> Offers:
+    """Take an offer. Its place then offers the way back."""
+    same_part = wanted & (offers.part == offers.part[index])
+    here = wanted & (jnp.arange(len(offers.part)) == index)
+
+    def rebased(extra: Array) -> Array:
+        taken = extra[..., index, None]
+        return jnp.where(here, -taken, jnp.where(same_part, extra - taken, extra))
+
+    return Offers(
+        offers.part,
+        jnp.where(here, offers.held, offers.offered),
+        jnp.where(same_part, offers.offered[index], offers.held),
+        rebased(offers.extra_cost),
+        rebased(offers.extra_wait),
+        offers.over + jnp.where(wanted, offers.extra_wait[:, index], 0),
+    )
+
+
+def _first_least(values: Array) -> Array:
+    """argmin, with ties that rounding cannot break."""
+    least = values.min()
+    return jnp.argmax(values <= least + 1e-9 * jnp.abs(least))

@@ -1,0 +1,107 @@
+"""The two small problems that HiGHS solves: mixing policies, and choosing among them.
+
+Both are written as changes to a plan, so a part without an alternative takes no room in them.
+"""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from jaxinv._core.types import Floats
+from jaxinv._solvers.portfolio import Columns
+from jaxinv._solvers.targets import Targets
+
+# HiGHS's tolerances are absolute. At these sizes they fall well below anything that we report.
+_PLAN_COST = 1e6
+_LIMIT = 1e4
+
+
+class Choice(NamedTuple):
+    plan: Columns
+    bound: float  # no choice among these policies that meets the targets costs less
+
+
+def mix(
+    plan: Columns, alternatives: Columns, targets: Targets, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """The linear relaxation with its multipliers held between `low` and `high`.
+
+    Gives the multipliers, and each alternative's weight in the best mixture.
+    """
+    money = _PLAN_COST / max(plan.cost.sum(), targets.scaled(high).sum(), 1e-300)
+    highs = _changes_to(plan, alternatives, targets, money, equal=True)
+    groups = np.arange(len(low), dtype=np.int32)
+    for price, sign in ((high, -1.0), (low, 1.0)):
+        cost = -sign * targets.scaled(price) * money / _LIMIT
+        zeros, ones = np.zeros(len(groups)), np.ones(len(groups))
+        highs.addCols(
+            len(groups), cost, zeros, ones * np.inf, len(groups), groups, groups, sign * ones
+        )
+    highs.setOptionValue("presolve", "off")
+    highs.run()
+    solution = highs.getSolution()
+    multipliers = -np.array(solution.row_dual[: len(groups)]) * _LIMIT / money * targets.scale
+    return np.clip(multipliers, low, high), np.array(solution.col_value[: len(alternatives.part)])
+
+
+def choose(
+    plan: Columns, alternatives: Columns, targets: Targets, gap: float, nodes: int, seconds: float
+) -> Choice:
+    """The cheapest whole choice. It meets the targets within HiGHS's tolerance only."""
+    cost, count = float(plan.cost.sum()), len(alternatives.part)
+    if not count:
+        return Choice(plan, cost)
+    money = _PLAN_COST / (cost or 1)
+    highs = _changes_to(plan, alternatives, targets, money, equal=False)
+    columns = np.arange(count, dtype=np.int32)
+    highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
+    highs.changeObjectiveOffset(cost * money)
+    settings = {"mip_rel_gap": gap, "mip_max_nodes": nodes, "time_limit": seconds}
+    import os
+
+    for name, value in (settings | eval(os.environ.get("HO", "{}"))).items():
+        highs.setOptionValue(name, value)
+    highs.setSolution(count, columns, np.zeros(count))
+    highs.run()
+    info, status = highs.getInfo(), highs.getModelStatus()
+    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        plan = plan.replaced(alternatives.take(np.array(highs.getSolution().col_value) > 0.5))
+    ended = highspy.HighsModelStatus
+    trusted = status in (ended.kOptimal, ended.kSolutionLimit, ended.kTimeLimit)
+    return Choice(plan, info.mip_dual_bound / money if trusted else -np.inf)
+
+
+def _changes_to(
+    plan: Columns, alternatives: Columns, targets: Targets, money: float, equal: bool
+) -> Any:
+    """A row for each group's wait, then one for each part that lets it change at most once."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    parts, part_row = np.unique(alternatives.part, return_inverse=True)
+    room = -targets.over(plan) * _LIMIT
+    upper = np.concatenate([room, np.ones(len(parts))])
+    lower = np.full(len(upper), -np.inf)
+    if equal:
+        lower[: len(room)] = room
+    no_entries = np.zeros(0, np.int32)
+    highs.addRows(len(upper), lower, upper, 0, no_entries, no_entries, np.zeros(0))
+
+    count = len(alternatives.part)
+    extra_wait = (alternatives.wait - plan.wait[alternatives.part]) * targets.scale * _LIMIT
+    values = np.column_stack([extra_wait, np.ones(count)])
+    rows = np.column_stack([np.tile(np.arange(len(room)), (count, 1)), len(room) + part_row])
+    present = np.abs(values) > 1e-12
+    sizes = present.sum(axis=1)
+    highs.addCols(
+        count,
+        (alternatives.cost - plan.cost[alternatives.part]) * money,
+        np.zeros(count),
+        np.ones(count),
+        int(sizes.sum()),
+        (np.cumsum(sizes) - sizes).astype(np.int32),
+        rows[present].astype(np.int32),
+        values[present],
+    )
+    return highs

@@ -1,0 +1,24 @@
+"""The policies next to given ones, evaluated in batches of bounded size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxinv._core.types import Ints
+from jaxinv._solvers.portfolio import Columns, Portfolio
+
+_BATCH_CELLS = 2**22
+
+
+def neighbours(portfolio: Portfolio, around: Columns, moves: Ints) -> Columns:
+    """Row n * M + m is policy n after move m. `moves` is [M, D], or [N, M, D]."""
+    policies = around.policy[:, None] + moves
+    parts = np.repeat(around.part, policies.shape[1])
+    return portfolio.columns(parts, policies.reshape(len(parts), -1))
+
+
+def batches(portfolio: Portfolio, count: int, moves: int) -> Iterator[slice]:
+    """Slices of `count` policies, each short enough for all its neighbours to be held at once."""
+    width = portfolio.start.shape[1] + len(portfolio.limits)
+    length = max(_BATCH_CELLS // (moves * width), 1)
+    return (slice(start, start + length) for start in range(0, count, length))
