@@ -40,6 +40,7 @@ def solve(
     """
     model = _models.build(network_of(problem))
     options = checked_options(model, method, gap, time_limit)
+    require_goal(model.network)
     solved = model.solve(options)
     if not verify or solved.status == "infeasible":
         return solved

@@ -14,6 +14,7 @@ from jaxinv._problem.limits import MAX_PAIRS, MAX_PARTS
 from jaxinv._problem.plans import todays_plan
 from jaxinv._problem.review import review
 from jaxinv._problem.schema import COLUMNS, columns_of
+from jaxinv._problem.sheet import is_empty
 from jaxinv._problem.sites import Sites, demand_groups, find_sites
 
 
@@ -36,9 +37,9 @@ class Where:
         row = index if index is None or table not in self.rows else int(self.rows[table][index])
         if given is not None and row != -1:
             cells = given.values.get(column)
-            filled = cells is not None and (row is None or cells[row] not in (None,))
-            filled = filled and (row is None or cells is None or cells[row] == cells[row])
-            if filled or column not in inputs.defaults:
+            filled = cells is not None and (row is None or not is_empty(cells[row]))
+            inherited = table == "groups" and "locations" in inputs.tables
+            if filled or not (column in inputs.defaults or inherited):
                 return given.origin.at(row, column) + scaled
         at_locations = inputs.tables.get("locations")
         if table == "groups" and at_locations is not None and column in at_locations.values:
@@ -115,7 +116,24 @@ def _parts(inputs: Inputs, sites: Sites, faults: Faults) -> Parts:
             inputs.require(name, rows, missing, faults)
     charged = values.pop("pipeline_holding")
     charged = np.where(np.isnan(charged), inputs.schema.pipeline_holding, charged == 1)
-    return Parts(sku=keys.names, pipeline_holding=charged, carried=table.carried, **values)
+    return Parts(sku=keys.names, pipeline_holding=charged, carried=_descriptions(inputs), **values)
+
+
+def _descriptions(inputs: Inputs) -> dict[str, Texts]:
+    """The user's own columns of `parts`, and those of `demand` that hold one value per part."""
+    parts, demand = inputs.tables["parts"], inputs.tables.get("demand")
+    carried = dict(parts.carried)
+    if demand is None or not demand.carried:
+        return carried
+    sku = parts.keys["sku"].names
+    part = demand.keys["sku"].positions_in(sku)
+    for header, cells in demand.carried.items():
+        if header not in (*carried, *parts.origin.headers.values()):
+            of_part = np.full(len(sku) + 1, "", dtype=object)  # the last is for unknown parts
+            of_part[part] = cells
+            if (of_part[part] == cells).all():
+                carried[header] = of_part[:-1]
+    return carried
 
 
 def _check_size(label: str, parts: int, sites: Sites, faults: Faults) -> None:
@@ -171,6 +189,6 @@ def _rates(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Floats:
     table.reject_duplicates(pair, faults)
     given = inputs.completed("rate", table.values.get("rate", np.full(len(table), np.nan)), faults)
     table.require("rate", np.isnan(given), faults)
-    rate = np.zeros(shape)
-    rate.ravel()[pair[known]] = given[known]
-    return rate
+    rate = np.zeros(shape[0] * shape[1] + 1)  # the last takes the rows at fault
+    rate[pair] = given
+    return rate[:-1].reshape(shape)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from jaxinv._core.errors import InputError
@@ -98,6 +99,7 @@ def split_unit(header: str) -> tuple[str, str]:
     return match[1].strip(), (match[2] or match[3] or "").strip()
 
 
+@lru_cache(maxsize=4096)
 def squeezed(name: str) -> str:
     """A name without case, spacing or punctuation. A % stays, since it changes the meaning."""
     return re.sub(r"[^\w%]|_", "", name.casefold())

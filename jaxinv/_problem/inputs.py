@@ -47,6 +47,8 @@ class Inputs:
         return self.scaled(name, values, faults)
 
     def column(self, name: str, rows: Ints, faults: Faults) -> Floats:
+        if not any(name in table.values for table in self.tables.values()):
+            return np.full(rows.shape, self.completed(name, np.array([np.nan]), faults)[0])
         return self.completed(name, self.own(name, COLUMNS[name].table, rows), faults)
 
     def scaled(self, name: str, values: Floats, faults: Faults) -> Floats:

@@ -1,5 +1,6 @@
 """Key columns: always text, held as codes into their distinct names."""
 
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Integral
@@ -10,37 +11,47 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv._core.types import Ints, Texts
-from jaxinv._problem.escaping import unescape_cell
+from jaxinv._problem.escaping import escape_cell, unescape_cell
+from jaxinv._problem.headers import squeezed
 from jaxinv._problem.sheet import Cells, is_empty
 
-_FEW = 200  # below this many names a dict is quicker than Arrow's hash tables
+_MANY = 2_000
+_MAX_WORDS = 6  # of 8 bytes, in a name that is fingerprinted
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number
 
 
 @dataclass(frozen=True)
 class Keys:
     codes: Ints  # a row's index into `names`; -1 where the cell is empty or holds no name
-    names: Texts  # in order of first appearance
+    names: Texts  # in order of first appearance, unless they are those of another column
+    arrow_names: pa.Array | None = None  # the same, if they came as tidy text
 
     def name_at(self, row: int) -> str:
         return self.names[self.codes[row]]
 
     def positions_in(self, known: Texts) -> Ints:
         """Each row's index in `known`, or -1."""
-        if len(self.names) == len(known) and (self.names == known).all():
+        if self.names is known or np.array_equal(self.names, known):
             return self.codes
-        if len(known) < _FEW:
-            index = {name: position for position, name in enumerate(known)}
-            found = np.array([index.get(name, -1) for name in self.names], dtype=np.int64)
-        else:
-            names, wanted = pa.array(self.names, pa.string()), pa.array(known, pa.string())
-            found = pc.index_in(names, wanted).fill_null(-1).to_numpy().astype(np.int64)
+        found = pd.Index(known, dtype=object).get_indexer(pd.Index(self.names, dtype=object))
+        # An apostrophe that was taken for an escape may be part of the name.
+        missed = np.flatnonzero(found < 0)
+        if len(missed):
+            literal = texts([escape_cell(name) for name in self.names[missed]])
+            found[missed] = pd.Index(known, dtype=object).get_indexer(
+                pd.Index(literal, dtype=object)
+            )
         return np.append(found, -1)[self.codes]
 
 
 def key_text(cell: object) -> str | None:
     """A cell as a name. A workbook's 7.0 is "7". None if the cell is empty or no name."""
     if isinstance(cell, str):
-        return cell.encode(errors="replace").decode().strip() or None
+        if not cell.isascii():  # what looks the same is the same name
+            cell = unicodedata.normalize("NFC", cell.encode(errors="replace").decode())
+        if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros
+            cell = cell[2:-1]
+        return cell.replace("\u00a0", " ").strip() or None
     if isinstance(cell, bool | np.bool_):
         return str(cell)
     if is_empty(cell) or isinstance(cell, np.timedelta64):
@@ -52,35 +63,84 @@ def key_text(cell: object) -> str | None:
     return str(cell) if isinstance(cell, Decimal) else None
 
 
-def read_keys(cells: Cells, escaped: bool = False) -> Keys:
-    """`escaped`: the cells come from a file in which formulas were disarmed."""
+def read_keys(cells: Cells, escaped: bool = False, known: Keys | None = None) -> Keys:
+    """Read a column of names.
+
+    Args:
+        escaped: The cells come from a CSV file that jaxinv may have written.
+        known: Names that the column is expected to repeat, which saves hashing them twice.
+    """
     if isinstance(cells, np.ndarray):
         codes, numbers = pd.factorize(cells)
         return _merged(codes, [key_text(number) for number in numbers.tolist()])
     if isinstance(cells, pa.Array):
-        encoded = cells.dictionary_encode()
-        codes = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
-        if _is_tidy(encoded.dictionary):
-            return Keys(codes, encoded.dictionary.to_numpy(zero_copy_only=False))
-        cells = encoded.dictionary.to_pylist()
+        if known and (codes := _codes_in(cells, known)) is not None:
+            return Keys(codes, known.names)
+        codes, distinct = _encoded(cells)
+        if _is_tidy(distinct):
+            return Keys(codes, distinct.to_numpy(zero_copy_only=False), distinct)
+        cells = distinct.to_pylist()
     else:
         codes = np.arange(len(cells))
-    if escaped:
-        cells = [unescape_cell(cell) if isinstance(cell, str) else cell for cell in cells]
-    return _merged(codes, [key_text(cell) for cell in cells])
+    names = [key_text(cell) for cell in cells]
+    # A column in which a formula character stands bare was not written with escapes.
+    if escaped and all(name[0] == "'" or escape_cell(name) == name for name in names if name):
+        names = [name and unescape_cell(name) for name in names]
+    return _merged(codes, names)
 
 
 def texts(names: list[str]) -> Texts:
     return np.array(names, dtype=object)
 
 
+def _codes_in(cells: pa.Array, known: Keys) -> Ints | None:
+    """Each cell's index among the known names, if all are there just as they are written."""
+    if known.arrow_names is None or known.arrow_names.type != cells.type:
+        return None
+    if cells.equals(known.arrow_names):
+        return np.arange(len(cells))
+    codes = pc.index_in(cells, known.arrow_names)
+    return None if codes.null_count else codes.to_numpy().astype(np.int64)
+
+
+def _encoded(cells: pa.Array) -> tuple[Ints, pa.Array]:
+    if len(cells) > _MANY and len(cells[:_MANY].unique()) == _MANY and _surely_distinct(cells):
+        return np.arange(len(cells)), cells
+    encoded = cells.dictionary_encode()
+    return encoded.indices.fill_null(-1).to_numpy().astype(np.int64), encoded.dictionary
+
+
+def _surely_distinct(cells: pa.Array) -> bool:
+    """Sorting fingerprints is several times quicker than filling a hash table with a million."""
+    words = -(-pc.max(pc.binary_length(cells)).as_py() // 8)
+    if cells.null_count or words > _MAX_WORDS:
+        return False
+    padded = pc.ascii_rpad(cells, 8 * words, " ")
+    blocks = np.frombuffer(padded.buffers()[2], np.uint64, len(cells) * words).reshape(-1, words)
+    fingerprints = blocks[:, 0].copy()
+    for block in blocks.T[1:]:
+        fingerprints = (fingerprints ^ (fingerprints >> 29)) * _MIXER + block
+    fingerprints.sort()
+    return bool((fingerprints[1:] != fingerprints[:-1]).all())
+
+
 def _is_tidy(names: pa.Array) -> bool:
-    """Whether every name is filled, trimmed and not escaped."""
+    """Whether every name is plain ASCII, filled, trimmed, and neither escaped nor a formula."""
     return (
-        pc.utf8_trim_whitespace(names).equals(names)
-        and not pc.any(pc.starts_with(names, "'")).as_py()
-        and pc.min(pc.binary_length(names)).as_py() != 0
+        len(names) > 0
+        and pc.all(pc.string_is_ascii(names)).as_py()
+        and pc.utf8_trim_whitespace(names).equals(names)
+        and pc.ascii_ltrim(names, "'=").equals(names)
+        and pc.min(pc.binary_length(names)).as_py() > 0
     )
+
+
+def twins(names: Texts) -> list[tuple[str, str]]:
+    """Pairs of names that differ only in case, spacing or punctuation."""
+    first: dict[str, str] = {}
+    bare = [squeezed(unicodedata.normalize("NFKC", name)) or name for name in names]
+    pairs = [(first.setdefault(key, name), name) for key, name in zip(bare, names, strict=True)]
+    return [(one, other) for one, other in pairs if one != other]
 
 
 def _merged(codes: Ints, names: list[str | None]) -> Keys:

@@ -10,29 +10,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._problem.units import CURRENCY_WORDS
 
 _GAPS = " \u00a0\u202f\u2009'’"  # these separate thousands only
+_SPACE = r"[\s\x{a0}\x{202f}]*"
+_CURRENCY = rf"[A-Za-z]{{0,2}}\p{{Sc}}|(?i:{'|'.join(CURRENCY_WORDS)})\.?"
+_INFINITY = "(?i:inf(?:inity)?)"
 _PARTS = (
-    r"^(?P<sign>[-+−]?)\s*(?P<before>(?:[A-Za-z]{0,3}\p{Sc}|[A-Za-z]{2,3}\.?[\s\x{a0}]|[A-Z]{3})?)"
-    r"[\s\x{a0}]*(?P<inner_sign>[-+−]?)"
-    rf"(?P<digits>[.,]?\d(?:[\d.,{_GAPS}]*\d)?\.?|(?i:inf(?:inity)?))(?P<exponent>(?:[eE][-+]?\d+)?)"
-    r"(?P<after>(?:[^\d.,-][^-]*)?)$"
+    rf"^(?P<sign>[-+−]?){_SPACE}(?P<before>(?:{_CURRENCY})?){_SPACE}(?P<inner_sign>[-+−]?)"
+    rf"(?P<digits>[.,]?\d(?:[\d.,{_GAPS}]*\d)?\.?|{_INFINITY})"
+    r"(?P<exponent>(?:[eE][-+]?\d+)?)(?P<after>(?:[^\d.,-][^-]*)?)$"
 )
+# How accounts write 120.00 and -5.
+_ACCOUNTING = ((r"(\d[.,])--?", r"\100"), (r"^\((.*)\)$", r"-\1"), (r"^(.*\d)-$", r"-\1"))
 _AMBIGUOUS = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
 
-def _written_with(decimal: str, thousands: str) -> str:
-    """The pattern of digits under one convention. Indian grouping, 12,34,567, is allowed."""
-    grouped = (
-        rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|[1-9]\d{{0,2}}(?:[{_GAPS}]\d{{3}})+"
-        r"|[1-9]\d?(?:,\d\d)+,\d{3}" * 1
-    )
-    if decimal == ",":
-        grouped = grouped.rpartition("|")[0]
-    return rf"^(?:(?:\d*|{grouped})(?:[{decimal}]\d*)?|(?i:inf(?:inity)?))$"
+def _written_with(decimal: str, thousands: str, *more_groupings: str) -> str:
+    """The pattern of digits under one convention."""
+    groupings = [rf"[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+" for marks in (thousands, _GAPS)]
+    whole = "|".join([r"\d*", *groupings, *more_groupings])
+    return rf"^(?:(?:{whole})(?:[{decimal}]\d*)?|{_INFINITY})$"
 
 
-_POINT, _COMMA = _written_with(".", ","), _written_with(",", ".")
+_INDIAN_GROUPING = r"[1-9]\d?(?:,\d\d)+,\d{3}"
+_POINT, _COMMA = _written_with(".", ",", _INDIAN_GROUPING), _written_with(",", ".")
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,15 @@ class Numerals:
 
 def read_numerals(texts: pa.Array, trust_point: bool = True) -> Numerals:
     """Read a column. Without `trust_point`, `1.234` needs settling just as `1,234` does."""
-    plain = _plain(texts)
-    if plain is not None and (trust_point or not _mask(texts, _AMBIGUOUS).any()):
+    plain = _plain_column(texts, trust_point)
+    if plain is not None:
         fine = np.zeros(len(texts), dtype=bool)
         return Numerals(plain, fine, fine, fine)
 
     texts = pc.utf8_trim_whitespace(texts.cast(pa.string()).fill_null(""))
+    if _mask(texts, "[-(]").any():
+        for pattern, replacement in _ACCOUNTING:
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
     parts = pc.extract_regex(texts, _PARTS)
     sign, before, inner_sign, digits, exponent, after = (
         part.fill_null("") for part in parts.flatten()
@@ -61,15 +66,9 @@ def read_numerals(texts: pa.Array, trust_point: bool = True) -> Numerals:
     as_point, as_comma = matched & _mask(digits, _POINT), matched & _mask(digits, _COMMA)
     only_point, only_comma = as_point & ~as_comma, as_comma & ~as_point
     comma_rules = only_comma.sum() > only_point.sum()
-    ambiguous = _mask(digits, _AMBIGUOUS)
-    if (
-        only_point.any()
-        or only_comma.any()
-        or (trust_point and not (ambiguous & _mask(digits, ",")).any())
-    ):
-        ambiguous[:] = False
-    else:
-        ambiguous &= _mask(digits, ",") | (not trust_point)
+    ambiguous = _mask(digits, _AMBIGUOUS) & ~(only_point.any() or only_comma.any())
+    if trust_point:
+        ambiguous &= _mask(digits, ",")
     readable = (as_comma if comma_rules else as_point) & ~ambiguous
 
     digits = pc.replace_substring_regex(digits, f"[{'.' if comma_rules else ','}{_GAPS}]", "")
@@ -94,6 +93,17 @@ def decimal_marks(texts: pa.Array) -> set[str]:
     """The decimal marks that a column shows beyond doubt."""
     fraction = r"^\W*(?:0[{0}]\d+|[\d{1} ]*\d[{0}](?:\d\d?|\d{{4,}}))(?:[^\d.,].*)?$"
     return {m for m, other in (".,", ",.") if _mask(texts, fraction.format(m, other)).any()}
+
+
+def _plain_column(texts: pa.Array, trust_point: bool) -> Floats | None:
+    """The quick way, for digits with one decimal mark that the first rows leave in no doubt."""
+    marks = decimal_marks(texts[:1000]) if len(texts) > 1000 or not trust_point else set()
+    if marks == {","} and not pc.any(pc.match_substring(texts, ".")).as_py():
+        return _plain(pc.replace_substring(texts, ",", "."))
+    values = _plain(texts)
+    if values is None or trust_point or marks == {"."} or not _mask(texts, _AMBIGUOUS).any():
+        return values
+    return None
 
 
 def _plain(texts: pa.Array) -> Floats | None:

@@ -12,6 +12,7 @@ from jaxinv._problem.formats.text import decode, read_bytes
 from jaxinv._problem.limits import MAX_PROBLEM_FILE_BYTES
 
 _REMEDIES = (
+    ("\u00a0", "Replace its no-break space with an ordinary one."),
     (r"[“”„‘’]", 'Use straight quotes: ".'),
     (r"\\", "Write folders with / and not with \\."),
     (r"=\s*\d[\d.]*,\d", 'Write numbers with a decimal point and no separators, or in "quotes".'),

@@ -4,13 +4,16 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import DEPOT, Network
-from jaxinv._problem.faults import Faults, listed, shown
+from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, listed, shown
 from jaxinv._problem.formats.surroundings import TOTAL
 from jaxinv._problem.headers import looks_like, split_unit, squeezed
 from jaxinv._problem.inputs import Inputs
+from jaxinv._problem.keys import twins
 from jaxinv._problem.laterals import asked_lanes
 from jaxinv._problem.schema import COLUMNS, KEYS, MODELS, columns_of
+from jaxinv._problem.units import convert_time
 
+_HIGHEST_HOLDING_RATE = 5.0  # a year
 _BURSTY_RATIO = 2.0  # variance over mean; Poisson demand has 1
 _BURSTY_SHARE = 0.1  # of rows or of demand: chance alone puts a few rows above the ratio
 
@@ -19,9 +22,12 @@ def review(inputs: Inputs, network: Network, faults: Faults) -> None:
     _check_lateral_times(inputs, network, faults)
     _check_holding_changes(inputs, network, faults)
     _warn_of_free_parts(inputs, network, faults)
+    _warn_of_dear_holding(network, faults)
     _warn_of_bursts(inputs, faults)
     _warn_of_odd_names(inputs, network, faults)
     _warn_of_unused_columns(inputs, faults)
+    if "demand" in inputs.tables and not len(inputs.tables["demand"]):
+        faults.warn(f"{inputs.tables['demand'].origin.label}: there are no rows, so no demand.")
     if not _has_target(network):
         consequence = "costs alone decide" if _costs_drive_stock(network) else "nothing calls for"
         faults.warn(f"No {_targets(network)} is given, so {consequence} the stock.")
@@ -126,6 +132,18 @@ def _warn_of_free_parts(inputs: Inputs, network: Network, faults: Faults) -> Non
         )
 
 
+def _warn_of_dear_holding(network: Network, faults: Faults) -> None:
+    """Holding rates are quoted by the year, but a bare number is per `time_unit`."""
+    yearly = network.parts.holding_rate * convert_time(1, "year", network.time_unit)
+    dear = yearly > _HIGHEST_HOLDING_RATE
+    if dear.any():
+        part = int(dear.argmax())
+        faults.warn(
+            f"{network.where('parts', part, 'holding_rate')}: this is {yearly[part]:,.0%} of the "
+            f'price a year. A bare number is a share per {network.time_unit}; write "20%/year".'
+        )
+
+
 def _warn_of_bursts(inputs: Inputs, faults: Faults) -> None:
     demand = inputs.tables.get("demand")
     if demand is None or not inputs.is_given("variance_to_mean"):
@@ -146,20 +164,17 @@ def _warn_of_bursts(inputs: Inputs, faults: Faults) -> None:
 
 def _warn_of_odd_names(inputs: Inputs, network: Network, faults: Faults) -> None:
     """Names that no table lists are taken from `demand`, where a slip makes a new location."""
+    own_groups = not set(network.groups.name) <= set(network.locations.name)
     for what, names in (("location", network.locations.name), ("group", network.groups.name)):
-        if f"{what}s" in inputs.tables or (
-            what == "group" and set(names) <= set(network.locations.name)
-        ):
+        if f"{what}s" in inputs.tables or (what == "group" and not own_groups):
             continue
-        seen: dict[str, str] = {}
-        for name in names:
-            twin = seen.setdefault(squeezed(name) or name, name)
-            if twin != name or TOTAL.fullmatch(name):
-                doubt = f"besides {shown(twin)}" if twin != name else "and not as a totals row"
-                faults.warn(
-                    f"{shown(name)} counts as a {what} of its own, {doubt}. If that is meant, "
-                    f"list it in a `{what}s` table."
-                )
+        doubts = [(name, f"besides {shown(twin)}") for twin, name in twins(names)]
+        doubts += [(name, "not as a totals row") for name in names if TOTAL.fullmatch(name)]
+        for name, doubt in doubts[:MAX_OF_A_KIND]:
+            faults.warn(
+                f"{shown(name)} counts as a {what} of its own, {doubt}. If that is meant, "
+                f"list it in a `{what}s` table."
+            )
     namesakes = [name for name in network.locations.name[1:] if name.casefold() == DEPOT]
     if inputs.schema.depot and namesakes and "locations" in inputs.tables:
         faults.warn(f"{shown(namesakes[0])} counts as a base. The depot is called '{DEPOT}'.")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +69,9 @@ def _cells(column: pd.Series) -> Cells:
         return _cells(column.astype(object))
     if column.dtype != object and pd.api.types.is_string_dtype(column.dtype):
         return arrow_cells(pa.array(column))
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "string":
+        with suppress(UnicodeError, pa.ArrowException):
+            return arrow_cells(pa.array(column, pa.string(), from_pandas=True))
     return column.tolist()
 
 

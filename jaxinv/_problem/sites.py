@@ -50,6 +50,8 @@ def find_sites(inputs: Inputs, faults: Faults) -> Sites:
 def demand_groups(inputs: Inputs, sites: Sites, faults: Faults) -> Ints:
     """The group of each demand row; -1, and a fault, where it has none."""
     demand = inputs.tables["demand"]
+    if len(sites.groups) == 1 and not {"group", "location"} & set(demand.keys):
+        return np.zeros(len(demand), dtype=np.int64)
     group = place = np.full(len(demand), -1)
     names_group = names_place = np.zeros(len(demand), dtype=bool)
     if "group" in demand.keys:
@@ -83,7 +85,10 @@ def demand_groups(inputs: Inputs, sites: Sites, faults: Faults) -> Ints:
             return f"{demand.origin.at(row, 'location')}: the depot has no demand. Name a base."
         return f"{demand.origin.at(row, 'location')}: {shown(name)} has {count} groups. {remedy}"
 
-    faults.add_each(by_place & (only_group[place] < 0), unclear)
+    local_group = only_group[place]
+    faults.add_each(by_place & (local_group < 0), unclear)
+    if len(demand) and by_place.all():
+        return local_group
     faults.add_each(
         (group >= 0) & (place >= 0) & (sites.group_location[group] != place),
         lambda row: (
@@ -92,7 +97,7 @@ def demand_groups(inputs: Inputs, sites: Sites, faults: Faults) -> Ints:
             "location: correct the row, or give this group a name of its own."
         ),
     )
-    return np.where(by_place, only_group[place], group)
+    return np.where(by_place, local_group, group)
 
 
 def _groups_stand_alone(inputs: Inputs, demand: Table) -> bool:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Bools, Ints, Texts
-from jaxinv._problem.escaping import unescape_cell
 from jaxinv._problem.faults import Faults, listed, nearest, shown, suggestion
 from jaxinv._problem.files import open_sheet
 from jaxinv._problem.formats.surroundings import Expected
 from jaxinv._problem.headers import ColumnMap, Header
-from jaxinv._problem.keys import Keys, read_keys
+from jaxinv._problem.keys import Keys, key_text, read_keys
 from jaxinv._problem.schema import KEYS, REQUIRED_KEYS, Field, columns_of, field_named
 from jaxinv._problem.sheet import Cells, Sheet, TableSource, as_list, is_empty
 from jaxinv._problem.units import Unit, parse_unit
@@ -132,7 +132,10 @@ class TableReader:
         values = {}
         for column, (index, header) in found.items():
             if column in KEYS[name]:
-                keys[column] = read_keys(sheet.columns[index], escaped=sheet.delimiter is not None)
+                # jaxinv writes plans and demand, never parts: there an apostrophe is the user's.
+                escaped = sheet.delimiter is not None and name != "parts"
+                repeats = parts.keys["sku"] if parts and column == "sku" else None
+                keys[column] = read_keys(sheet.columns[index], escaped, repeats)
                 continue
             wanted = field_named(self.model, column)
             assert wanted is not None
@@ -143,8 +146,9 @@ class TableReader:
 
         used = {index for index, _ in found.values()}
         others = {h: sheet.columns[i] for i, h in enumerate(sheet.headers) if i not in used and h}
-        escaped = sheet.delimiter is not None
-        carried = {h: _carried(c, escaped) for h, c in others.items()} if name == "parts" else {}
+        if name not in ("parts", "demand"):
+            return Table(origin, keys, values, strangers=tuple(others))
+        carried = {header: _carried(cells) for header, cells in others.items()}
         return Table(origin, keys, values, carried, tuple(others))
 
 
@@ -194,6 +198,13 @@ def column_reading(
     if unit_text and wanted.dimension.is_number:
         with faults.collecting(f"{sheet.label}, {column}"):
             unit = parse_unit(unit_text, wanted.dimension)
+    if unit.percent and sheet.workbook:
+        numbers = [c for c in as_list(sheet.columns[index]) if isinstance(c, int | float)]
+        if 0 < max(numbers, default=0) <= 1:  # a cell that shows 20% holds 0.2
+            faults.add(
+                f"{sheet.label}, {column}: {shown(max(numbers))} is ambiguous under a header with "
+                "%. Take the % out of the header, and format the cells as percentages."
+            )
     return Reading(
         wanted,
         time_unit,
@@ -204,15 +215,13 @@ def column_reading(
     )
 
 
-def _carried(cells: Cells, escaped: bool) -> Texts:
+def _carried(cells: Cells) -> Texts:
     def text(cell: object) -> str:
         if isinstance(cell, str):
-            return unescape_cell(cell) if escaped else cell
-        if isinstance(cell, float) and cell.is_integer():
-            return str(int(cell))
-        return "" if is_empty(cell) else str(cell)
+            return cell.strip()
+        return "" if is_empty(cell) else key_text(cell) or str(cell)
 
     if isinstance(cells, pa.Array):
-        encoded = cells.fill_null("").dictionary_encode()
-        return _carried(encoded.dictionary.to_pylist(), escaped)[encoded.indices.to_numpy()]
+        encoded = pc.utf8_trim_whitespace(cells.fill_null("")).dictionary_encode()
+        return encoded.dictionary.to_numpy(zero_copy_only=False)[encoded.indices.to_numpy()]
     return np.array([text(cell) for cell in as_list(cells)], dtype=object)

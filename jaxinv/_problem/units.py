@@ -41,12 +41,12 @@ _PER_TIME_WORDS = {f"{unit}ly": unit for unit in ("hour", "week", "month", "quar
     "pa": "year",
 }
 _SIGN_CODES = {"€": "eur", "£": "gbp", "₹": "inr", "euro": "eur", "euros": "eur"}
-_CURRENCY_WORDS = (
+_CURRENCY_CODES = (
     "eur usd gbp chf jpy cny rmb inr cad aud nzd sek nok dkk pln czk huf ron brl mxn zar sgd hkd "
     "krw twd try aed sar ils thb myr idr kr zł kč fr"
 )
-_CURRENCIES = frozenset(_CURRENCY_WORDS.split())
-_PLAIN_WORDS = "1 - # in a pc pcs piece pieces unit units each ea qty item items part parts"
+CURRENCY_WORDS = _CURRENCY_CODES.split()
+_PLAIN_WORDS = "1 - # . pc pcs piece pieces unit units each ea qty item items part parts"
 _PLAIN = frozenset(_PLAIN_WORDS.split())
 
 
@@ -112,7 +112,8 @@ def convert_time(value: float, unit: str, wanted: str) -> float:
 def parse_unit(text: str, dimension: Dimension) -> Unit:
     """The unit in `text`, such as `days`, `1/year`, `% p.a.` or `€`, if it suits `dimension`."""
     time, per_time, percent, currency, dividing = None, False, False, None, False
-    for word in re.findall(r"(?:us|r|a|c)\$|\w+|\S", text.lower().replace("p.a", "pa")):
+    spelt = text.lower().strip().removeprefix("in ").replace("p.a", "pa")
+    for word in re.findall(r"[a-z]{1,2}\$|\w+|\S", spelt):
         if word in ("/", "per"):
             dividing = True
         elif time is None and word in _TIME_WORDS:
@@ -123,7 +124,7 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
             percent = True
         elif currency is None and (named := _currency(word)):
             currency = named
-        elif word not in _PLAIN and word != ".":
+        elif word not in _PLAIN:
             raise InputError(
                 f"{shown(text.strip())} is not a known unit.{suggestion(word, SECONDS)} "
                 f"Give {dimension.value}."
@@ -139,8 +140,6 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
 
 
 def _currency(word: str) -> str | None:
-    if word.endswith("$") or word in ("usd", "cad", "aud", "nzd", "sgd", "hkd"):
-        return word if word.isalpha() else "$"
-    if word in _SIGN_CODES or word in _CURRENCIES:
+    if word in _SIGN_CODES or word in CURRENCY_WORDS:
         return _SIGN_CODES.get(word, word)
-    return word if len(word) == 1 and unicodedata.category(word) == "Sc" else None
+    return word[-1] if unicodedata.category(word[-1]) == "Sc" else None

@@ -87,7 +87,7 @@ def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
 def trusts_point(sheet: Sheet) -> bool:
     """Whether a lone `1.234` is a decimal. Where decimal commas are at home, it may be 1234."""
     if sheet.delimiter in (None, ","):
-        return True
+        return not sheet.workbook  # there it is text, so not a number to the user's Excel
     samples = [cells[:1000] for cells in sheet.columns[:50] if isinstance(cells, pa.Array)]
     marks = set().union(*(decimal_marks(sample) for sample in samples))
     return marks == {"."} if sheet.delimiter == ";" else "," not in marks

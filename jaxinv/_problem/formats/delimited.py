@@ -19,22 +19,29 @@ from jaxinv._problem.limits import check_table_size
 from jaxinv._problem.sheet import Sheet
 
 _DELIMITERS = ",;\t|"
-_SAMPLE_CHARACTERS = 500_000
+_SAMPLE_BYTES = 300_000
 _BATCH_CELLS = 200_000
 
 
 def read_delimited(data: bytes, label: str, expected: Expected, encoding: str = "") -> Sheet:
-    text, doubtful = decode(data, label, encoding)
-    if not text or text.isspace():
+    doubtful = None
+    if encoding or not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
+        text, doubtful = decode(data, label, encoding)
+        data = text.encode(errors="replace")
+        del text
+    sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
+    if not data or data.isspace():
         raise InputError(f"{label}: the file is empty. Give it a header row and a row per item.")
-    if re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", text[:200]):
+    if re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", sample[:200]):
         raise InputError(f"{label}: this is HTML, XML or JSON. Save it as CSV or as .xlsx.")
-    delimiter, headers, header_row, body_start = _find_table(text[:_SAMPLE_CHARACTERS], expected)
-    check_table_size(label, max(text.count("\n"), text.count("\r")) - header_row, len(headers))
+    delimiter, headers, header_row, body_start = _find_table(sample, expected)
+    check_table_size(label, (data.count(b"\n") or data.count(b"\r")) - header_row, len(headers))
 
-    body = text[body_start:]
-    del text
-    columns = _regular_columns(body, delimiter, len(headers))
+    body = pa.py_buffer(data)[len(sample[:body_start].encode()) :]
+    quoted = b'"' in data
+    # Arrow takes a quote behind a space for a part of the text.
+    regular = not (quoted and f'{delimiter} "'.encode() in data)
+    columns = _regular_columns(body, delimiter, len(headers), quoted) if regular else None
     short: list[int] = []
     if columns is None:
         columns = _irregular_columns(body, delimiter, len(headers), label, header_row + 1, short)
@@ -75,15 +82,14 @@ def _find_table(sample: str, expected: Expected) -> tuple[str, list[str], int, i
     return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def _regular_columns(body: str, delimiter: str, width: int) -> list[pa.Array] | None:
+def _regular_columns(
+    body: pa.Buffer, delimiter: str, width: int, quoted: bool
+) -> list[pa.Array] | None:
     """The quick way, if every line is one whole row."""
-    quoted = '"' in body
-    if quoted and f'{delimiter} "' in body:
-        return None
     names = [str(position) for position in range(width)]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader((body if body.endswith(("\n", "\r")) else body + "\n").encode()),
+            pa.BufferReader(body),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
             arrow_csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
@@ -100,13 +106,13 @@ def _regular_columns(body: str, delimiter: str, width: int) -> list[pa.Array] | 
 
 
 def _irregular_columns(
-    body: str, delimiter: str, width: int, label: str, first_row: int, short: list[int]
+    body: pa.Buffer, delimiter: str, width: int, label: str, first_row: int, short: list[int]
 ) -> list[pa.Array]:
     """Row by row. Fills up the rows that end early, and lists them in `short`."""
     faults = Faults()
 
     def rows() -> Iterator[list[str]]:
-        stream = io.TextIOWrapper(io.BytesIO(body.encode()), encoding="utf-8", newline="")
+        stream = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
         reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
         number = first_row - 1
         try:

@@ -135,7 +135,10 @@ def _rows_like(sheet: Sheet, texts: list[str]) -> Bools:
 
 def _equals(cells: Cells, text: str) -> Bools:
     if isinstance(cells, pa.Array):
-        return pc.equal(pc.utf8_trim_whitespace(cells), text).to_numpy(zero_copy_only=False)
+        same = (
+            pc.equal(cells, text) if text else pc.or_(pc.equal(cells, ""), pc.utf8_is_space(cells))
+        )
+        return same.to_numpy(zero_copy_only=False)
     return np.array([isinstance(cell, str) and cell.strip() == text for cell in cells], dtype=bool)
 
 

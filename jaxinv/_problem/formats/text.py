@@ -55,12 +55,25 @@ def decode(data: bytes, label: str, encoding: str = "") -> tuple[str, str | None
                 f"{label}: the file cannot be read as {shown(encoding)} ({error}). "
                 "Save it again as UTF-8."
             ) from None
+        _refuse_mixture(data, label)
         text = codecs.charmap_decode(data, "strict", _WESTERN)[0]  # type: ignore[arg-type]
         word = _FOREIGN_WORD.search(text)
         doubtful = word[0] if word else None
     if "\0" in text:
         raise InputError(f"{label}: this is not a text file, or it is damaged. Export it again.")
     return text.lstrip("\ufeff").removesuffix("\x1a"), doubtful
+
+
+def _refuse_mixture(data: bytes, label: str) -> None:
+    """UTF-8 with a stray byte is no code page, and would be garbled throughout as one."""
+    text = data.decode(errors="replace")
+    strays = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) - strays > strays:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{label}, line {line}: this is not UTF-8, though most of the file is. Retype the "
+            "line, or name the file's code page behind its path, as in parts.csv#cp936."
+        )
 
 
 def _unmarked_utf16(start: bytes) -> str:

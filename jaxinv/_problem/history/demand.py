@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Floats, Ints
-from jaxinv._problem.faults import Faults, choose, listed, shown
+from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, choose, listed, shown
 from jaxinv._problem.files import open_sheet
 from jaxinv._problem.formats.surroundings import Expected
 from jaxinv._problem.history.labels import DATE_ORDERS, Label, read_labels
@@ -21,7 +21,7 @@ from jaxinv._problem.history.records import (
 )
 from jaxinv._problem.history.roles import Roles
 from jaxinv._problem.history.timeline import DAYS_IN, MONTHS_IN
-from jaxinv._problem.keys import read_keys
+from jaxinv._problem.keys import read_keys, twins
 from jaxinv._problem.sheet import Sheet, TableSource
 from jaxinv._problem.table import Origin, Table, require_names
 from jaxinv._problem.units import convert_time
@@ -67,13 +67,12 @@ def rates(
     origin = Origin(
         sheet.label, sheet.rows, {role: sheet.headers[at] for role, at in found.items()}
     )
-    escaped = sheet.delimiter is not None
-    table = Table(
-        origin, {k: read_keys(sheet.columns[found[k]], escaped) for k in _KEYS if k in found}
-    )
+    table = Table(origin, {k: read_keys(sheet.columns[found[k]]) for k in _KEYS if k in found})
     item = np.zeros(len(table), dtype=np.int64)
     for key, keys in table.keys.items():
         require_names(origin, key, keys.codes < 0, faults)
+        for one, other in twins(keys.names)[:MAX_OF_A_KIND]:
+            faults.warn(f"{shown(one)} and {shown(other)} count as two: check the {key} column.")
         item = pd.factorize(item * (len(keys.names) + 1) + keys.codes)[0]
     if periods:
         table.reject_duplicates(item, faults)
