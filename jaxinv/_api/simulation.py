@@ -117,7 +117,11 @@ def simulated_result(
     for name, columns in findings.tables.items():
         if isinstance(fields.get(name), pd.DataFrame):
             fields[name] = pd.DataFrame(_beside(dict(fields[name].items()), columns))
-    costs = {name: findings.costs[name] for name in modelled.costs}
+    costs = {
+        name: findings.costs[name]
+        for name in findings.costs
+        if name in modelled.costs or findings.costs[name].value
+    }
     fields["costs_halfwidth"] = {name: float(cost.halfwidth()) for name, cost in costs.items()}
     fields["costs_model"] = modelled.costs
     fields["simulation"] = {

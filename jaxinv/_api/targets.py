@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.network import Network
-from jaxinv._simulation.findings import Targets
+from jaxinv._simulation.targets import SHARE_TARGETS, Targets
 
 RISK = 0.05
 _MOST_NAMED = 5
@@ -14,7 +14,7 @@ _MOST_NAMED = 5
 
 def target_table(targets: Targets) -> pd.DataFrame:
     """A row for each target: as a wait, or as the share of demand that is served."""
-    share = np.isin(targets.name, ("min_direct", "min_in_window"))
+    share = np.isin(targets.name, list(SHARE_TARGETS))
     verdicts = [targets.missed(RISK), targets.met(RISK)]
     return pd.DataFrame(
         {
@@ -48,9 +48,10 @@ def target_warnings(targets: Targets, network: Network) -> list[str]:
 
 
 def _in_words(row: Any, network: Network) -> str:
+    target = f"{row.target} of '{row.subject}'" if isinstance(row.subject, str) else row.target
     if row.measure != "wait":
-        return f"{row.target} ({row.value:.2%} ± {row.value_halfwidth:.2%}, for {row.limit:.2%})"
+        return f"{target} ({row.value:.3%} ± {row.value_halfwidth:.3%}, against {row.limit:.3%})"
     return (
-        f"{row.target} of '{row.subject}' (a wait of {row.value:.4g} ± {row.value_halfwidth:.2g} "
-        f"{network.time_unit}, where {row.limit:.4g} is allowed)"
+        f"{target} (a wait of {row.value:.4g} ± {row.value_halfwidth:.2g} {network.time_unit}, "
+        f"where {row.limit:.4g} is allowed)"
     )

@@ -16,7 +16,8 @@ from jaxinv._core.types import Bools, Floats
 from jaxinv._models.base import Model
 from jaxinv._simulation import mending
 from jaxinv._simulation.draws import Experiment
-from jaxinv._simulation.findings import Findings, Targets
+from jaxinv._simulation.findings import Findings
+from jaxinv._simulation.targets import Targets, each_part_alone, limits
 
 # Each look confirms a missed target with a chance of at most half of STRICT_RISK. With two looks a
 # round, that is at most 5% over all rounds.
@@ -41,6 +42,7 @@ def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Resu
         if not added.any():
             break
         mended = dataclasses.replace(mended, stock=mended.stock + added)
+        referee.forget(added)
         findings = referee.look(mended)
     if mended is plan:
         return _unchanged(referee, findings)
@@ -68,9 +70,7 @@ class _Referee:
         """A simulation, and a longer one instead if the first settles nothing."""
         for longer in (1, _LONGER):
             findings = findings_for(self.network, plan, self.solved, self.fresh(longer))
-            # A part with a target of its own gets no more stock once it is confirmed.
-            earlier = self.confirmed & (self.network.model == "availability")
-            self.confirmed = earlier | findings.targets.met(STRICT_RISK)
+            self.confirmed = self.confirmed | findings.targets.met(STRICT_RISK)
             self.long_look = longer > 1
             if self.refuted(findings.targets).any():
                 self.trusted = False
@@ -78,6 +78,12 @@ class _Referee:
             if self.confirmed.all() or self.trusted:
                 break
         return findings
+
+    def forget(self, added: Floats) -> None:
+        """More stock may draw laterals and so harm a location: confirm those targets anew."""
+        given = np.isfinite(limits(self.network))
+        changed = added.any(axis=1) if each_part_alone(self.network) else np.array([True])
+        self.confirmed = self.confirmed & ~changed[np.nonzero(given)[0]]
 
     def refuted(self, targets: Targets) -> Bools:
         return targets.missed(STRICT_RISK) & ~self.confirmed
@@ -91,7 +97,7 @@ class _Referee:
         wanting = self.refuted(targets) | (countable & ~self.confirmed)
         if self.trusted or not wanting.any() or not findings.parts:
             return np.zeros(len(margin))
-        if self.network.model != "availability":
+        if not each_part_alone(self.network):
             wanting |= countable
         aim = targets.limit - _AIM * margin * countable
         return np.where(wanting, np.maximum(targets.level.value - aim, 0), 0)

@@ -54,9 +54,10 @@ def random_bits(seed: Any, position: Any) -> Any:
     return bits ^ (bits >> 31)
 
 
-def uniform(seed: Array, position: Array) -> Array:
-    """Strictly between 0 and 1."""
-    return ((random_bits(seed, position) >> 12).astype(jnp.int64) + 0.5) * 2.0**-52
+def uniforms(bits: Array) -> tuple[Array, Array]:
+    """Two independent numbers strictly between 0 and 1, of 32 bits each."""
+    high, low = (bits >> 32).astype(jnp.int64), (bits & 0xFFFFFFFF).astype(jnp.int64)
+    return (high + 0.5) * 2.0**-32, (low + 0.5) * 2.0**-32
 
 
 def exponential(chance: Array) -> Array:

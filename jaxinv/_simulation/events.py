@@ -13,10 +13,19 @@ from jax import Array
 from jaxinv._runtime.programs import program
 from jaxinv._simulation import draws
 from jaxinv._simulation.draws import REPLICATIONS
-from jaxinv._simulation.supply import NO_ORDER, NOBODY, Demand, Outcome, look_up, places, serve
+from jaxinv._simulation.supply import (
+    NO_ORDER,
+    NOBODY,
+    Demand,
+    Outcome,
+    look_up,
+    places,
+    serve,
+    wait_for,
+)
 from jaxinv._simulation.systems import Routes, Rules, Setup, Systems
 
-_DRAWS_PER_STEP = 5
+_WORDS_PER_STEP = 3
 
 
 class Schedule(NamedTuple):
@@ -53,23 +62,25 @@ def run_events(
     last_step = schedule.warm_up + schedule.counted
     zero = jnp.zeros_like(total_rate)
 
-    def draw(number: Array, last_stream: Array) -> Demand:
-        timing, origin, lead, repair, grouping = (
-            draws.uniform(seed, 1 + _DRAWS_PER_STEP * number + use)
-            for use in range(_DRAWS_PER_STEP)
-        )
+    def random_words(number: Array) -> list[Array]:
+        words = 3 if batches else 2 if lead_times != "constant" or rules.local_repair else 1
+        return [draws.random_bits(seed, 1 + _WORDS_PER_STEP * number + use) for use in range(words)]
+
+    def draw(words: list[Array], last_stream: Array) -> Demand:
+        timing, origin = draws.uniforms(words[0])
+        lead, repair = draws.uniforms(words[:2][-1])  # not used if there is only one word
         gap = draws.exponential(timing) * mean_gap
         stream = sum((jnp.where(origin >= edge, 1.0, 0.0) for edge in thresholds), zero)
         if batches:
-            continues = (grouping * batch_size > 1) & (number > 0)  # sizes are geometric
+            continues = draws.uniforms(words[2])[0] * batch_size > 1  # sizes are geometric
             gap, stream = jnp.where(continues, 0, gap), jnp.where(continues, last_stream, stream)
         lead_time = draws.unit_lead_time(lead, lead_times, variation)
         return Demand(gap, stream, lead_time, repair if rules.local_repair else None)
 
-    # Each step finishes one demand, serves the next and draws a third. What passes from step to
-    # step is computed once; XLA would compute it anew for each use within a step.
+    # Each step finishes one demand, serves the next, draws a third and makes the bits of a fourth.
+    # What passes between steps is computed once; within a step, XLA computes it anew for each use.
     def step(number: Array, state: Any) -> Any:
-        shelves, depot, outcome, demand, sums = state
+        shelves, depot, outcome, demand, words, sums = state
         counts = (schedule.warm_up < number) & (number <= last_step)
         sums = {
             name: jnp.where(counts & applies, sums[name] + amount, sums[name])
@@ -81,18 +92,20 @@ def run_events(
         if rules.shortage == "depot":
             depot = _reorder_and_wait(depot, outcome.depot_due, demand.gap)
         outcome = serve(shelves, depot[0], demand, setup)
-        return shelves, depot, outcome, draw(number + 1, demand.stream), sums
+        return shelves, depot, outcome, draw(words, demand.stream), random_words(number + 2), sums
 
     shelves, depot = _full_shelf(runs.stock, depths[0]), _full_shelf(runs.depot_stock, depths[1])
     if rules.shortage == "emergency":
-        shelves += _first_orders(runs, rules, draws.uniform(seed, jnp.asarray(0)), depths[0])
-    demand = draw(jnp.asarray(0), zero)
+        phase = draws.uniforms(draws.random_bits(seed, jnp.asarray(0)))[0]
+        shelves += _first_orders(runs, rules, phase, depths[0])
+    demand = draw(random_words(jnp.asarray(0)), runs.rate.argmax(axis=0) + zero)
     idle = jax.tree.map(lambda _: zero + NO_ORDER, serve(shelves, depot[0], demand, setup))
     sums = {
         name: jnp.zeros(jnp.broadcast_shapes(jnp.shape(applies), (1, len(zero))))
         for name, (applies, _) in _measures(idle, setup).items()
     }
-    state = jax.lax.fori_loop(0, last_step.max() + 1, step, (shelves, depot, idle, demand, sums))
+    state = shelves, depot, idle, demand, random_words(jnp.asarray(1)), sums
+    state = jax.lax.fori_loop(0, last_step.max() + 1, step, state)
     return {
         name: total.reshape(-1, rows, REPLICATIONS).swapaxes(0, 1)
         for name, total in state[-1].items()
@@ -105,31 +118,28 @@ def _measures(outcome: Outcome, setup: Setup) -> dict[str, tuple[Any, Any]]:
     streams = len(runs.rate)
     mine, short = places(streams) == outcome.stream, outcome.source == NOBODY
     measures = {"demands": (mine, 1.0), "short": (mine & short, 1.0)}
-    wait = outcome.wait if rules.shortage == "depot" else 0.0
     if rules.laterals:
         lateral = ~short & (outcome.source != outcome.stream)
         lane = outcome.source * streams + outcome.stream
-        wait = jnp.where(lateral, look_up(routes.lateral_time.ravel(), lane), wait)
         measures["lateral"] = (mine & lateral, 1.0)
+        measures["lateral_wait"] = (mine & lateral, look_up(routes.lateral_time.ravel(), lane))
         measures["lateral_cost"] = (lateral, look_up(routes.lateral_cost.ravel(), lane))
-    if rules.laterals or rules.shortage == "depot":
-        measures["wait"] = (mine, wait)
-    if rules.timed:
-        measures["late"] = (mine & (wait > routes.window), 1.0)
-        measures["shipping"] = (True, look_up(routes.ship_time, outcome.orderer))
+    if rules.shortage != "emergency":
+        measures["backorder_wait"] = (mine, outcome.wait)
+    if rules.timed:  # laterals are only sent if they are in time
+        measures["late"] = (mine & (outcome.wait > routes.window), 1.0)
     # A shelf lacks the unit until its successor comes, less the time that the customer waits.
-    if rules.shortage == "emergency":
-        measures["away"] = (~short, outcome.due)
-    elif rules.shortage == "supplier":
-        measures["away"] = (True, outcome.due - outcome.wait)
-    else:
+    away = outcome.due if rules.shortage == "emergency" else outcome.due - outcome.wait
+    if rules.shortage == "depot":
         asked = outcome.depot_due != NO_ORDER
-        delay = jnp.clip(outcome.depot_first, 0, outcome.depot_due)
-        depot_away = jnp.where(asked, outcome.depot_due - delay, 0)
-        measures["away"] = (True, outcome.due - outcome.wait + depot_away)
+        delay = wait_for(outcome.depot_first, outcome.depot_due)
+        away += jnp.where(asked, outcome.depot_due - delay, 0)
+        measures["shipping"] = (asked, look_up(routes.ship_time, outcome.orderer))
         measures["depot_demands"] = (asked, 1.0)
         measures["depot_short"] = (asked & (outcome.depot_first > 0), 1.0)
         measures["depot_wait"] = (asked, delay)
+    if rules.on_hand:
+        measures["away"] = (~short if rules.shortage == "emergency" else True, away)
     return measures
 
 

@@ -7,9 +7,11 @@ from jaxinv._core.network import Network
 from jaxinv._core.types import Floats, Ints
 from jaxinv._simulation.draws import Experiment
 from jaxinv._simulation.estimates import Estimate
-from jaxinv._simulation.findings import Findings, Targets, effort_shares
+from jaxinv._simulation.findings import Findings
 from jaxinv._simulation.measures import COSTS, Measures, Terms, measure
+from jaxinv._simulation.runs import effort_shares
 from jaxinv._simulation.systems import Routes, Rules, Setup, Systems
+from jaxinv._simulation.targets import targets_of
 
 LAYOUTS = ("separate", "joint", "lateral")
 MOST_WAREHOUSES = 200
@@ -48,12 +50,7 @@ def simulate(network: Network, stock: Floats, chosen: Ints, experiment: Experime
             },
         },
         int(found["demands"].value.sum()),
-        Targets.of(
-            "max_wait",
-            network.parts.sku,
-            np.full(len(rate), network.groups.max_wait[0]),
-            plan["part_wait"],
-        ),
+        targets_of(network, plan),
     )
 
 
@@ -110,4 +107,5 @@ def _setup(network: Network, layout: int, rows: Ints, units: Ints, rate: Floats)
     nothing = np.zeros_like(stock)
     lead_time = network.parts.lead_time[rows]
     systems = Systems(rate[:, None] * demand, nothing, stock, nothing[:, 0], lead_time)
-    return Setup(systems, routes, Rules("emergency", laterals=len(demand) > 1))
+    on_hand = not network.parts.pipeline_holding.all()
+    return Setup(systems, routes, Rules("emergency", laterals=len(demand) > 1, on_hand=on_hand))

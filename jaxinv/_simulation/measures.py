@@ -68,7 +68,9 @@ def _measures(
         run_wait += resupply * burst
 
     demands, short, lateral = sums["demands"], sums["short"], sums["lateral"]
-    wait = sums["wait"] + short * terms.emergency_time[:, None, None]
+    wait = sums["lateral_wait"] + short * terms.emergency_time[:, None, None]
+    if rules.shortage == "depot":  # a backorder at the supplier waits the emergency_time instead
+        wait += sums["backorder_wait"]
     asks = (np.isfinite(routes.rank) & (routes.rank > 0)).any(axis=0)
     by_stream = {
         "unfilled": (short + lateral, run[:, None]),
@@ -76,6 +78,7 @@ def _measures(
         "lateral_share": (lateral, run[:, None] * asks),
         "late": (sums["late"], run[:, None]),
         "wait": (wait, run_wait[:, None]),
+        "backorder_wait": (sums["backorder_wait"], (resupply * burst)[:, None]),
     }
     all_demands = demands.sum(axis=1)
     found = {"demands": Estimate.known(demands.sum(axis=2))}

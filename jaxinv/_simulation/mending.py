@@ -4,75 +4,52 @@ import numpy as np
 
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Floats, Ints
-from jaxinv._simulation import base_stock
+from jaxinv._simulation import base_stock, targets
 from jaxinv._simulation.draws import Experiment
 from jaxinv._simulation.measures import Measures, measure
-from jaxinv._simulation.systems import Setup, setup_of
+from jaxinv._simulation.systems import setup_of
 
-_MOST_TRIALS = 2048
+_MOST_TRIALS = 2048  # in one round, where parts share their targets
 _TINY = 1e-300
 
 
 def additions(
     network: Network, plan: Plan, found: Measures, excess: Floats, experiment: Experiment
 ) -> Floats:
-    """Units to add, [P, L], at most at one location of a part.
+    """Units to add, [P, L], at no more than one location of a part.
 
     `found` is a simulation of the plan, and `excess` is by how much each of its targets should
     improve. The units may not be enough for that: simulate again to see.
     """
+    limits = targets.limits(network)
+    wanted = np.zeros(limits.shape)
+    wanted[np.isfinite(limits)] = excess
+    # Targets count alike when each is measured against its own level.
+    weight = np.where(wanted > 0, 1 / np.maximum(limits + wanted, _TINY), 0)
     # A large stock grows by several units at once, a small step against its own variation.
     steps = 1 + np.sqrt(plan.stock) // 8
-    added = np.zeros_like(plan.stock)
-    if network.model == "availability":
-        parts, places = _for_own_targets(network, plan, steps, excess, experiment)
+
+    if targets.each_part_alone(network):
+        parts = np.flatnonzero(wanted.any(axis=1))
+        tried = _try_each_location(network, plan, steps, parts, experiment)
+        useful = np.minimum(tried[:, :1] - tried[:, 1:], wanted[parts, None]) * weight[parts, None]
+        merit = useful.sum(axis=2) / steps[parts]
+        rows = np.flatnonzero(merit.max(axis=1) > 0)
+        places = merit.argmax(axis=1)[rows]
     else:
-        parts, places = _for_shared_targets(network, plan, steps, found, excess, experiment)
-    added[parts, places] = steps[parts, places]
+        price = network.parts.holding_cost + 1e-12 * (network.parts.holding_cost.max() or 1)
+        # No addition gains more than all that its part now adds to the targets.
+        promise = targets.levels(network, found, np.arange(len(price))).value @ weight[0] / price
+        parts = np.argsort(-promise, kind="stable")[: _MOST_TRIALS // (steps.shape[1] + 1) + 1]
+        tried = _try_each_location(network, plan, steps, parts, experiment) * weight
+        rows, places = _choose(tried, price[parts, None] * steps[parts], (wanted * weight)[0])
+    added = np.zeros_like(plan.stock)
+    added[parts[rows], places] = steps[parts[rows], places]
     return added
 
 
-def _for_own_targets(
-    network: Network, plan: Plan, steps: Floats, excess: Floats, experiment: Experiment
-) -> tuple[Ints, Ints]:
-    parts = np.flatnonzero(np.isfinite(base_stock.wait_limits(network)))[excess > 0]
-    _, trials = _try_each_location(network, plan, steps, parts, experiment)
-    waits = trials["part_wait"].value.reshape(len(parts), -1)
-    gains = (waits[:, :1] - waits[:, 1:]) / steps[parts]
-    helps = gains.max(axis=1) > 0
-    return parts[helps], gains.argmax(axis=1)[helps]
-
-
-def _for_shared_targets(
-    network: Network,
-    plan: Plan,
-    steps: Floats,
-    found: Measures,
-    excess: Floats,
-    experiment: Experiment,
-) -> tuple[Ints, Ints]:
-    limits, locations = base_stock.shared_limits(network), plan.stock.shape[1]
-    targets = np.flatnonzero(np.isfinite(limits))[excess > 0]
-    excess = excess[excess > 0]
-    scale = limits[targets] + excess
-    price = network.parts.holding_cost + 1e-12 * (network.parts.holding_cost.max() or 1)
-
-    def levels(setup: Setup, found: Measures, parts: Ints) -> Floats:
-        by_target = base_stock.contributions(network, setup.rules, found, parts).value
-        return by_target[:, targets] / scale
-
-    # No addition gains more than all that its part now costs in service.
-    promise = levels(setup_of(network, plan), found, np.arange(len(price))).sum(axis=1) / price
-    parts = np.argsort(-promise, kind="stable")[: max(_MOST_TRIALS // (locations + 1), 1)]
-    setup, trials = _try_each_location(network, plan, steps, parts, experiment)
-    tried = levels(setup, trials, np.repeat(parts, locations + 1))
-    tried = tried.reshape(len(parts), locations + 1, -1)
-    rows, places = _choose(tried, price[parts, None] * steps[parts], excess / scale)
-    return parts[rows], places
-
-
 def _choose(tried: Floats, cost: Floats, excess: Floats) -> tuple[Ints, Ints]:
-    """Greedily, by gain per cost. `tried` is [parts, 1 + L, targets], with the plan itself first.
+    """Rows of `tried` and a location for each, greedily by gain per cost.
 
     It stops when a second unit of the parts already chosen promises more than a first of the
     others; a unit is taken to leave the same share of a part's shortages as the one before it.
@@ -98,8 +75,8 @@ def _choose(tried: Floats, cost: Floats, excess: Floats) -> tuple[Ints, Ints]:
 
 def _try_each_location(
     network: Network, plan: Plan, steps: Floats, parts: Ints, experiment: Experiment
-) -> tuple[Setup, Measures]:
-    """For each of `parts` a row with its stock, then a row with a step more at each location."""
+) -> Floats:
+    """Target levels, [parts, 1 + L, kinds]: of the plan, then with a step more at each location."""
     locations = plan.stock.shape[1]
     rows = np.repeat(parts, locations + 1)
     more = np.eye(locations + 1, locations, -1) * steps[parts, None]
@@ -107,4 +84,5 @@ def _try_each_location(
     terms = base_stock.terms_of(network, setup).take(rows)
     systems = setup.systems.take(rows).plus(more.reshape(-1, locations).astype(np.int64))
     shares = np.full(len(rows), 1 / len(rows))
-    return setup, measure(setup._replace(systems=systems), terms, experiment, shares, rows)
+    found = measure(setup._replace(systems=systems), terms, experiment, shares, rows)
+    return targets.levels(network, found, rows).value.reshape(len(parts), locations + 1, -1)

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from jaxinv._core.errors import InputError
+from jaxinv._core.network import Network
 from jaxinv._core.types import Floats, Ints, Texts
 from jaxinv._runtime.chunks import buckets, map_chunks
 from jaxinv._simulation.draws import REPLICATIONS, Experiment
@@ -17,7 +18,7 @@ MOST_WORK = 1e12  # shelf places updated, over all demands
 _FEWEST_DEMANDS = 128  # counted for a part, in one replication
 _SHORTEST_PIECE = 2048  # a long replication is cut into pieces that run side by side
 _MOST_PIECES = 256
-_LEAST_DEPTH = 4
+_LEAST_DEPTH = 2
 _DEPOT_DEPTHS = 4  # the depot's depth follows the locations', so that few shapes compile
 
 
@@ -26,6 +27,17 @@ def resupply_time(setup: Setup) -> Floats:
     systems, routes, rules = setup
     longest = systems.lead_time + routes.ship_time.max() * (rules.shortage == "depot")
     return np.maximum(longest, routes.local_repair_time.max() * rules.local_repair)
+
+
+def effort_shares(network: Network) -> Floats:
+    """How the demands to simulate are spread over the parts, [P].
+
+    A third each goes by a part's share of all demand, by its share in the groups, and evenly, so
+    that totals, small groups and slow parts all get a useful interval.
+    """
+    rate = network.rate.sum(axis=1)
+    claims = np.stack([rate, network.demand_shares.sum(axis=1), rate > 0])
+    return (claims / np.where(rate.any(), claims.sum(axis=1, keepdims=True), 1)).mean(axis=0)
 
 
 def run_lengths(setup: Setup, experiment: Experiment, shares: Floats) -> tuple[Floats, Floats]:
@@ -43,15 +55,15 @@ def check_size(setup: Setup, warm_up: Floats, counted: Floats, skus: Texts) -> N
     work = REPLICATIONS * (warm_up + counted) * (places + 64) * active
     if places.max() > MOST_PLACES:
         raise InputError(
-            f"Part '{skus[places.argmax()]}' has too much stock to simulate: its largest "
-            f"stock times the number of locations may be at most {MOST_PLACES:,}. Leave the part out, "
+            f"Part '{skus[places.argmax()]}' has too much stock to simulate: its largest stock "
+            f"times the number of locations may be at most {MOST_PLACES:,}. Leave the part out, "
             "or use `evaluate`."
         )
     if not work.sum() <= MOST_WORK:
         raise InputError(
             f"The simulation is too long: {work.sum():.1e} shelf updates, where the limit is "
-            f"{MOST_WORK:.0e}. Part '{skus[work.argmax()]}' takes {work.max():.1e} of them. Ask for "
-            "fewer demands, leave out the parts with most lead-time demand, or use `evaluate`."
+            f"{MOST_WORK:.0e}. Part '{skus[work.argmax()]}' takes {work.max():.1e} of them. Ask "
+            "for fewer demands, leave out the parts with most lead-time demand, or use `evaluate`."
         )
 
 
@@ -69,7 +81,7 @@ def tally(
     warm_up, counted = warm_up.astype(np.int64), np.ceil(counted / pieces).astype(np.int64)
     streams, locations = systems.rate.shape[1], systems.stock.shape[1]
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros((len(pieces), 1, REPLICATIONS)))
-    for name in ("demands", "short", "lateral", "wait", "late"):
+    for name in ("demands", "short", "lateral", "lateral_wait", "backorder_wait", "late"):
         sums[name] = np.zeros((len(pieces), streams, REPLICATIONS))
 
     for depth, members in buckets(_sizes(setup)[active], _LEAST_DEPTH):

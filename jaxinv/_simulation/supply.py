@@ -55,7 +55,7 @@ def serve(shelves: Array, depot_first: Array, demand: Demand, setup: Setup) -> O
     earliest = _least(first)
     next_back = _least(jnp.where(first == earliest, places(len(first)), jnp.inf))
     orderer = jnp.where(source == NOBODY, next_back, source)
-    return Outcome(demand.stream, source, due, orderer, jnp.clip(earliest, 0, due))
+    return Outcome(demand.stream, source, due, orderer, wait_for(earliest, due))
 
 
 def _first_with_stock(first: Array, stream: Array, routes: Routes, rules: Rules) -> Array:
@@ -75,10 +75,10 @@ def _order_from_depot(
     runs, routes, rules = setup
     own_first = _own(first, demand.stream)
     depot_due = runs.lead_time * demand.lead_time
-    delay = jnp.clip(depot_first, 0, depot_due)
+    delay = wait_for(depot_first, depot_due)
     orderer = demand.stream
     if rules.laterals:
-        own_due = jnp.minimum(own_first, delay + look_up(routes.ship_time, demand.stream))
+        own_due = wait_for(own_first, delay + look_up(routes.ship_time, demand.stream))
         source = jnp.where((own_first > 0) & (own_due <= routes.patience), NOBODY, source)
         orderer = jnp.where(source == NOBODY, demand.stream, source)
     due = delay + look_up(routes.ship_time, orderer)
@@ -86,8 +86,14 @@ def _order_from_depot(
         here = demand.repair_chance < look_up(routes.local_repair_share, orderer)
         due = jnp.where(here, look_up(routes.local_repair_time, orderer) * demand.lead_time, due)
         depot_due = jnp.where(here, NO_ORDER, depot_due)
-    wait = jnp.where(source == NOBODY, jnp.minimum(own_first, due), 0)
+    wait = jnp.where(source == NOBODY, wait_for(own_first, due), 0)
     return Outcome(demand.stream, source, due, orderer, wait, depot_due, depot_first)
+
+
+def wait_for(first: Array, due: Array) -> Array:
+    """For a shelf's first unit or for the new order, whichever is sooner. `clip` is slower, since
+    it minds NaNs."""
+    return jnp.where(first > 0, jnp.where(first < due, first, due), 0)
 
 
 def places(count: int) -> Array:

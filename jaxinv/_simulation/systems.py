@@ -9,6 +9,7 @@ from jaxinv._core.types import Floats, Ints
 
 # A lane that takes exactly the window is within it, also after a conversion of units.
 _ROUNDING = 1e-12
+_WITH_DEPOT = ("two-echelon", "timed-lateral")
 
 
 class Systems(NamedTuple):
@@ -53,6 +54,7 @@ class Rules(NamedTuple):
     rationed: bool = False
     local_repair: bool = False
     timed: bool = False
+    on_hand: bool = False  # whether some part's holding cost is on stock on hand
 
 
 class Setup(NamedTuple):
@@ -63,7 +65,7 @@ class Setup(NamedTuple):
 
 def setup_of(network: Network, plan: Plan) -> Setup:
     """A network under a plan, for any model with fixed base stocks at its locations."""
-    with_depot = network.model in ("two-echelon", "timed-lateral")
+    with_depot = network.model in _WITH_DEPOT
     sites = slice(1 if with_depot else 0, None)
     routes = _routes(network, sites)
     rules = Rules(
@@ -72,6 +74,7 @@ def setup_of(network: Network, plan: Plan) -> Setup:
         rationed=network.model == "rationing",
         local_repair=bool(routes.local_repair_share.any()),
         timed=network.model == "timed-lateral",
+        on_hand=not network.parts.pipeline_holding.all(),
     )
     stock = np.rint(plan.stock).astype(np.int64)
     rate = network.rate if rules.rationed else network.location_rate[:, sites]
@@ -82,11 +85,11 @@ def setup_of(network: Network, plan: Plan) -> Setup:
     return Setup(systems, routes, rules)
 
 
-def streams_of_groups(network: Network, rules: Rules) -> Ints:
+def streams_of_groups(network: Network) -> Ints:
     """The stream, [G], that each group belongs to. Groups of one stream get the same service."""
-    if rules.rationed:
+    if network.model == "rationing":
         return np.arange(len(network.groups.name))
-    return network.groups.location - (rules.shortage == "depot")
+    return network.groups.location - (network.model in _WITH_DEPOT)
 
 
 def _routes(network: Network, sites: slice) -> Routes:
