@@ -42,7 +42,9 @@ def pad_rows(array: np.ndarray, rows: int, fill: Any = None) -> np.ndarray:
         return array
     padded = np.empty((rows, *array.shape[1:]), array.dtype)
     padded[: len(array)] = array
-    padded[len(array) :] = array[-1] if fill is None else fill
+    if fill is None:
+        fill = array[-1] if len(array) else 0
+    padded[len(array) :] = fill
     return padded
 
 
