@@ -1,0 +1,152 @@
+"""The exact best critical levels, without enumerating them.
+
+At a given stock, rationing is admission control of a loss system (Miller, 1969). Let `worth` be the
+cost of giving out a unit when k are in resupply, per lead time. With `budget` the cost rate,
+
+    budget = sum over groups of min(fine, load * worth[k])  -  k * worth[k - 1],
+
+where at k = stock every group costs its fine. Given a budget, these equations fix `worth` from the
+empty shelf upwards, and the one at k = 0 is left over. Its sign tells, with proof, whether any
+policy stays within the budget. The test also works with some groups held to given levels.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxinv._core.types import Floats, Ints
+from jaxinv._models.rationing import bounds
+from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.programs import program
+
+_FREE = -1  # in place of a critical level
+_UNROLL = 4
+_LARGEST_WORTH = 1e200
+_ROUNDING = 1e-12
+# Halvings of the budget's bracket. After each round, stocks that cannot win are dropped.
+_ROUNDS = (6, 10, 32)
+_MOST_TRIALS_PER_POLICY = 32
+
+
+class Stocks(NamedTuple):
+    """Parts, each at one stock. Money is in units of the part's holding cost."""
+
+    stock: Any  # [N]
+    loads: Any  # [N, G]
+    fines: Any  # [N, G]: the cost rate of refusing all of a group's demand
+
+
+class Search:
+    """Policies of some parts, by their value: stock + the cost rate of the demand they refuse."""
+
+    def __init__(self, rates: Floats, lead_time: Floats, penalties: Floats) -> None:
+        self.has_demand = rates > 0
+        self.loads, self.fines = rates * lead_time[:, None], rates * penalties
+        self.tiers = bounds.tiers_of(rates, lead_time, penalties)
+
+    def best(self) -> tuple[Ints, Floats]:
+        """The best policies, and a value that no policy goes below."""
+        ceiling = bounds.upper_bound(self.tiers) * (1 + _ROUNDING)
+        rows, stock = self.open_stocks(ceiling)
+        low, high = np.zeros(len(rows)), ceiling[rows] - stock
+        for halvings in _ROUNDS:
+            low, high = self._run(_narrow, rows, stock, (low, high), halvings)
+            np.minimum.at(ceiling, rows, stock + high)
+            kept = stock + low <= ceiling[rows]
+            rows, stock, low, high = rows[kept], stock[kept], low[kept], high[kept]
+        floor = ceiling.copy()
+        np.minimum.at(floor, rows, stock + low)
+        order = np.lexsort((stock + high, rows))
+        best = order[np.unique(rows[order], return_index=True)[1]]
+        levels = self._run(_levels, rows[best], stock[best], high[best])
+        return np.column_stack([stock[best], levels]), floor
+
+    def within(self, ceiling: Floats, most: int) -> tuple[Ints, Ints] | None:
+        """Rows and policies that include all of a value up to `ceiling`, or None if too many.
+
+        Levels are fixed one group at a time, and kept if the other groups can still be fitted in.
+        """
+        if not (ceiling - bounds.upper_bound(self.tiers)).clip(0).sum() <= most:
+            return None  # each unit of slack admits another stock
+        ceiling = ceiling * (1 + _ROUNDING)
+        rows, stock = self.open_stocks(ceiling)
+        levels = np.full((len(rows), self.loads.shape[1]), _FREE)
+        for group in range(levels.shape[1]):
+            # A level means nothing without demand, and a group that is alone is always served.
+            competes = self.has_demand[rows, group] & (self.has_demand[rows].sum(axis=1) > 1)
+            counts = np.where(competes, stock + 1, 1)
+            if counts.sum() > _MOST_TRIALS_PER_POLICY * most:
+                return None
+            parent = np.repeat(np.arange(len(rows)), counts)
+            rows, stock, levels = rows[parent], stock[parent], levels[parent]
+            levels[:, group] = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+            if len(rows):
+                kept = self._run(_fits, rows, stock, (levels, ceiling[rows] - stock))
+                # Units that no group may have only cost.
+                kept = kept & ((levels <= 0) & self.has_demand[rows]).any(axis=1)
+                rows, stock, levels = rows[kept], stock[kept], levels[kept]
+            if len(rows) > most:
+                return None
+        return rows, np.column_stack([stock, levels])
+
+    def open_stocks(self, ceiling: Floats) -> tuple[Ints, Ints]:
+        """Rows and stocks that the convex bound leaves open, in order of stock and so of work."""
+        rows, stock = bounds.open_stocks(self.tiers, ceiling)
+        order = np.argsort(stock, kind="stable")
+        return rows[order], stock[order]
+
+    def _run(self, kernel: Any, rows: Ints, stock: Ints, data: Any, *shared: Any) -> Any:
+        stocks = Stocks(stock, self.loads[rows], self.fines[rows])
+        return map_chunks(kernel, (stocks, data), *shared, row_bytes=64 * (1 + self.loads.shape[1]))
+
+
+def _sweep(stocks: Stocks, budget: Array, levels: Array | None = None) -> tuple[Array, Array]:
+    """Whether a policy stays within `budget`, and the critical levels of one that does."""
+    stock, loads, fines = stocks.stock.astype(float), stocks.loads.T, stocks.fines.T
+    held = None if levels is None else levels.T
+
+    def advance(block: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
+        cost, refusals = carried
+        for offset in range(1, _UNROLL + 1):
+            on_hand = block * float(_UNROLL) + offset
+            going = on_hand <= stock
+            worth = (cost - budget) / jnp.maximum(stock - on_hand + 1, 1)
+            serving = loads * jnp.clip(worth, -_LARGEST_WORTH, _LARGEST_WORTH)
+            refuses = serving > fines
+            if held is not None:
+                refuses = jnp.where(held == _FREE, refuses, on_hand <= held)
+            cost = jnp.where(going, sum(jnp.where(refuses, fines, serving)), cost)
+            refusals += going & refuses
+        return cost, refusals
+
+    blocks = jnp.ceil(stock.max() / _UNROLL).astype(int)
+    start = fines.sum(axis=0), jnp.zeros(loads.shape, int)
+    cost, refusals = jax.lax.fori_loop(0, blocks, advance, start)
+    return cost <= budget, refusals.T
+
+
+@program
+def _narrow(batch: tuple[Stocks, tuple[Array, Array]], halvings: Array) -> tuple[Array, Array]:
+    stocks, bracket = batch
+
+    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bracket
+        middle = (low + high) / 2
+        fits = _sweep(stocks, middle)[0]
+        return jnp.where(fits, low, middle), jnp.where(fits, middle, high)
+
+    return jax.lax.fori_loop(0, halvings, halve, bracket)
+
+
+@program
+def _levels(batch: tuple[Stocks, Array]) -> Array:
+    return _sweep(*batch)[1]
+
+
+@program
+def _fits(batch: tuple[Stocks, tuple[Array, Array]]) -> Array:
+    stocks, (levels, budget) = batch
+    return _sweep(stocks, budget, levels)[0]

@@ -1,0 +1,124 @@
+"""Programs for the exact law of a base's pipeline (Graves, 1985).
+
+Each depot backorder is the base's with probability `share`. With w = 1 - share + share z, and Y(z)
+the generating function of the base's own pipeline, the whole pipeline at depot stock s has
+
+    P(depot pipeline < s) Y + V(s),   where   V(s) = P(depot pipeline = s) Y + w V(s + 1).
+
+So one pass from high depot stock to low gives them all, without a convolution or a subtraction.
+Multiplying by w mixes each row of a table with the row before it, so rows above the highest stock
+of interest are never needed. Arrays are [row, base, part].
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxinv._models.two_echelon.pipelines import Pipelines
+from jaxinv._queueing.poisson import poisson_pmf, poisson_shelf
+from jaxinv._runtime.programs import program
+
+Pass = tuple[Array, Array]  # V(s), and P(depot pipeline = s - 1)
+
+
+@program
+def window_ladders(
+    batch: tuple[Pipelines, Array, Array], *, levels: int, window: int
+) -> tuple[Array, Array]:
+    """Backorders and stock on hand, [part, depot stock, base, stock from 0 to `levels`].
+
+    The depot stocks are the `window` that begin at each part's `lowest`.
+    """
+    pipelines, top, lowest = batch
+    own = _own_law(pipelines, levels)
+    stocks = lowest + jnp.arange(window)[:, None]
+    step, state = _pass_down_to(stocks[-1], pipelines, top, own, lasting=[levels, levels + 1])
+
+    def record(state: Pass, at: tuple[Array, Array]) -> tuple[Pass, Array]:
+        depot_stock, depot_fill_rate = at
+        state = step(state, depot_stock)
+        return state, state[0] + depot_fill_rate * own
+
+    fill_rates = poisson_shelf(stocks, pipelines.depot).fill_rate
+    laws = jax.lax.scan(record, state, (stocks, fill_rates), reverse=True)[1].swapaxes(0, 1)
+    return _backorders(laws).transpose(3, 1, 2, 0), _on_hand(laws).transpose(3, 1, 2, 0)
+
+
+@program
+def least_sums(batch: tuple[Pipelines, Array, Array, Array], *, levels: int, depth: int) -> Array:
+    """What `Bases.least_sums` describes, [part, depot stock below `depth`]."""
+    pipelines, top, prices, fines = batch
+    # The pass is linear, so it can carry total mass and then backorders at each stock from -1.
+    ladder = _backorders(_own_law(pipelines, levels))
+    own = jnp.concatenate([jnp.ones_like(ladder[:1]), ladder[:1] + 1, ladder])
+    highest = top.max()
+    step, state = _pass_down_to(highest, pipelines, top, own, lasting=[0, 1])
+    stocks, prices, fines = jnp.arange(levels + 1.0)[:, None, None], prices.T, fines.T
+
+    def record(done: Array, carried: tuple[Pass, Array]) -> tuple[Pass, Array]:
+        state, sums = carried
+        state = step(state, highest - done)
+        rows, depot_fill_rate = state[0], 1 - state[0][0]
+        backorders = rows[2:] + depot_fill_rate * own[2:]
+        stockout = rows[1:-1] + depot_fill_rate * own[1:-1] - backorders
+        least = (stocks + prices * backorders + fines * stockout).min(axis=0)
+        return state, sums.at[highest - done].set(least.sum(axis=0))
+
+    return jax.lax.fori_loop(0, highest + 1, record, (state, jnp.zeros((depth, len(top)))))[1].T
+
+
+def _own_law(pipelines: Pipelines, levels: int) -> Array:
+    """Rows P(Y = 0), ..., P(Y = levels - 1), then P(Y >= levels) and E max(Y - levels, 0)."""
+    mean = pipelines.own.T
+    rest = poisson_shelf(levels, mean)
+    mass = poisson_pmf(np.arange(levels)[:, None, None], mean)
+    return jnp.concatenate([mass, rest.stockout[None], rest.backorders[None]])
+
+
+def _pass_down_to(
+    depot_stock: Array, pipelines: Pipelines, top: Array, own: Array, lasting: list[int]
+) -> tuple[Callable[[Pass, Any], Pass], Pass]:
+    """The step from V(s + 1) to V(s), and the state just before the step to `depot_stock`.
+
+    Nothing flows out of a `lasting` row: it is a sum to which a further backorder can only add.
+    """
+    share, mean = pipelines.share.T, pipelines.depot
+    leaves = np.ones((len(own), 1, 1))
+    leaves[lasting] = 0
+    at_top = poisson_pmf(top, mean)
+    inverse = 1 / jnp.maximum(mean, 1e-290)
+
+    def step(state: Pass, stock: Array) -> Pass:
+        rows, chance = state
+        before = jnp.concatenate([jnp.zeros_like(rows[:1]), rows[:-1]])
+        rows = (1 - leaves * share) * rows + share * before + chance * own
+        return rows, jnp.where(stock - 1 == top, at_top, chance * stock * inverse)
+
+    above = jnp.maximum((top - depot_stock).max(), 0)
+    empty = jnp.zeros_like(own), jnp.where(depot_stock + above == top, at_top, 0)
+    return step, jax.lax.fori_loop(
+        0, above, lambda done, state: step(state, depot_stock + above - done), empty
+    )
+
+
+def _backorders(law: Array) -> Array:
+    """Backorders at each stock, from the rows that `_own_law` describes."""
+
+    def lower(sums: tuple[Array, Array], mass: Array) -> tuple[tuple[Array, Array], Array]:
+        stockout, backorders = sums
+        return (stockout + mass, backorders + stockout), backorders + stockout
+
+    ladder = jax.lax.scan(lower, (law[-2], law[-1]), law[:-2], reverse=True)[1]
+    return jnp.concatenate([ladder, law[-1:]])
+
+
+def _on_hand(law: Array) -> Array:
+    def higher(sums: tuple[Array, Array], mass: Array) -> tuple[tuple[Array, Array], Array]:
+        fill_rate, on_hand = sums
+        return (fill_rate + mass, on_hand + fill_rate + mass), on_hand
+
+    return jax.lax.scan(higher, (jnp.zeros_like(law[0]),) * 2, law[:-1])[1]

@@ -1,0 +1,187 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import jaxinv
+from jaxinv import _models
+from jaxinv._models.two_echelon import exact
+from jaxinv._problem.problem import network_of
+from tests.references import two_echelon as reference
+from tests.references.portfolios import check_seam, least_cost
+
+EVALUATIONS = ("metric", "graves", "exact")
+
+
+def two_bases(rates, lead_time=1.0, ship_time=0.1, evaluation="exact", **defaults):
+    """A part for each row of `rates`."""
+    return jaxinv.Problem(
+        model="two-echelon",
+        time_unit="day",
+        evaluation=evaluation,
+        parts=[{"sku": f"p{part}"} for part in range(len(rates))],
+        demand=[
+            {"sku": f"p{part}", "location": base, "rate": rate}
+            for part, row in enumerate(rates)
+            for base, rate in zip("AB", row, strict=True)
+        ],
+        defaults={
+            "holding_cost": 1,
+            "lead_time": lead_time,
+            "ship_time": ship_time,
+            "max_wait": 0.05,
+        }
+        | defaults,
+    )
+
+
+def plan_of(stock, locations=("depot", "A", "B"), sku="p0"):
+    return pd.DataFrame({"sku": sku, "location": locations, "stock": stock})
+
+
+def random_problem(seed, evaluation):
+    """Two parts and two bases, one of which serves two groups."""
+    random = np.random.default_rng(seed)
+    rates = random.uniform(0.05, 0.4, (2, 3))
+    rates[1, 2] *= seed % 2
+    return jaxinv.Problem(
+        model="two-echelon",
+        time_unit="day",
+        evaluation=evaluation,
+        parts=pd.DataFrame(
+            {
+                "sku": ["p0", "p1"],
+                "holding_cost": random.uniform(1, 3, 2),
+                "lead_time": random.uniform(0.5, 2, 2),
+                "pipeline_holding": [True, False],
+                "pipeline_cost": [0, 0.3],
+            }
+        ),
+        locations=[
+            {"location": "A", "ship_time": 0.6, "local_repair_share": 0.3, "local_repair_time": 1},
+            {"location": "B", "ship_time": 0.4 * (seed % 3)},
+        ],
+        groups=pd.DataFrame(
+            {
+                "group": list("xyz"),
+                "location": list("AAB"),
+                "max_wait": random.uniform(0.05, 0.3, 3),
+                "penalty": random.uniform(0, 30, 3) * (seed >= 2),
+            }
+        ),
+        demand=pd.DataFrame(
+            {"sku": np.repeat(["p0", "p1"], 3), "group": list("xyzxyz"), "rate": rates.ravel()}
+        ),
+    )
+
+
+@pytest.mark.parametrize(
+    ("depot", "base", "expected"),
+    [
+        (0, 0, (3.508768, 3.508768, 3.508768)),
+        (1, 1, (0.574329, 0.605843, 0.607830)),
+        (2, 1, (0.326939, 0.361048, 0.361544)),
+        (3, 1, (0.205952, 0.226598, 0.226067)),
+    ],
+)
+def test_sherbrookes_five_bases(configs, depot, base, expected):
+    problem = jaxinv.load(configs / "five-bases" / "problem.toml")
+    plan = plan_of([depot] + [base] * 5, ["depot"] + [f"Base {n}" for n in range(1, 6)], "LRU")
+    for evaluation, backorders in zip(EVALUATIONS, expected, strict=True):
+        result = jaxinv.evaluate(problem.changed(set={"evaluation": evaluation}), plan)
+        assert result.plan.backorders[1:].sum() == pytest.approx(backorders, abs=5e-7)
+        assert result.groups.wait.sum() * 23.2 == pytest.approx(backorders, abs=5e-7)
+
+
+@pytest.mark.parametrize("evaluation", EVALUATIONS)
+@pytest.mark.parametrize(
+    ("rates", "stock"),
+    [((2, 7), (8, 1, 4)), ((2, 7), (0, 0, 7)), ((9, 0), (70, 2, 1)), ((60, 90), (140, 12, 16))],
+)
+def test_measures_match_the_textbook_sums(evaluation, rates, stock):
+    result = jaxinv.evaluate(two_bases([rates], evaluation=evaluation), plan_of(stock))
+    rates = np.array(rates)
+    backorders, on_hand, fill_rate = reference.shelves(
+        evaluation, rates.sum(), rates * 0.1, rates / rates.sum(), stock
+    )
+    np.testing.assert_allclose(result.plan.backorders, backorders, 1e-10, 1e-12)
+    np.testing.assert_allclose(result.plan.fill_rate, fill_rate, 1e-10, 1e-12)
+    assert result.cost == pytest.approx(on_hand.sum(), rel=1e-10)
+    assert sum(result.costs.values()) == pytest.approx(result.cost, rel=1e-10)
+
+
+def test_depot_pipeline_of_ten_thousand():
+    stock = (10_020, 120, 125)
+    result = jaxinv.evaluate(two_bases([(5000, 5000)], ship_time=0.02), plan_of(stock))
+    counts = np.arange(1500)
+    depot = stats.poisson.pmf(stock[0] + counts, 10_000)
+    depot[0] = stats.poisson.cdf(stock[0], 10_000)
+    law = reference.base_law("exact", depot, 0.5, 100)
+    expected = [reference.shelf(law, level) for level in stock[1:]]
+    np.testing.assert_allclose(
+        result.plan[["backorders", "fill_rate"]][1:], np.array(expected)[:, ::2], 1e-9
+    )
+
+
+def test_far_tail_and_ample_stock():
+    problem = two_bases([(1, 1)], lead_time=0, ship_time=1)
+    result = jaxinv.evaluate(problem, plan_of((10**9, 20, 10**9)))
+    assert result.plan.backorders[1] == pytest.approx(7.9e-21, rel=0.01, abs=0)
+    assert result.plan.backorders[2] == 0
+    assert result.cost == pytest.approx(2e9 + 18, abs=1e-3)
+
+
+@pytest.mark.parametrize("evaluation", EVALUATIONS)
+@pytest.mark.parametrize("seed", range(4))
+def test_against_brute_force(seed, evaluation):
+    problem = random_problem(seed, evaluation)
+    network = network_of(problem)
+    tables = [reference.all_policies(network, evaluation, part, 8) for part in range(2)]
+    for multipliers in ([40, 0, 25], [0, 0, 0], [3, 900, 0]):
+        check_seam(_models.build(network), tables, np.array(multipliers, float), slack=2.5)
+    optimum = least_cost(tables, network.groups.max_wait)
+    proven = jaxinv.solve(problem, gap=0)
+    assert (proven.status, proven.cost) == ("optimal", pytest.approx(optimum, rel=1e-6))
+    for method in ("greedy", "column-generation", "item") if evaluation == "exact" else ():
+        result = jaxinv.solve(problem, method)
+        assert (result.groups.wait <= result.groups.max_wait).all()
+        assert (result.lower_bound or 0) - 1e-9 <= optimum <= result.cost + 1e-9
+
+
+def test_tables_give_the_same_when_memory_is_short(monkeypatch):
+    network = network_of(random_problem(1, "exact"))
+    policies, costs, _ = reference.all_policies(network, "exact", 0, 8)
+    monkeypatch.setattr(exact, "_MOST_KEPT", 100)
+    columns = _models.build(network).columns(np.zeros(len(policies), int), policies)
+    np.testing.assert_allclose(columns.cost, costs, 1e-9)
+
+
+def test_metric_plan_that_misses_its_target_is_flagged():
+    rates = np.array([4.0, 4.0])
+    result = jaxinv.solve(two_bases([rates], evaluation="metric", max_wait=0.03))
+    truth = reference.shelves("exact", 8, rates * 0.1, rates / 8, result.plan.stock.to_numpy())
+    np.testing.assert_allclose(result.exact["groups"].wait, truth[0, 1:] / 4, 1e-9)
+    assert result.status == "optimal" and truth[0, 1:].max() / 4 > 0.03
+    assert not result.exact["meets_targets"]
+    assert any("exactly" in warning for warning in result.warnings)
+
+
+def test_no_demand_no_lead_time_and_no_price():
+    assert jaxinv.solve(two_bases([(0, 0)])).plan.stock.sum() == 0
+    instant = jaxinv.solve(two_bases([(1, 2)], lead_time=0, ship_time=0, max_wait=0))
+    assert (instant.status, instant.cost) == ("optimal", 0)
+    free = jaxinv.solve(two_bases([(1, 2)], holding_cost=0))
+    assert free.status == "optimal" and free.groups.wait.max() < 1e-11
+    assert jaxinv.solve(two_bases([(1, 2)], max_wait=0)).status == "infeasible"
+
+
+def test_sizes_beyond_the_limits():
+    with pytest.raises(jaxinv.InputError, match=r"lead_time.*limit"):
+        jaxinv.solve(two_bases([(1e9, 1)]))
+    with pytest.raises(jaxinv.InputError, match="graves"):
+        jaxinv.solve(two_bases([(60_000, 1)]))
+    result = jaxinv.evaluate(
+        two_bases([(60_000, 1)], evaluation="auto"), plan_of((60_000, 6200, 1))
+    )
+    assert result.evaluation == "graves"
+    assert any("not rechecked" in warning for warning in result.warnings)
