@@ -133,8 +133,9 @@ def simulated_result(
         "targets": target_table(findings.targets),
     }
     warnings = [
-        f"By the model: {text}" if text not in network.warnings else text
+        text if text in network.warnings else f"By the model: {text}"
         for text in modelled.warnings
+        if "`simulate`" not in text  # that advice has just been taken
     ]
     return dataclasses.replace(
         modelled,
@@ -153,7 +154,8 @@ def simulated_result(
 def _beside(modelled: Mapping[str, Any], simulated: Mapping[str, Estimate]) -> dict[str, Any]:
     merged = {}
     for name, figure in modelled.items():
-        if name not in simulated or figure is None:
+        # Text under a measure's name is a column of the user's own.
+        if name not in simulated or np.asarray(figure).dtype.kind not in "fi":
             merged.setdefault(name, figure)
             continue
         shaped = np.ravel if np.ndim(figure) else float

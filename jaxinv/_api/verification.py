@@ -23,6 +23,7 @@ from jaxinv._simulation.targets import Targets, each_part_alone, limits
 # round, that is at most 5% over all rounds.
 STRICT_RISK = 0.001
 MOST_ROUNDS = 50
+DEMANDS = 10_000_000
 _LONGER = 4
 # Stock is added for a wider margin than a confirmation needs, so that the next look is likely to.
 _AIM = 1.5
@@ -54,7 +55,7 @@ class _Referee:
 
     def __init__(self, model: Model, solved: Result) -> None:
         self.model, self.solved, self.network = model, solved, model.network
-        self.experiment = checked_experiment(self.network)
+        self.experiment = checked_experiment(self.network, demands=DEMANDS)
         self.series = itertools.count(1)  # 0 is for `simulate`
         self.confirmed: Bools = np.array(False)
         self.long_look = False
@@ -130,7 +131,8 @@ def _mended(
     extra, units = float(after.value - before.value), int(added.sum())
     halfwidth = float(np.hypot(before.halfwidth(), after.halfwidth()))
     result = simulated_result(referee.model.evaluate(plan), last, referee.experiment, network)
-    result.plan.insert(result.plan.columns.get_loc("stock") + 1, "added", added.ravel().astype(int))
+    table = result.plan.rename(columns={"added": "added (given)"})
+    table.insert(list(table).index("stock") + 1, "added", added.ravel().astype(int))
     reason = "missed a target" if first.targets.missed(STRICT_RISK).any() else "was not confirmed"
     note = (
         f"In simulation the solver's plan {reason}, so stock was added: {units:,} "
@@ -142,6 +144,7 @@ def _mended(
     notes = target_warnings(last.targets, network) if outcome == "confirmed" else []
     return dataclasses.replace(
         result,
+        plan=table,
         method=referee.solved.method,
         status="infeasible" if outcome == "missed" else "feasible",
         warnings=(note, *(text for text in result.warnings if text not in notes)),

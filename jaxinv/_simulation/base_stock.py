@@ -34,16 +34,18 @@ def simulate(network: Network, plan: Plan, experiment: Experiment) -> Findings:
     }
     if network.model == "availability":
         by_part["availability"] = _availability(found["part_wait"], targets.mtbf(network))
-
-    def by_group(name: str) -> Estimate:
-        return found[name][:, streams_of_groups(network)].times(network.demand_shares).total()
-
+    waits, unfilled = (
+        found[name][:, streams_of_groups(network)].times(network.demand_shares).total()
+        for name in ("wait", "unfilled")
+    )
+    if setup.rules.rationed:  # its emergency_time is optional
+        waits = waits.only_where(~np.isnan(network.parts.emergency_time).all())
     return Findings(
         figures,
         {name: found[name].total() for name in COSTS},
         {
             "plan": _plan_columns(setup, found),
-            "groups": {"wait": by_group("wait"), "fill_rate": by_group("unfilled").complement()},
+            "groups": {"wait": waits, "fill_rate": unfilled.complement()},
             "parts": by_part,
         },
         int(found["demands"].value.sum()),
@@ -85,18 +87,18 @@ def _plan_columns(setup: Setup, found: Measures) -> Measures:
         "fill_rate": found[f"{prefix}unfilled"].complement(),
         "lateral_share": found[f"{prefix}lateral_share"],
         "emergency_share": found[f"{prefix}short"],
-        "direct": found[f"{prefix}unfilled"].complement(),
         "in_window": found[f"{prefix}late"].complement(),
-        "wait": found[f"{prefix}wait"],
     }
     columns = {name: column.only_where(seen) for name, column in columns.items()}
     columns["backorders"] = found[f"{prefix}backorder_wait"].times(rate)
     if setup.rules.shortage != "depot":
         return columns
+    columns["on_hand"] = found["on_hand"]
     asked = found["depot_demands"].value > 0
     depot = {
         "fill_rate": found["depot_unfilled"].complement().only_where(asked),
-        "wait": found["depot_wait"].only_where(asked),
+        "lateral_share": Estimate.known(np.zeros(len(asked))),
+        "on_hand": found["depot_on_hand"],
         "backorders": found["depot_backorders"],
     }
     unknown = Estimate.known(np.zeros(len(asked))).only_where(False)

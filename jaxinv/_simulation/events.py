@@ -48,7 +48,7 @@ def run_events(
     batches: bool,
     depths: tuple[int, int],
 ) -> dict[str, Array]:
-    """The sums of `_measures`, [B, streams or 1, REPLICATIONS] each.
+    """The sums of `_measures`, [B, streams or locations or 1, REPLICATIONS] each.
 
     `depths` is the most stock that a location, and the depot, may hold.
     """
@@ -86,8 +86,7 @@ def run_events(
             name: jnp.where(counts & applies, sums[name] + amount, sums[name])
             for name, (applies, amount) in _measures(outcome, setup).items()
         }
-        orderer = outcome.source if outcome.orderer is None else outcome.orderer
-        order = jnp.where(places(len(runs.stock)) == orderer, outcome.due, NO_ORDER)
+        order = jnp.where(_orders(outcome, runs), outcome.due, NO_ORDER)
         shelves = _reorder_and_wait(shelves, order, demand.gap)
         if rules.shortage == "depot":
             depot = _reorder_and_wait(depot, outcome.depot_due, demand.gap)
@@ -128,19 +127,25 @@ def _measures(outcome: Outcome, setup: Setup) -> dict[str, tuple[Any, Any]]:
         measures["backorder_wait"] = (mine, outcome.wait)
     if rules.timed:  # laterals are only sent if they are in time
         measures["late"] = (mine & (outcome.wait > routes.window), 1.0)
-    # A shelf lacks the unit until its successor comes, less the time that the customer waits.
-    away = outcome.due if rules.shortage == "emergency" else outcome.due - outcome.wait
+    if rules.on_hand:
+        # A shelf lacks a unit until its successor comes, less the time that the customer waits.
+        away = outcome.due if outcome.wait is None else outcome.due - outcome.wait
+        measures["away"] = (_orders(outcome, runs), away)
     if rules.shortage == "depot":
         asked = outcome.depot_due != NO_ORDER
         delay = wait_for(outcome.depot_first, outcome.depot_due)
-        away += jnp.where(asked, outcome.depot_due - delay, 0)
         measures["shipping"] = (asked, look_up(routes.ship_time, outcome.orderer))
         measures["depot_demands"] = (asked, 1.0)
         measures["depot_short"] = (asked & (outcome.depot_first > 0), 1.0)
         measures["depot_wait"] = (asked, delay)
-    if rules.on_hand:
-        measures["away"] = (~short if rules.shortage == "emergency" else True, away)
+        measures["depot_away"] = (asked, outcome.depot_due - delay)
     return measures
+
+
+def _orders(outcome: Outcome, runs: Systems) -> Array:
+    """Whether each location, [locations, runs], places an order."""
+    orderer = outcome.source if outcome.orderer is None else outcome.orderer
+    return places(len(runs.stock)) == orderer
 
 
 def _reorder_and_wait(shelf: Array, due: Array, gap: Array) -> Array:

@@ -36,7 +36,7 @@ class Terms(NamedTuple):
 def measure(
     setup: Setup, terms: Terms, experiment: Experiment, shares: Floats, labels: Ints
 ) -> Measures:
-    """Simulate each row for its share of the experiment's demands; see `_measures` for the keys."""
+    """Simulate each row for its share of the experiment's demands."""
     warm_up, counted = runs.run_lengths(setup, experiment, shares)
     runs.check_size(setup, warm_up, counted, terms.sku)
     block = max(_STREAMS_AT_ONCE // setup.systems.rate.shape[1], 1)
@@ -50,68 +50,94 @@ def measure(
     return {name: Estimate.joined([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
+class _Episodes(NamedTuple):
+    """What one run of shortages adds to a part's sums, [B]. They only need to be large enough."""
+
+    demands: Floats
+    backorder_wait: Floats
+
+
 def _measures(
     sums: dict[str, Floats], setup: Setup, terms: Terms, experiment: Experiment
 ) -> Measures:
-    """Per demand: [B, streams] under a plain name, [B] under `part_` and `depot_`.
-
-    `cost` and the COSTS are [B], per time unit.
-    """
-    systems, routes, rules = setup
-    rate, resupply = systems.rate.sum(axis=1), runs.resupply_time(setup)
+    rate, resupply = setup.systems.rate.sum(axis=1), runs.resupply_time(setup)
     # Shortages come in runs, which grow with the root of the lead-time demand and with batches.
     burst = (2 * experiment.batch_size - 1) * (rate > 0)
-    run = (1 + np.sqrt(rate * resupply)) * burst
-    slowest_lane = routes.lateral_time[np.isfinite(routes.rank)].max()
-    run_wait = run * np.maximum(terms.emergency_time, slowest_lane)
-    if rules.shortage == "depot":
-        run_wait += resupply * burst
+    episodes = _Episodes((1 + np.sqrt(rate * resupply)) * burst, resupply * burst)
+    return {
+        **_service(sums, setup, terms, episodes),
+        **_shelves(sums, setup, episodes),
+        **_costs(sums, setup, terms, episodes),
+    }
 
+
+def _service(sums: dict[str, Floats], setup: Setup, terms: Terms, episodes: _Episodes) -> Measures:
+    """Per demand: [B, streams], and under `part_` the same over all streams, [B]."""
+    _, routes, rules = setup
     demands, short, lateral = sums["demands"], sums["short"], sums["lateral"]
     wait = sums["lateral_wait"] + short * terms.emergency_time[:, None, None]
+    asked = np.isfinite(routes.rank) & (routes.rank > 0)
+    slowest = np.maximum(terms.emergency_time, routes.lateral_time.max(where=asked, initial=0))
+    run, run_wait = episodes.demands[:, None], (episodes.demands * slowest)[:, None]
     if rules.shortage == "depot":  # a backorder at the supplier waits the emergency_time instead
-        wait += sums["backorder_wait"]
-    asks = (np.isfinite(routes.rank) & (routes.rank > 0)).any(axis=0)
-    by_stream = {
-        "unfilled": (short + lateral, run[:, None]),
-        "short": (short, run[:, None]),
-        "lateral_share": (lateral, run[:, None] * asks),
-        "late": (sums["late"], run[:, None]),
-        "wait": (wait, run_wait[:, None]),
-        "backorder_wait": (sums["backorder_wait"], (resupply * burst)[:, None]),
-    }
-    all_demands = demands.sum(axis=1)
+        wait, run_wait = wait + sums["backorder_wait"], run_wait + episodes.backorder_wait[:, None]
     found = {"demands": Estimate.known(demands.sum(axis=2))}
-    for name, (amounts, episode) in by_stream.items():
+    for name, (amounts, episode) in {
+        "unfilled": (short + lateral, run),
+        "short": (short, run),
+        "lateral_share": (lateral, run * asked.any(axis=0)),
+        "late": (sums["late"], run),
+        "wait": (wait, run_wait),
+        "backorder_wait": (sums["backorder_wait"], episodes.backorder_wait[:, None]),
+    }.items():
         found[name] = Estimate.ratio(amounts, demands, episode)
-        found[f"part_{name}"] = Estimate.ratio(amounts.sum(axis=1), all_demands, episode.max(1))
-    depot_demands = sums["depot_demands"][:, 0]
-    found["depot_demands"] = Estimate.known(depot_demands.sum(axis=1))
-    found["depot_unfilled"] = Estimate.ratio(sums["depot_short"][:, 0], depot_demands, run)
-    found["depot_wait"] = Estimate.ratio(sums["depot_wait"][:, 0], depot_demands, resupply * burst)
-    depot_backorders = Estimate.ratio(sums["depot_wait"][:, 0], all_demands, resupply * burst)
-    found["depot_backorders"] = depot_backorders.times(rate)
+        found[f"part_{name}"] = Estimate.ratio(amounts.sum(1), demands.sum(1), episode.max(1))
+    return found
 
+
+def _shelves(sums: dict[str, Floats], setup: Setup, episodes: _Episodes) -> Measures:
+    """Stock on hand, [B, locations], and the depot's measures, [B]."""
+    systems, run_wait = setup.systems, episodes.backorder_wait
+    demands, rate = sums["demands"].sum(axis=1), systems.rate.sum(axis=1)
+    asked = sums["depot_demands"][:, 0]
+
+    def mean_units(times: Floats) -> Estimate:
+        """Little's law, for times of shape [B, any, REPLICATIONS]."""
+        return Estimate.ratio(times, demands[:, None], run_wait[:, None]).times(rate[:, None])
+
+    return {
+        "on_hand": mean_units(sums["away"]).times(-1).plus(systems.stock),
+        "depot_on_hand": mean_units(sums["depot_away"])[:, 0].times(-1).plus(systems.depot_stock),
+        "depot_backorders": mean_units(sums["depot_wait"])[:, 0],
+        "depot_demands": Estimate.known(asked.sum(axis=1)),
+        "depot_unfilled": Estimate.ratio(sums["depot_short"][:, 0], asked, episodes.demands),
+    }
+
+
+def _costs(sums: dict[str, Floats], setup: Setup, terms: Terms, episodes: _Episodes) -> Measures:
+    """`cost` and the COSTS, [B], per time unit."""
+    systems, routes, _ = setup
     # Holding cost is that of the base stock, less what is saved while a unit is away.
-    stock = systems.stock.sum(axis=1) + systems.depot_stock
-    holding = np.divide(terms.holding_cost * stock, rate, out=np.zeros_like(rate), where=rate > 0)
     saving = terms.holding_cost * ~terms.pipeline_holding
+    away = sums["away"].sum(axis=1) + sums["depot_away"][:, 0]
+    unfilled, run = sums["short"] + sums["lateral"], episodes.demands
+    dearest_lane = routes.lateral_cost[np.isfinite(routes.rank)].max()
     spent = {
-        "holding": holding[:, None] * all_demands - saving[:, None] * sums["away"][:, 0],
-        "pipeline": terms.pipeline_cost[:, None] * sums["shipping"][:, 0],
-        "lateral": sums["lateral_cost"][:, 0],
-        "emergency": terms.emergency_cost[:, None] * short.sum(axis=1),
-        "penalty": (terms.penalty[:, :, None] * (short + lateral)).sum(axis=1),
+        "holding": (-saving[:, None] * away, saving * episodes.backorder_wait),
+        "pipeline": (terms.pipeline_cost[:, None] * sums["shipping"][:, 0], 0 * run),
+        "lateral": (sums["lateral_cost"][:, 0], run * dearest_lane),
+        "emergency": (
+            terms.emergency_cost[:, None] * sums["short"].sum(axis=1),
+            run * terms.emergency_cost,
+        ),
+        "penalty": ((terms.penalty[..., None] * unfilled).sum(axis=1), run * terms.penalty.max(1)),
     }
-    episodes = {
-        "holding": saving * resupply * burst,
-        "pipeline": np.zeros_like(run),
-        "lateral": run * routes.lateral_cost[np.isfinite(routes.rank)].max(),
-        "emergency": run * terms.emergency_cost,
-        "penalty": run * terms.penalty.max(axis=1),
+    amounts, runs_of_each = zip(*spent.values(), strict=True)
+    spent["cost"] = np.sum(amounts, axis=0), np.sum(runs_of_each, axis=0)
+    demands, rate = sums["demands"].sum(axis=1), systems.rate.sum(axis=1)
+    found = {
+        name: Estimate.ratio(amount, demands, episode).times(rate)
+        for name, (amount, episode) in spent.items()
     }
-    spent["cost"], episodes["cost"] = sum(spent.values()), sum(episodes.values())
-    for name, amounts in spent.items():
-        found[name] = Estimate.ratio(amounts, all_demands, episodes[name]).times(rate)
-    idle_holding = terms.holding_cost * stock * (rate == 0)
-    return found | {name: found[name].plus(idle_holding) for name in ("holding", "cost")}
+    base_stock = terms.holding_cost * (systems.stock.sum(axis=1) + systems.depot_stock)
+    return found | {name: found[name].plus(base_stock) for name in ("holding", "cost")}

@@ -70,7 +70,7 @@ def check_size(setup: Setup, warm_up: Floats, counted: Floats, skus: Texts) -> N
 def tally(
     setup: Setup, experiment: Experiment, warm_up: Floats, counted: Floats, labels: Ints
 ) -> dict[str, Floats]:
-    """The event loop's sums, [P, streams or 1, REPLICATIONS]; zeros for a sum that it lacks.
+    """The event loop's sums, [P, ..., REPLICATIONS]; zeros for a sum that it lacks.
 
     Parts with the same label get the same random numbers.
     """
@@ -83,6 +83,7 @@ def tally(
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros((len(pieces), 1, REPLICATIONS)))
     for name in ("demands", "short", "lateral", "lateral_wait", "backorder_wait", "late"):
         sums[name] = np.zeros((len(pieces), streams, REPLICATIONS))
+    sums["away"] = np.zeros((len(pieces), locations, REPLICATIONS))
 
     for depth, members in buckets(_sizes(setup)[active], _LEAST_DEPTH):
         parts = active[members]

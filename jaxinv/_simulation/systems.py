@@ -54,7 +54,7 @@ class Rules(NamedTuple):
     rationed: bool = False
     local_repair: bool = False
     timed: bool = False
-    on_hand: bool = False  # whether some part's holding cost is on stock on hand
+    on_hand: bool = False  # whether stock on hand is measured
 
 
 class Setup(NamedTuple):
@@ -74,7 +74,7 @@ def setup_of(network: Network, plan: Plan) -> Setup:
         rationed=network.model == "rationing",
         local_repair=bool(routes.local_repair_share.any()),
         timed=network.model == "timed-lateral",
-        on_hand=not network.parts.pipeline_holding.all(),
+        on_hand=network.model == "timed-lateral" or not network.parts.pipeline_holding.all(),
     )
     stock = np.rint(plan.stock).astype(np.int64)
     rate = network.rate if rules.rationed else network.location_rate[:, sites]
