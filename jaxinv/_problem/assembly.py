@@ -13,7 +13,7 @@ from jaxinv._problem.laterals import build_asks, build_lanes
 from jaxinv._problem.limits import MAX_PAIRS, MAX_PARTS
 from jaxinv._problem.plans import todays_plan
 from jaxinv._problem.review import review
-from jaxinv._problem.schema import COLUMNS, columns_of
+from jaxinv._problem.schema import columns_of
 from jaxinv._problem.sheet import is_empty
 from jaxinv._problem.sites import Sites, demand_groups, find_sites
 
@@ -23,7 +23,7 @@ class Where:
     """Names the place of a value of the Network: its cell, [defaults] or `set`."""
 
     inputs: Inputs
-    rows: Mapping[str, Ints]  # of each location and group in its table, or -1
+    rows: Mapping[str, Ints]  # of each part, location and group in its table, or -1
     group_location: Ints
 
     def __call__(self, table: str, index: int | None, column: str) -> str:
@@ -52,14 +52,14 @@ class Where:
 def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
     """Raises one InputError with all of `faults` and all that is found here."""
     sites = find_sites(inputs, faults)
-    parts = _parts(inputs, sites, faults)
+    part_rows = _part_rows(inputs, sites, faults)
+    parts = _parts(inputs, part_rows, faults)
     groups = _groups(inputs, sites, faults)
     lanes = build_lanes(inputs, sites, faults)
     is_main, asks = build_asks(inputs, sites, lanes.lateral_time, faults)
     if inputs.schema.uses("emergency_time") and np.isfinite(groups.max_wait).any():
-        rows = np.arange(len(parts.sku))
-        inputs.require("emergency_time", rows, np.isnan(parts.emergency_time), faults)
-    rows_of = {"locations": sites.location_rows, "groups": sites.group_rows}
+        inputs.require("emergency_time", part_rows, np.isnan(parts.emergency_time), faults)
+    rows_of = {"parts": part_rows, "locations": sites.location_rows, "groups": sites.group_rows}
     network = Network(
         model=inputs.model,
         evaluation=inputs.evaluation,
@@ -80,16 +80,18 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
     return replace(network, warnings=warnings), sites
 
 
-def _parts(inputs: Inputs, sites: Sites, faults: Faults) -> Parts:
+def _part_rows(inputs: Inputs, sites: Sites, faults: Faults) -> Ints:
     table = inputs.tables["parts"]
     keys = table.keys["sku"]
     table.reject_duplicates(keys.codes, faults)
     _check_size(table.origin.label, len(keys.names), sites, faults)
-    rows = np.arange(len(table))
-    if len(keys.names) < len(table):  # at fault; go on with the first row of each part
-        codes, rows = np.unique(keys.codes, return_index=True)
-        rows = rows[codes >= 0]
+    if len(keys.names) == len(table):
+        return np.arange(len(table))
+    codes, first_rows = np.unique(keys.codes, return_index=True)  # to find the other faults too
+    return first_rows[codes >= 0]
 
+
+def _parts(inputs: Inputs, rows: Ints, faults: Faults) -> Parts:
     names = [name for name in columns_of("parts") if name != "holding_cost"]
     values = {name: inputs.column(name, rows, faults) for name in names}
     unscaled = replace(inputs, factors={})
@@ -101,22 +103,16 @@ def _parts(inputs: Inputs, sites: Sites, faults: Faults) -> Parts:
     values["holding_rate"] = np.where(priced, holding_rate, np.nan)
 
     for name in inputs.schema.required:
-        if COLUMNS[name].table != "parts":
-            continue
-        missing = np.isnan(values[name])
-        if name == "holding_cost" and inputs.is_given("price"):
-            inputs.require("price", rows, missing & np.isnan(values["price"]), faults)
-            unrated = missing & ~np.isnan(values["price"])
-            inputs.require("holding_rate", rows, unrated, faults)
-        elif name == "holding_cost" and not inputs.is_given(name):
-            inputs.require(
-                "price" if inputs.is_given("holding_rate") else name, rows, missing, faults
-            )
-        else:
-            inputs.require(name, rows, missing, faults)
+        if name == "holding_cost" and (inputs.is_given("price") or inputs.is_given("holding_rate")):
+            missing, unpriced = np.isnan(holding_cost), np.isnan(values["price"])
+            inputs.require("price", rows, missing & unpriced, faults)
+            inputs.require("holding_rate", rows, missing & ~unpriced, faults)
+        elif name in values:
+            inputs.require(name, rows, np.isnan(values[name]), faults)
     charged = values.pop("pipeline_holding")
     charged = np.where(np.isnan(charged), inputs.schema.pipeline_holding, charged == 1)
-    return Parts(sku=keys.names, pipeline_holding=charged, carried=_descriptions(inputs), **values)
+    sku = inputs.tables["parts"].keys["sku"].names
+    return Parts(sku=sku, pipeline_holding=charged, carried=_descriptions(inputs), **values)
 
 
 def _descriptions(inputs: Inputs) -> dict[str, Texts]:

@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from typing import NoReturn
 
 import numpy as np
@@ -13,7 +12,7 @@ from jaxinv._core.types import Bools
 
 MAX_REPORTED = 20
 MAX_OF_A_KIND = 5
-_MAX_COMPARED = 20_000  # names searched for a near match
+_MAX_COMPARED = 5_000  # names searched for a near match
 _MAX_SHOWN = 60  # characters of a value in a message
 
 
@@ -89,8 +88,14 @@ def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | No
     def bare(text: str) -> str:
         return text[:_MAX_SHOWN].casefold().lstrip("0")  # spreadsheets drop leading zeros
 
-    candidates = {bare(text): text for text in islice(known, _MAX_COMPARED)}
-    wanted = bare(name if isinstance(name, str) else shown(name))
+    written = name if isinstance(name, str) else shown(name)
+    known = list(known)
+    if len(known) > _MAX_COMPARED:  # a slip leaves one half of a name whole
+        head, tail = written[: len(written) // 2], written[len(written) // 2 :]
+        halves = [t for t in known if t.endswith(tail)], [t for t in known if t.startswith(head)]
+        known = [text for half in halves for text in half[:_MAX_COMPARED]]
+    candidates = {bare(text): text for text in known}
+    wanted = bare(written)
     if wanted in candidates:
         return candidates[wanted]
     matches = difflib.get_close_matches(wanted, candidates, n=1, cutoff=cutoff)

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import nearest, shown, suggestion
-from jaxinv._problem.schema import COLUMNS, KEYS, LEVEL_PREFIX
+from jaxinv._problem.schema import COLUMNS, KEY_NAMES, KEYS, LEVEL_PREFIX
 
-KNOWN_NAMES = (*dict.fromkeys(key for keys in KEYS.values() for key in keys), *COLUMNS)
+KNOWN_NAMES = (*KEY_NAMES, *COLUMNS)
 _WITH_UNIT = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(([^()]*)\))\s*", re.DOTALL)
 _LEVEL = re.compile(r"\s*critical[\s_-]*level\s*\.(.+)", re.IGNORECASE | re.DOTALL)
 _MAX_LENGTH = 300  # anything longer is no header of ours
@@ -35,7 +35,7 @@ class Alias:
 class ColumnMap:
     """The [columns] of a problem: a user's own names for known columns."""
 
-    aliases: tuple[Alias, ...] = field(default=())
+    aliases: tuple[Alias, ...] = ()
 
     def resolve(self, header: str, table: str, known: Collection[str]) -> Header | None:
         """The column of `known` that `header` stands for."""
@@ -53,9 +53,7 @@ class ColumnMap:
         return Header(names[squeezed(base)], unit) if squeezed(base) in names else None
 
 
-def read_column_map(
-    given: Mapping[str, Any], place: str, known: Collection[str] = KNOWN_NAMES
-) -> ColumnMap:
+def read_column_map(given: Mapping[str, Any], place: str) -> ColumnMap:
     """Entries read `sku = "Item no"`, or the other way round. A table may have its own."""
     scoped = [
         (key, inner_key, inner)
@@ -75,16 +73,16 @@ def read_column_map(
                 raise InputError(
                     f'{place}, {shown(key)}: {shown(own)} is not a header. Write sku = "Item no".'
                 )
-            aliases.append(_alias(key, own, table, known, place))
+            aliases.append(_alias(key, own, table, place))
     return ColumnMap(tuple(aliases))
 
 
-def _alias(key: str, value: str, table: str | None, known: Collection[str], place: str) -> Alias:
+def _alias(key: str, value: str, table: str | None, place: str) -> Alias:
     for ours, own in ((key, value), (value, key)):
         name, unit = split_unit(ours)
-        if name in known:
+        if name in KNOWN_NAMES:
             return Alias(own, name, unit, table)
-    hint = suggestion(key, known) or suggestion(value, known)
+    hint = suggestion(key, KNOWN_NAMES) or suggestion(value, KNOWN_NAMES)
     raise InputError(
         f"{place}: neither {shown(key)} nor {shown(value)} is a known column.{hint} "
         'Write sku = "Item no".'
@@ -105,11 +103,10 @@ def squeezed(name: str) -> str:
     return re.sub(r"[^\w%]|_", "", name.casefold())
 
 
-def looks_like(header: str, known: Collection[str], prefixes: bool = True) -> str | None:
+def looks_like(header: str, absent: Collection[str], present: Collection[str]) -> str | None:
     """The known column of which an unknown header may be a misspelling."""
     bare = squeezed(split_unit(header)[0])
-    names = {squeezed(name): name for name in known}
-    match = nearest(bare, names, cutoff=0.75 if prefixes else 0.85)
-    if match is None and prefixes:  # lead_time_days, Unit price
-        match = next((name for name in names if len(name) > 3 and name in bare), None)
-    return names[match] if match else None
+    names = {squeezed(name): name for name in absent}
+    wordier = (name for name in names if len(name) > 3 and name in bare)  # lead_time_days
+    match = nearest(bare, names, cutoff=0.75) or next(wordier, None)
+    return names[match] if match else nearest(header, present, cutoff=0.85)

@@ -36,19 +36,17 @@ def review(inputs: Inputs, network: Network, faults: Faults) -> None:
 def header_warnings(inputs: Inputs) -> list[str]:
     """On headers that are ignored, though they were probably meant to count."""
     warnings = []
+    headers = {name for table in inputs.tables.values() for name in table.origin.headers}
     for name, table in inputs.tables.items():
         absent = [c for c in (*KEYS[name], *columns_of(name)) if c not in table.origin.headers]
-        elsewhere = {squeezed(c): c for c in COLUMNS if not inputs.is_given(c)}
-        elsewhere |= {squeezed(c): c for c in inputs.defaults if c not in absent}
+        useful = [c for c in absent if c in KEYS[name] or inputs.schema.uses(c)]
+        elsewhere = {squeezed(c): c for c in COLUMNS if c not in headers}
         for header in table.strangers:
             place = f"{table.origin.label}: the column {shown(header)} has no effect"
             if column := elsewhere.get(squeezed(split_unit(header)[0])):
                 warnings.append(f"{place} here. It belongs in `{COLUMNS[column].table}`.")
-            elif (column := looks_like(header, absent)) or (
-                column := looks_like(header, table.origin.headers, prefixes=False)
-            ):
+            elif column := looks_like(header, useful, table.origin.headers):
                 warnings.append(f"{place}. Did you mean '{column}'?")
-    headers = {h for table in inputs.tables.values() for h in table.origin.headers}
     for name in dict.fromkeys(alias.name for alias in inputs.reader.columns.aliases):
         if name not in headers and name not in ("stock", "location"):  # a plan may have these
             warnings.append(f"{inputs.label}, [columns]: no table has the header given for {name}.")

@@ -32,6 +32,7 @@ KEYS = {
     "lanes": ("from", "to"),
     "stock": ("sku", "location"),
 }
+KEY_NAMES = tuple(dict.fromkeys(key for keys in KEYS.values() for key in keys))
 REQUIRED_KEYS = {table: keys if table == "lanes" else keys[:1] for table, keys in KEYS.items()}
 
 COLUMNS = {
@@ -90,13 +91,13 @@ MODELS = {
     "single-site": ModelSchema(
         ("exact",),
         required=(*_BASICS, "emergency_time"),
-        optional=(*_EMERGENCIES, "max_wait", "penalty"),
+        optional=(*_EMERGENCIES, "max_wait"),
         one_location=True,
     ),
     "pooling": ModelSchema(
         ("exact", "approximate"),
         required=(*_BASICS, "emergency_time"),
-        optional=(*_EMERGENCIES, *_LATERALS, "max_wait", "penalty"),
+        optional=(*_EMERGENCIES, *_LATERALS, "max_wait"),
     ),
     "rationing": ModelSchema(
         ("exact",),

@@ -86,9 +86,10 @@ class Table:
         if not missing.any():
             return
         if column not in self.origin.headers:
+            other_way = " A price with a holding_rate will do too." * (column == "holding_cost")
             faults.add(
-                f"{self.origin.label}: the column '{column}' is missing.{self._hint(column)} "
-                f"Add it, name your own header in [columns], or give {column} in [defaults]."
+                f"{self.origin.label}: the column '{column}' is missing.{self._hint(column)} Add "
+                f"it, name your own header in [columns], or give {column} in [defaults].{other_way}"
             )
             return
         faults.add_each(
@@ -119,8 +120,11 @@ class TableReader:
         def resolve(header: str) -> Header | None:
             return self.columns.resolve(header, name, known)
 
+        def meaning(header: str) -> str | None:
+            return known_as.name if (known_as := resolve(header)) else None
+
         real_names = parts.keys["sku"].names if parts else ()
-        sheet = open_sheet(source, label, Expected(name, resolve, real_names))
+        sheet = open_sheet(source, label, Expected(name, meaning, real_names))
         faults.warnings += sheet.notes
         found = find_columns(sheet, [resolve(header) for header in sheet.headers])
         if sheet.headers:

@@ -9,7 +9,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from jaxinv._core.errors import InputError
@@ -70,15 +69,15 @@ def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
     faults = Faults()
     dimension = field.dimension
     if dimension is Dimension.TIMES:
-        several = isinstance(value, list | tuple) or np.ndim(value) == 1
+        several = _is_several(value)
         time = Field(Dimension.TIME)
         return [read_value(one, time, time_unit, place) for one in (value if several else [value])]
     if dimension is Dimension.NAMES and isinstance(value, str) and not value.strip():
         return ()
-    if is_empty(value):
-        raise InputError(f"{place}: there is no value. Give {dimension.value}.")
     read = read_column([value], Reading(field, time_unit, lambda _: place, faults))[0]
     faults.raise_any()
+    if is_empty(read):
+        raise InputError(f"{place}: there is no value. Give {dimension.value}.")
     if dimension is Dimension.NAMES:
         return read
     return {Dimension.FLAG: bool, Dimension.COUNT: int}.get(dimension, float)(read)
@@ -91,6 +90,10 @@ def trusts_point(sheet: Sheet) -> bool:
     samples = [cells[:1000] for cells in sheet.columns[:50] if isinstance(cells, pa.Array)]
     marks = set().union(*(decimal_marks(sample) for sample in samples))
     return marks == {"."} if sheet.delimiter == ";" else "," not in marks
+
+
+def _is_several(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
 def _outside(values: Floats, reading: Reading) -> list[tuple[Bools, str]]:
@@ -120,10 +123,13 @@ def _numbers(cells: Cells, reading: Reading) -> tuple[Floats, Bools]:
     for row, cell in enumerate(cells):
         if isinstance(cell, str):
             texts[row] = cell.encode(errors="replace").decode()
-        elif isinstance(cell, timedelta | np.timedelta64) and not pd.isna(cell):
-            texts[row] = f"{pd.Timedelta(cell).total_seconds():.6f} seconds"
+        elif isinstance(cell, timedelta):
+            texts[row] = f"{cell.total_seconds():.6f} seconds"
         elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
-            values[row] = math.inf if isinstance(cell, int) and abs(cell) > 1e300 else float(cell)
+            try:
+                values[row] = float(cell)
+            except (OverflowError, ValueError):
+                faulty[row] = True
         else:
             faulty[row] = not is_empty(cell)
     reading.reject(cells, faulty, f"is not a number. Give {reading.field.dimension.value}.")
@@ -201,7 +207,7 @@ def _name_lists(cells: Cells, reading: Reading) -> np.ndarray:
             continue
         if isinstance(cell, str):
             cell = [] if cell.strip() in ("[]", "-") else cell.split(">")
-        several = isinstance(cell, list | tuple) or np.ndim(cell) == 1
+        several = _is_several(cell)
         names = [key_text(name) for name in (cell if several else [cell])]
         faulty[row] = not all(names)
         lists[row] = () if faulty[row] else tuple(names)

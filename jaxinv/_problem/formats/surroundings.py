@@ -2,7 +2,7 @@
 
 import re
 import statistics
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from jaxinv._core.types import Bools, Floats
 from jaxinv._problem.faults import shown
 from jaxinv._problem.numerals import read_numerals
+from jaxinv._problem.schema import KEY_NAMES
 from jaxinv._problem.sheet import Cells, Sheet, cell_at, is_empty, take
 
 HEADER_SEARCH_ROWS = 50
@@ -30,7 +31,7 @@ class Expected:
     """What the caller knows of the table that it asks for."""
 
     name: str  # picks a sheet of a workbook
-    meaning: Callable[[str], Hashable]  # of a header; None if it has none
+    meaning: Callable[[str], str | None]  # the known column that a header stands for
     real_names: Collection[str] = ()  # keys that look like a totals label but are none
 
 
@@ -99,12 +100,17 @@ def _totals_verdict(sheet: Sheet, row: int, keep: Bools, expected: Expected) -> 
     named = [cell for cell, header in zip(cells, sheet.headers, strict=True) if header] or cells
     label = next((cell for cell in named if not is_empty(cell)), "")
     labelled = isinstance(label, str) and bool(TOTAL.fullmatch(label))
-    keyless = is_empty(named[0]) and not any(_has_letter(str(cell)) for cell in named)
+    keys = [
+        c for c, h in zip(cells, sheet.headers, strict=True) if expected.meaning(h) in KEY_NAMES
+    ]
+    keyless = all(is_empty(cell) for cell in keys or named[:1])
     if not (labelled or keyless) or str(label).strip() in expected.real_names:
         return None
     above = np.flatnonzero(keep[:row])
     stands_out = any(is_empty(cell) for cell in named) or len(named) == 1
-    for column in sheet.columns:
+    for cell, column in zip(cells, sheet.columns, strict=True):
+        if not re.search("[0-9]", str(cell)):
+            continue
         numbers = _numbers(take(column, np.append(above, row)))
         values, total = numbers[:-1][np.isfinite(numbers[:-1])], numbers[-1]
         if total > 0 and np.isclose(total, values.sum(), rtol=1e-3) and len(values) > 1:

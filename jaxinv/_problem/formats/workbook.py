@@ -1,4 +1,4 @@
-"""Sheets of .xlsx, .xls and .ods workbooks."""
+"""Sheets of .xlsx and .xls workbooks."""
 
 import io
 import re

@@ -181,7 +181,8 @@ def _estimates(
 
     with np.errstate(divide="ignore", invalid="ignore"):
         rate = np.maximum(total, 0) / observed
+        yearly = np.maximum(total, 0) * convert_time(1, "year", records.unit) / observed
         # Pearson's dispersion, which for equal periods is the sample variance over the mean.
         ratio = (np.bincount(owner, amount**2 / length, count) / rate - total) / freedom
     ratio = np.where((rate > 0) & (freedom > 0), np.round(np.maximum(ratio, 0), 6), np.nan)
-    return rate * convert_time(1, "year", records.unit), ratio
+    return yearly, ratio
