@@ -31,13 +31,6 @@ def full_pooling(network: Network) -> Network | None:
     return replace(network, locations=replace(locations, is_main=np.ones(count, bool), asks=asks))
 
 
-def round_up(network: Network) -> Network | None:
-    """No critical levels, so all groups get the service that the most demanding one needs."""
-    if network.model != "rationing" or len(network.groups.name) == 1:
-        return None
-    return _as_single_site(network)
-
-
 def separate_stock(network: Network) -> Network | None:
     """A part that several groups use becomes one part for each of them."""
     used = network.rate > 0
@@ -57,18 +50,11 @@ def separate_stock(network: Network) -> Network | None:
         return network.where(table, int(part[index]) if copied else index, column)
 
     parts = Parts(**columns, carried={})
-    return _as_single_site(replace(network, parts=parts, rate=rate, today=None, where=where))
-
-
-def _as_single_site(network: Network) -> Network:
-    # Rationing by penalties alone needs no emergency_time, and its cost does not depend on one.
-    parts = replace(network.parts, emergency_time=np.nan_to_num(network.parts.emergency_time))
-    return replace(network, model="single-site", parts=parts)
+    return replace(network, parts=parts, rate=rate, today=None, where=where)
 
 
 ALTERNATIVES: dict[str, Callable[[Network], Network | None]] = {
     "no-pooling": no_pooling,
     "full-pooling": full_pooling,
     "separate-stock": separate_stock,
-    "round-up": round_up,
 }

@@ -15,6 +15,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 from jaxinv._models.base import Model
+from jaxinv._models.rationing.model import Rationing
 from jaxinv._problem.problem import Problem, network_of
 
 _TEXTS = ("evaluation", "status")
@@ -74,6 +75,8 @@ def _alternatives(
     for name, change in ALTERNATIVES.items():
         if (other := change(network)) is not None:
             yield name, partial(solve_other, other)
+    if network.model == "rationing" and len(network.groups.name) > 1:
+        yield "round-up", partial(solve, Rationing(network, rationed=False), method)
     shared_targets = len(network.parts.sku) > 1 and np.isfinite(network.groups.max_wait).any()
     if shared_targets and "item" in model.methods and method != "item":
         yield "item-approach", partial(solve, model, "item")

@@ -70,6 +70,7 @@ def load_problem(path: Path, overrides: list[str] | None, factors: list[str] | N
     scale = {name: _factor(name, text) for name, text in pairs("--scale", "FACTOR", factors)}
     progress.report("Reading the problem")
     problem = jaxinv.load(path)
+    progress.report("Working")
     return problem.changed(set=values, scale=scale) if values or scale else problem
 
 

@@ -74,7 +74,7 @@ def assumptions(result: Result, network: Network) -> list[str]:
     if result.evaluation in _APPROXIMATIONS:
         found.append(
             f"The evaluation '{result.evaluation}' is an approximation: "
-            f"{_APPROXIMATIONS[result.evaluation]}. `jaxinv simulate` shows its error."
+            f"{_APPROXIMATIONS[result.evaluation]}. A simulation shows its error."
         )
     if "holding" in result.costs:
         whole = network.parts.pipeline_holding

@@ -62,6 +62,8 @@ class Formats:
         return timed and not key.startswith("scale.")
 
     def everyday_unit(self, span: float) -> str:
+        if is_missing(span):
+            return self.time_unit
         seconds = abs(span) * SECONDS[self.time_unit] * (1 + 1e-9)
         return next((unit for least, unit in _EVERYDAY_UNITS if seconds >= least), "second")
 
@@ -90,7 +92,9 @@ class Formats:
         if is_missing(halfwidth) or halfwidth == 0:
             return self._style(key, unit)(float(value))
         if not self.is_duration(key):
-            return " ± ".join(map(self._style(key, unit), _rounded(float(value), halfwidth)))
+            style = self._style(key, unit)
+            style = text.number if style is text.money else style
+            return " ± ".join(map(style, _rounded(float(value), halfwidth)))
         unit = unit or self.everyday_unit(max(float(value), halfwidth))
         amounts = _rounded(float(value) / self.length_of(unit), halfwidth / self.length_of(unit))
         return f"{' ± '.join(map(text.number, amounts))} {unit}s"

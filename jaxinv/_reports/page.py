@@ -8,7 +8,6 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from jaxinv._reports import text
 from jaxinv._reports.decision import Fact
 from jaxinv._reports.formats import HALFWIDTH, Formats, heading
 from jaxinv._reports.tables import Table, is_numeric, left_out, shown_columns
@@ -66,10 +65,10 @@ def _column(frame: pd.DataFrame, name: str, formats: Formats) -> dict[str, Any]:
         cells = [None if cell is None else formats.value(name, cell) for cell in column.tolist()]
         codes, found = pd.factorize(pd.Series(cells, index=frame.index).where(column.notna()))
         texts = sorted(found, key=_natural_order)
-        ranks = pd.Index(texts).get_indexer(found).tolist() + [-1]  # noqa: RUF005
+        ranks = [*pd.Index(texts).get_indexer(found).tolist(), -1]  # an empty cell stays -1
         return {"numeric": False, "texts": texts, "codes": [ranks[code] for code in codes]}
     # One unit for the whole column, so that its rows can be compared at a glance.
-    unit = formats.everyday_unit(column.abs().median())
+    unit = formats.everyday_unit(column[column > 0].median())
     if name + HALFWIDTH in frame:
         pairs = frame.groupby([name, name + HALFWIDTH], dropna=False)
         codes = pairs.ngroup().to_numpy()
@@ -107,6 +106,5 @@ def render(
         facts=facts,
         sections=[(type(each).__name__, each) for each in sections if each is not None],
         warnings=warnings,
-        warning_count=text.counted(len(warnings), "warning"),
         page_rows=PAGE_ROWS,
     )

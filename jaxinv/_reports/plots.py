@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from jaxinv._reports import text
 
@@ -39,7 +40,9 @@ class Canvas:
 
     def use_log_x(self) -> None:
         self.axes.set_xscale("log")
+        self.axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
         self.axes.xaxis.set_major_formatter(_tick)
+        self.axes.minorticks_off()
 
 
 def _tick(value: float, _position: int) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from jaxinv._core.network import Network
+from jaxinv._core.options import OPTIMAL_GAP
 from jaxinv._core.result import Result
 from jaxinv._reports import text
 from jaxinv._reports.changes import planned_stock
@@ -23,7 +24,9 @@ def convergence(result: Result) -> Plot | None:
     bounds = bounds.where(np.isfinite(bounds))
     if bounds.isna().all(axis=None):
         return None
-    proven = result.lower_bound is not None
+    # Heuristic pricing gives a history of estimates, even beside a weaker bound that is proven.
+    highest = bounds["lower_bound"].max()
+    proven = result.lower_bound is not None and not highest > result.lower_bound * (1 + OPTIMAL_GAP)
     lines = (
         ("upper_bound", "Best plan so far", MAIN),
         ("lower_bound", "Lower bound" if proven else "Estimate of the bound, not proven", ACCENT),

@@ -77,8 +77,9 @@ def _facts(table: pd.DataFrame, noun: str, formats: Formats) -> list[Fact]:
     found = [Fact(f"{noun.capitalize()}s", f"{len(table):,}", statuses)]
     costs = table["cost"].dropna()
     if len(costs):
-        found.append(Fact("Lowest cost", formats.cost_rate(costs.min())))
-        found.append(Fact("Highest cost", formats.cost_rate(costs.max())))
+        for label, row in (("Lowest cost", costs.idxmin()), ("Highest cost", costs.idxmax())):
+            note = "misses its targets" if table["status"][row] == "infeasible" else ""
+            found.append(Fact(label, formats.cost_rate(costs[row]), note))
     gaps = table["gap"].dropna() if "gap" in table else []
     if len(gaps):
         note = f"proven for {text.counted(len(gaps), noun)}; mean {text.fine_share(np.mean(gaps))}"
@@ -94,7 +95,7 @@ def _axis(column: pd.Series, formats: Formats) -> tuple[pd.Series, str]:
     column = column.where(np.isfinite(column))
     if not formats.is_duration(name):
         return column, heading(name)
-    unit = formats.everyday_unit(column.median())
+    unit = formats.everyday_unit(column[column > 0].median())
     return column / formats.length_of(unit), f"{heading(name)} ({unit}s)"
 
 

@@ -63,11 +63,11 @@ def price_of_waiting(result: Result, formats: Formats, most_rows: int) -> Table 
     ]
     note = (
         f"Extra cost {text.per(result.time_unit)}, estimated from the slope of the bound at the "
-        "present target. It holds for small changes: each further step costs more. "
+        "present target. It holds for small changes only. "
     )
     return Table(
         "What less waiting would cost",
-        ["Group", "Target", "Per hour less", "For a target 10% tighter"],
+        ["Group", "Target", "Rate per hour less", "For a target 10% tighter"],
         [False, True, True, True],
         rows,
         note + left_out(len(groups), most_rows, "groups"),

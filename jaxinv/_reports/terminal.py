@@ -21,6 +21,7 @@ MOST_ROWS = 40
 _MOST_DETAIL_ROWS = 15
 _MOST_LOCATIONS_ACROSS = 8
 _LONGEST_CELL = 40
+_LONGEST_LAST_CELL = 200  # it may hold a sentence, and pushes no other column aside
 
 
 def summary(result: Result, network: Network) -> str:
@@ -53,17 +54,23 @@ def drawn(table: Table) -> str:
     for heading, numeric in zip(table.headings, table.numeric, strict=True):
         grid.add_column(_cell(heading), justify="right" if numeric else "left", no_wrap=True)
     for row in table.rows:
-        grid.add_row(*map(_cell, row))
+        grid.add_row(*map(_cell, row[:-1]), _cell(row[-1], _LONGEST_LAST_CELL))
     page = io.StringIO()
     Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(grid)
     headings, rule, *rows = page.getvalue().splitlines()
-    lines = [table.title, headings, "-" * len(rule), *rows, table.note]
+    lines = [
+        table.title,
+        headings,
+        "-" * min(len(rule), len(headings.rstrip()) + _LONGEST_CELL),
+        *rows,
+        table.note,
+    ]
     return "\n".join(line.rstrip() for line in lines if line)
 
 
-def _cell(content: str) -> Text:
+def _cell(content: str, longest: int = _LONGEST_CELL) -> Text:
     """As Text, so that brackets in a user's names are not taken for markup."""
-    return Text(text.clipped(content, _LONGEST_CELL))
+    return Text(text.clipped(content, longest))
 
 
 def _plan(result: Result, network: Network, formats: Formats) -> Table | None:

@@ -61,7 +61,7 @@ function animate(section) {
   headings.forEach((heading, at) => heading.addEventListener("click", () => sortBy(at)));
   addEventListener("beforeprint", () => draw(0, PRINTED_ROWS));
   addEventListener("afterprint", () => draw());
-  find(".controls").hidden = count <= 10;
+  find(".controls").hidden = find(".position").hidden = count <= 10;
   previous.hidden = next.hidden = count <= pageRows;
   draw();
 }
