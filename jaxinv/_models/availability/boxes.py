@@ -62,4 +62,4 @@ def split(boxes: Boxes, order: Ints) -> Boxes:
 
     forced = decided == len(order) - 1
     stock[forced, order[-1]] = left[forced]
-    return Boxes(stock, np.where(forced, 0, left), decided)
+    return Boxes(stock, np.where(forced, 0, left), decided + forced)

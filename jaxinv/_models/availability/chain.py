@@ -5,7 +5,6 @@ so the work grows with the number of states and not with the number of empty war
 the chain without backorders; `measures` scales it to the one with them. Time is in lead times.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -63,14 +62,18 @@ def _sources(
     away = state // stride[:, None] % (units + 1)[:, None]
     in_stock = (away < units[:, None]) & real
 
-    def serving(order: Array) -> Array:
-        place = jnp.where(in_stock, order[:, None], locations)
-        return in_stock & (place == functools.reduce(jnp.minimum, place))
+    def look_at(slot: Array, place: Array) -> Array:
+        return jnp.where(in_stock[slot], jnp.minimum(place, rank[:, slot, None]), place)
 
-    def add_demand(demand: Array, origin: tuple[Array, Array]) -> tuple[Array, None]:
-        return demand + origin[0] * serving(origin[1]), None
+    def serving(origin: Array) -> Array:
+        """[slots, states]: where a demand at this location takes its unit."""
+        return (rank[origin, :, None] == supplier_place[origin]).astype(float)
 
-    demand, _ = jax.lax.scan(add_demand, jnp.zeros(away.shape), (load, rank))
+    nobody = jnp.full((locations, states), locations, rank.dtype)
+    supplier_place = jax.lax.fori_loop(0, stocked, look_at, nobody)
+    demand = jax.lax.fori_loop(
+        0, locations, lambda at, total: total + load[at] * serving(at), jnp.zeros(away.shape)
+    )
     below = jnp.maximum(state - stride[:, None], 0)
     issued = jnp.where(real & (away > 0), jnp.take_along_axis(demand, below, axis=1), 0)
     moves = Moves(
@@ -81,7 +84,7 @@ def _sources(
     )
     guess = _first_guess(away, real, demand[:, 0], load.sum())
     chance, converged = _stationary(moves, guess, load.sum(), hasty)
-    served = jax.lax.map(lambda order: jnp.where(serving(order), chance, 0).sum(axis=1), rank)
+    served = jax.lax.map(lambda origin: serving(origin) @ chance, jnp.arange(locations))
     return jnp.zeros((locations, locations)).at[:, slots].set(served), converged
 
 

@@ -13,7 +13,8 @@ from jaxinv._models.availability.contracts import Contracts, contracts_of, geogr
 from jaxinv._models.availability.measures import Measures
 from jaxinv._runtime.chunks import map_chunks
 
-_CHAIN_SIZES = np.array([2**5, 2**8, 2**11, 2**14, 2**17, 2**19])
+# Each size is a compile. Padding a small chain costs less than that; padding a large one does not.
+_CHAIN_SIZES = 2 ** np.array([5, 8, 10, 12, 14, 16, 17, 18, 19])
 MOST_STATES = int(_CHAIN_SIZES[-1])
 
 _WORK_TO_START_A_CHAIN = 30_000

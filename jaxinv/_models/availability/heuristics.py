@@ -10,6 +10,7 @@ from jaxinv._models.availability.search import CHAIN_WORK_BY_DEFAULT, Search, St
 
 _DEALS_PER_STEP = 64
 _NEIGHBOURS_PER_STEP = 6
+_CHAIN_WORK_TO_IMPROVE = 1e9
 # A wait estimated from its bound may be this much above the target and still be worth a look.
 _ESTIMATE_MARGIN = 1.01
 # Stocking a free part stops at this share of the cost of shipping every demand the dearest way.
@@ -74,7 +75,7 @@ def improve(search: Search) -> Steps[None]:
         contracts.emergency_cost[search.part], search.evaluator.geography.lateral_cost.max()
     )
     negligible = _NEGLIGIBLE_COST * contracts.rate[search.part] * dearest_shipment
-    before = np.inf
+    before, work_before = np.inf, search.chain_work
     while search.stock is not None and negligible < search.cost < before:
         if search.options.out_of_time():
             return
@@ -87,7 +88,9 @@ def improve(search: Search) -> Steps[None]:
         hopeful &= least_cost < least_cost[current]
         options = options[hopeful][np.argsort(least_cost[hopeful], kind="stable")]
         work = np.cumsum(chain_work(options[:_NEIGHBOURS_PER_STEP], search.load))
-        affordable = np.count_nonzero(search.chain_work + work <= CHAIN_WORK_BY_DEFAULT / 2)
+        affordable = np.count_nonzero(
+            search.chain_work - work_before + work <= _CHAIN_WORK_TO_IMPROVE
+        )
         yield from search.evaluate(options[:affordable])
 
 

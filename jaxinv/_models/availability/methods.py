@@ -1,6 +1,7 @@
 """The methods of `solve`, each for one part."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,16 @@ from jaxinv._core.types import Floats
 from jaxinv._models.availability.heuristics import climb, deal_in_turn, improve
 from jaxinv._models.availability.search import Score, Search, Steps
 
-_SUBGRADIENT_STEPS = 100
-_STEPS_BEFORE_HALVING = 3
-_LEAST_STEP_SCALE = 1e-4
+_SUBGRADIENT_STEPS = 200
+_LEAST_STEP_SCALE = 1e-5
 _MOST_TANGENTS = 50
+_MOST_ROUNDS = 10_000
+_CHAIN_WORK_PER_PRICE = 2e7
+
+
+class Point(NamedTuple):
+    cost: float
+    wait: float
 
 
 def branch_and_bound(search: Search) -> Steps[None]:
@@ -35,15 +42,15 @@ def subgradient(search: Search) -> Steps[None]:
     yield from deal_in_turn(search)
     if not (yield from _worth_bounding(search)):
         return
-    price, scale, stalled = 0.0, 2.0, 0
+    price, scale, excess = 0.0, 2.0, 0.0
     for _ in range(_SUBGRADIENT_STEPS):
-        bound, _, wait, complete = yield from _relax(search, price, lambda cost, wait: cost)
-        stalled = 0 if bound > search.lower_bound else stalled + 1
+        bound, found = yield from _relax(search, price, lambda cost, wait: cost)
         search.end_round(bound)
-        if stalled == _STEPS_BEFORE_HALVING:
-            scale, stalled = scale / 2, 0
-        excess = wait - search.max_wait
-        if search.settled() or not complete or excess == 0 or scale < _LEAST_STEP_SCALE:
+        if excess * (found.wait - search.max_wait) < 0:  # the last step overshot the peak
+            scale /= 2
+        excess = found.wait - search.max_wait
+        converged = search.settled() or excess == 0 or scale < _LEAST_STEP_SCALE
+        if converged or search.options.out_of_time():
             return
         price = max(0.0, price + scale * (search.cost - bound) / excess)
 
@@ -53,11 +60,11 @@ def level_cut(search: Search) -> Steps[None]:
     yield from deal_in_turn(search)
     if not (yield from _worth_bounding(search)):
         return
-    complete = True
-    while complete:
-        bound, complete = yield from _solve_dual(search, _between_cuts(search))
-        search.end_round(bound)
-        if search.settled() or search.options.out_of_time():
+    for _ in range(_MOST_ROUNDS):
+        before = search.lower_bound, search.boxes_bounded, search.chain_work
+        search.end_round((yield from _solve_dual(search, _between_cuts(search))))
+        stuck = before == (search.lower_bound, search.boxes_bounded, search.chain_work)
+        if search.settled() or stuck or search.options.out_of_time():
             return
 
 
@@ -73,47 +80,44 @@ def _between_cuts(search: Search) -> Score:
     return cost_within
 
 
-def _solve_dual(search: Search, cost_of: Score) -> Steps[tuple[float, bool]]:
-    """The best Lagrangian bound, and whether it was found within the limits on work.
+def _solve_dual(search: Search, cost_of: Score) -> Steps[float]:
+    """The best Lagrangian bound.
 
     The dual is concave in the one price, so it peaks where a rising and a falling tangent meet.
     The bound is at least the cost of the plan at price 0, which the next round therefore cuts.
     """
-    falling = search.cost, search.wait
-    best, cost, wait, complete = yield from _relax(search, 0.0, cost_of)
-    rising = cost, wait
+    falling = Point(search.cost, search.wait)
+    best, rising = yield from _relax(search, 0.0, cost_of)
     for _ in range(_MOST_TANGENTS):
-        if not complete or rising[1] <= search.max_wait or rising[0] >= falling[0]:
+        if rising.wait <= search.max_wait or rising.cost >= falling.cost:
             break
-        price = (falling[0] - rising[0]) / (rising[1] - falling[1])
-        peak = rising[0] + price * (rising[1] - search.max_wait)
-        bound, cost, wait, complete = yield from _relax(search, price, cost_of)
+        price = (falling.cost - rising.cost) / (rising.wait - falling.wait)
+        peak = rising.cost + price * (rising.wait - search.max_wait)
+        bound, found = yield from _relax(search, price, cost_of)
         best = max(best, bound)
-        if best >= peak * (1 - TARGET_ROUNDING) or (cost, wait) in (rising, falling):
+        if best >= peak * (1 - TARGET_ROUNDING) or found in (rising, falling):
             break
-        rising, falling = (
-            ((cost, wait), falling) if wait > search.max_wait else (rising, (cost, wait))
-        )
-    return best, complete
+        rising, falling = (found, falling) if found.wait > search.max_wait else (rising, found)
+    return best
 
 
-def _relax(search: Search, price: float, cost_of: Score) -> Steps[tuple[float, float, float, bool]]:
-    """Minimise cost plus priced wait over all allocations.
+def _relax(search: Search, price: float, cost_of: Score) -> Steps[tuple[float, Point]]:
+    """Minimise cost plus priced wait: a lower bound on the optimum, and the best allocation found.
 
-    Gives a lower bound on the optimum, the cost and wait of the best allocation found, and whether
-    that allocation is proven to be the minimum.
+    A poor price must not use up all the work, so a hard minimisation stops early. Its bound still
+    holds, since it counts the boxes that are left open.
     """
 
     def score(cost: Floats, wait: Floats) -> Floats:
         return cost_of(cost, wait) + price * wait
 
-    while (yield from search.refine(score)):
+    enough = search.chain_work + max(_CHAIN_WORK_PER_PRICE, search.chain_work / 8)
+    while search.chain_work < enough and (yield from search.refine(score)):
         pass
-    complete = not search.promising(score).any()
     scores = score(*search.plans)
-    cost, wait = search.plans[:, scores.argmin()]
-    least = scores.min() if complete else search.least(score)
-    return least - (price and price * search.max_wait), cost, wait, complete
+    least = search.least(score) if search.promising(score).any() else scores.min()
+    priced_target = price * search.max_wait if price else 0  # the target may be infinite
+    return least - priced_target, Point(*search.plans[:, scores.argmin()])
 
 
 def _worth_bounding(search: Search) -> Steps[bool]:

@@ -32,8 +32,8 @@ class Availability(Model):
         self.max_wait = longest_wait(network)
         if self.evaluation == "product":
             self.warnings.append(
-                "Evaluation 'product' is an approximation: it treats the warehouses as independent, "
-                "and its shares need not sum to 1. Evaluation 'exact' takes no longer."
+                "Evaluation 'product' is an approximation: it treats the warehouses as "
+                "independent, and its shares need not sum to 1. Evaluation 'exact' is as fast."
             )
 
     def solve(self, options: Options) -> Result:

@@ -15,8 +15,8 @@ from jaxinv._models.availability.boxes import Boxes, Stocks, allocations, everyt
 from jaxinv._models.availability.evaluator import Evaluator, chain_work
 
 # The default limits on the work for one part. A `gap` lifts them, but not the limit on memory.
-BOXES_BY_DEFAULT = 400_000
-CHAIN_WORK_BY_DEFAULT = 1e9
+BOXES_BY_DEFAULT = 1_000_000
+CHAIN_WORK_BY_DEFAULT = 6e9
 MOST_BOXES_HELD = 4_000_000
 
 _ROUNDING = 1e-9
