@@ -26,7 +26,7 @@ from jaxinv._runtime.chunks import chunk_bytes, in_parallel, map_chunks, pad_row
 
 # Work is schedules x instants x parts, where listing a schedule counts as several parts.
 GRID_WORK = 500_000_000
-PROOF_WORK = 100 * GRID_WORK  # when the caller asks for a gap
+PROOF_WORK = 20 * GRID_WORK  # when the caller asks for a gap
 _LISTING_WORK = 8
 
 _BOOK = 2**15  # schedules listed at a time
@@ -58,10 +58,9 @@ def best_schedules(pools: Pools, cycle: Cycle, count: int, options: Options) -> 
         never, backorders = np.zeros((len(pools.rate), 0), int), pools.opening[:, -1]
         return Schedules(never[0], float(backorders.sum()), never, backorders, proven=True)
     work = grid_size(cycle, count) * count * (len(pools.rate) + _LISTING_WORK)
-    if work <= (GRID_WORK if options.gap is None else PROOF_WORK):
-        if found := search_grid(pools, cycle, count, options):
-            return found
-    return descend_from_coarse_grid(pools, cycle, count, options)
+    fits = work <= (GRID_WORK if options.gap is None else PROOF_WORK)
+    found = search_grid(pools, cycle, count, options) if fits else None
+    return found or descend_from_coarse_grid(pools, cycle, count, options)
 
 
 def search_grid(pools: Pools, cycle: Cycle, count: int, options: Options) -> Schedules | None:

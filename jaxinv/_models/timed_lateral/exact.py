@@ -1,0 +1,89 @@
+"""Exact evaluation without laterals, which keeps the randomness of the depot's delay.
+
+A centre then waits for its own pipeline and its share of the depot's backorders, as a base of
+`two-echelon` does. A customer is late if the same holds with all times shortened by the window.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxinv._core.types import Floats, Ints
+from jaxinv._models.timed_lateral.measures import Measures, per
+from jaxinv._models.timed_lateral.system import SAME_TIME, Centres, Items
+from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Pipelines, depot_shelf
+from jaxinv._models.two_echelon.recursion import window_ladders
+from jaxinv._queueing.poisson import poisson_reach
+from jaxinv._runtime.chunks import buckets, map_chunks
+
+
+class Ladders(NamedTuple):
+    """Each is [part, depot stock, centre, stock]."""
+
+    on_hand: Floats
+    backorders: Floats
+    stockout: Floats
+    late: Floats
+
+
+def ladders_of(items: Items, centres: Centres, lowest: Ints, depth: int, levels: int) -> Ladders:
+    """For `depth` depot stocks from each part's `lowest`, and centre stocks below `levels`."""
+    rate, demand = items.rate, items.rate.sum(axis=1, keepdims=True)
+    # What is left of the window after the ship time shortens the depot's lead time.
+    times = np.stack([centres.ship_time, centres.late_by])[:, None]
+    depot_time = items.lead_time[:, None] + np.minimum(times, 0)
+    depot_time[depot_time <= SAME_TIME * items.lead_time[:, None]] = 0
+    depot, own, share, first = (
+        column.ravel()
+        for column in np.broadcast_arrays(
+            demand * depot_time, rate * np.maximum(times, 0), per(rate, demand), lowest[:, None]
+        )
+    )
+    # Centres differ in that shortening, so each is a network of its own.
+    batch = Pipelines(depot, own[:, None], share[:, None]), poisson_reach(depot, NEGLIGIBLE_TAIL)
+    backorders, on_hand = (
+        table[..., :levels].reshape(2, *rate.shape, depth, levels).swapaxes(2, 3)
+        for table in map_chunks(
+            window_ladders,
+            (*batch, first),
+            row_bytes=32 * depth * levels,
+            levels=levels,
+            window=depth,
+        )
+    )
+    stockout = np.ones(backorders.shape)
+    stockout[..., 1:] = np.clip(backorders[..., :-1] - backorders[..., 1:], 0, 1)
+    in_reach = centres.use_pipeline & (centres.late_by <= 0)
+    if in_reach.any():  # without stock, such a centre is late only if the depot is
+        stocks, loads = np.broadcast_arrays(
+            (lowest[:, None] + np.arange(depth))[:, :, None], (demand * depot_time[1])[:, None]
+        )
+        delayed = depot_shelf(stocks.ravel(), loads.ravel()).stockout.reshape(loads.shape)
+        stockout[1, ..., 0] = np.where(in_reach, delayed * (loads > 0), 1)
+    return Ladders(on_hand[0], backorders[0], *stockout)
+
+
+def measures_of(items: Items, profiles: Ints, centres: Centres) -> Measures:
+    """A profile for each row of `items`."""
+    longest = items.rate * (items.lead_time[:, None] + centres.ship_time)
+    stock = profiles[:, 1:]
+    capped = np.minimum(stock, poisson_reach(longest, NEGLIGIBLE_TAIL) + 1)
+    found = np.empty((len(Ladders._fields), *stock.shape))
+    for levels, parts in buckets(capped.max(axis=1) + 1, 32, 4):
+        ladders = ladders_of(items.take(parts), centres, profiles[parts, 0], 1, levels)
+        for column, table in zip(found, ladders, strict=True):
+            column[parts] = np.take_along_axis(table[:, 0], capped[parts, :, None], 2)[..., 0]
+    on_hand, backorders, stockout, late = found
+    depot = depot_shelf(profiles[:, 0], items.rate.sum(axis=1) * items.lead_time)
+    none = np.zeros(stock.shape)
+    return Measures(
+        on_hand=np.column_stack([depot.on_hand, on_hand + (stock - capped)]),
+        backorders=np.column_stack([depot.backorders, backorders]),
+        fill_rate=1 - stockout,
+        timely_share=1 - late,
+        adjusted_rate=items.rate,
+        received=none,
+        in_transit=none,
+        lateral_cost=none,
+        settled=np.ones(len(stock), bool),
+    )

@@ -1,0 +1,144 @@
+"""Floors under a profile's cost and misses that are sums over centres, once the depot's stock is
+fixed. Without laterals they are the figures themselves. The docs give the argument."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from scipy import special
+
+from jaxinv._core.types import Floats, Ints
+from jaxinv._models.timed_lateral import exact, metric
+from jaxinv._models.timed_lateral.measures import per
+from jaxinv._models.timed_lateral.system import Centres, Figures, Items
+from jaxinv._models.two_echelon.pipelines import depot_shelf
+from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.programs import program
+
+_BISECTIONS = 60
+
+
+class Floors(NamedTuple):
+    """Each is [part, depot stock, centre, stock]. The depot's cost is in the first centre's."""
+
+    cost: Any
+    not_direct: Any  # as shares of the part's whole demand
+    late: Any
+    wait: Any
+
+    def figures(self, parts: Ints, profiles: Ints) -> Figures:
+        _, depth, centres, levels = self.cost.shape
+        rows = (parts * depth + profiles[:, 0])[:, None] * centres + np.arange(centres)
+        cost, not_direct, late, wait = (t.take(rows * levels + profiles[:, 1:]) for t in self)
+        return Figures(cost.sum(axis=1), 1 - not_direct.sum(axis=1), 1 - late.sum(axis=1), wait)
+
+
+def lateral_rebates(items: Items, centres: Centres) -> Floats:
+    """The most that one lateral to each centre can save, [P, C], by moving a resupply order to a
+    centre with another ship time."""
+    longer = centres.asks @ centres.ship_time - centres.asks.sum(axis=2) * centres.ship_time
+    shipping_cost = items.pipeline_cost - ~items.pipeline_holding * items.holding_cost
+    net_cost = centres.lateral_cost + shipping_cost[:, None, None] * longer
+    return -net_cost.min(axis=1, initial=0)
+
+
+def least_cost(items: Items, centres: Centres) -> Floats:
+    """A floor under the cost of any profile, [P]: that of the pipeline and the laterals."""
+    return _cost_of_no_stock(items._replace(holding_cost=0 * items.holding_cost), centres).clip(0)
+
+
+def most_units(items: Items, centres: Centres, cost: Floats) -> Floats:
+    """Every profile with more units than this costs more than `cost`."""
+    return np.floor((cost - _cost_of_no_stock(items, centres)) / items.holding_cost + 1e-3)
+
+
+def _cost_of_no_stock(items: Items, centres: Centres) -> Floats:
+    """Any profile costs at least this much, plus the holding cost of all its units."""
+    shipping = items.rate @ centres.ship_time
+    away = ~items.pipeline_holding * (items.rate.sum(axis=1) * items.lead_time + shipping)
+    rebates = (items.rate * lateral_rebates(items, centres)).sum(axis=1)
+    return items.pipeline_cost * shipping - items.holding_cost * away - rebates
+
+
+def floors_of(items: Items, centres: Centres, levels: int, evaluation: str) -> Floors:
+    """For every stock below `levels`, at the depot and at each centre."""
+    parts, stock = len(items.rate), np.arange(levels)
+    demand = items.rate.sum(axis=1)
+    part = np.repeat(np.arange(parts), levels)
+    depot = depot_shelf(np.tile(stock, parts), (demand * items.lead_time)[part])
+    rate = items.rate[:, None, :, None]
+    if evaluation == "exact":
+        on_hand, waiting, *shares = exact.ladders_of(
+            items, centres, np.zeros(parts, int), levels, levels
+        )
+        not_direct, late, received = rate * shares[0], rate * shares[1], 0.0
+    else:
+        on_hand, waiting, not_direct, late, received = (
+            table.reshape(parts, levels, -1, levels)
+            for table in map_chunks(
+                _metric_floors,
+                (items.take(part), depot.backorders),
+                centres,
+                _peak_loads(levels),
+                row_bytes=128 * levels * len(centres.ship_time),
+            )
+        )
+
+    def by_part(column: Floats) -> Floats:
+        return column[:, None, None, None]
+
+    whole = by_part(items.pipeline_holding)
+    held = np.where(whole, stock, on_hand)
+    held[:, :, :1] += np.where(whole, stock[:, None, None], depot.on_hand.reshape(parts, -1, 1, 1))
+    cost = by_part(items.holding_cost) * held
+    cost += by_part(items.pipeline_cost) * rate * centres.ship_time[:, None]
+    cost -= lateral_rebates(items, centres)[:, None, :, None] * received
+    floors = cost, not_direct / by_part(demand), late / by_part(demand), per(waiting, rate)
+    return Floors(*map(np.ascontiguousarray, floors))
+
+
+@functools.cache
+def _peak_loads(levels: int) -> Floats:
+    """For each stock, the load at which load * fill rate, the demand served, is greatest."""
+    stock = np.maximum(np.arange(levels), 1)
+    low, high = np.zeros(levels), stock + 1.0
+    for _ in range(_BISECTIONS):
+        load = (low + high) / 2
+        fall = np.exp(stock * np.log(load) - load - special.gammaln(stock))
+        rising = special.pdtr(stock - 1, load) > fall
+        low, high = np.where(rising, load, low), np.where(rising, high, load)
+    return low
+
+
+@program
+def _metric_floors(batch: tuple[Items, Array], centres: Centres, peaks: Array) -> tuple[Array, ...]:
+    """[row, centre, stock], for a row of `items` with each figure of depot backorders.
+
+    Floors under stock on hand (as if laterals did not move the pipeline), backorders, and the rates
+    of demand that is not served directly and that is late; and a ceiling on laterals received.
+    """
+    items, depot_backorders = batch
+    stock, rate = jnp.arange(len(peaks), dtype=float), items.rate[:, :, None]
+    delay = metric.depot_delay(depot_backorders, items.rate.sum(axis=1), items.lead_time)
+    lead_time = (centres.ship_time + delay[:, None])[:, :, None]
+    late_by = (centres.late_by + delay[:, None])[:, :, None]
+    asks = centres.asks.sum(axis=0)
+    asking = asks.sum(axis=1)[:, None] > 0
+
+    def timely(adjusted: Array) -> Array:
+        fill = metric.fill_rate(stock, adjusted * jnp.maximum(late_by, 0))
+        return metric.timely_share(fill, late_by, centres.use_pipeline)
+
+    least_rate = jnp.where(asking, rate * timely(rate), rate)
+    most_rate = rate + (items.rate @ asks)[:, :, None]
+    kept = jnp.clip(peaks / jnp.maximum(lead_time, 1e-200), least_rate, rate)
+    waiting = metric.backorders(stock, least_rate * lead_time)
+    return (
+        stock - rate * lead_time + waiting,
+        waiting,
+        rate - kept * metric.fill_rate(stock, kept * lead_time),
+        least_rate * (1 - timely(least_rate)),
+        jnp.where(asking, rate * (1 - timely(most_rate)), 0),
+    )

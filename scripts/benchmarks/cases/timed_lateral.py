@@ -1,0 +1,50 @@
+"""The impeller's enumeration, without pruning: every profile that the paper's search visits."""
+
+from pathlib import Path
+
+import numpy as np
+
+import jaxinv
+from jaxinv._models.timed_lateral import metric
+from jaxinv._models.timed_lateral.system import read_centres, read_items
+from jaxinv._problem.problem import network_of
+from scripts.benchmarks.harness import Case, Rival
+from scripts.benchmarks.rivals import timed_lateral as rivals
+from tests.references.timed_lateral import all_profiles
+
+IMPELLER = Path(__file__).parents[3] / "configs" / "impeller" / "problem.toml"
+# From the paper's lower bound, all stock pooled at the depot, to one unit above its plan.
+FEWEST_UNITS, MOST_UNITS = 32, 41
+LOOPED = slice(None, None, 97)
+
+
+def cases():
+    profiles = all_profiles(4, MOST_UNITS)
+    profiles = profiles[profiles.sum(axis=1) >= FEWEST_UNITS]
+    yield _case("timed-lateral enumeration", jaxinv.load(IMPELLER), profiles)
+
+
+def _case(name, problem, profiles):
+    network = network_of(problem)
+    items, centres = read_items(network), read_centres(network)
+    asks = np.where(centres.asks.any(axis=2), centres.asks.argmax(axis=2), -1).T.copy()
+    costs = items.holding_cost[0], items.pipeline_cost[0]
+    system = (
+        items.rate[0].copy(),
+        centres.ship_time,
+        asks,
+        network.lanes.lateral_cost[1:, 1:].copy(),
+        (items.lead_time[0], network.settings["window"], *costs),
+    )
+    parts = np.zeros(len(profiles), int)
+    return Case(
+        name,
+        f"{len(profiles):,} profiles of the impeller, 3 centres",
+        lambda: tuple(metric.figures_of(items, parts, profiles, centres)[:3]),
+        {
+            "numpy": Rival(lambda: rivals.plain_loop(profiles[LOOPED], *system), 100, LOOPED),
+            "numba": Rival(lambda: rivals.with_numba(profiles, *system), 1),
+        },
+        rtol=1e-7,
+        atol=1e-8,
+    )
