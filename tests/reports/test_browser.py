@@ -120,7 +120,7 @@ def test_names_stay_text(browse, planned, awkward_names):
     seen = browse(
         result_page(result, network),
         """seen.rows = rows(); seen.warning = document.querySelector("#warnings li").textContent;
-        seen.heading = all("th", table).at(-1).textContent;""",
+        seen.heading = all("th", table).at(-1).innerText;""",
     )
     assert (seen["title"], seen["images"]) == ("Stock plan", [])
     assert [row[0] for row in seen["rows"][::2]] == awkward_names
