@@ -17,6 +17,7 @@ class Options:
     gap: float | None = None  # None: stop by the default limits on work
     time_limit: float | None = None  # seconds
     step_rule: Any = None  # an optax transformation for `lagrangian`
+    iterations: int | None = None  # of `lagrangian`
     started: float = field(default_factory=time.monotonic)
 
     def seconds_left(self) -> float:

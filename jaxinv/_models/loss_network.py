@@ -11,7 +11,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_terms import account, pipeline_credit, terms_of
-from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description, MultiItemModel
+from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description, Itemised, MultiItemModel
 from jaxinv._models.stock_table import Affordable, StockTable
 from jaxinv._queueing.erlang import cheapest_stock
 from jaxinv._runtime.chunks import map_sorted
@@ -23,6 +23,10 @@ class LossNetwork(MultiItemModel):
     """A subclass says how demand splits over its sources, and prices policies."""
 
     most_load: ClassVar[float]
+    proportional = (
+        *("holding_cost", "lateral_cost", "emergency_cost"),
+        *("lateral_time", "emergency_time"),
+    )
 
     def __init__(self, network: Network, evaluation: str) -> None:
         super().__init__(network, evaluation)
@@ -37,6 +41,8 @@ class LossNetwork(MultiItemModel):
                 f"{self.most_load:,.0f}. Check the units of its rate and its lead time."
             )
         self.start = self._least_stock()
+        self.useless = self.terms.parts.rate == 0
+        self.useless[:, [asked for order in network.locations.asks for asked in order]] = False
 
     @abstractmethod
     def shares(self, parts: Ints, stock: Ints) -> Floats:
@@ -86,6 +92,19 @@ class LossNetwork(MultiItemModel):
     def table(self, multipliers: Floats) -> Table | None:
         return self.stock_table.table(multipliers)
 
+    def deepened(self, ceiling: Floats) -> Table | None:
+        return self.stock_table.deepened(ceiling)
+
+    def itemised(self, parts: Ints, policies: Ints) -> Itemised:
+        terms, shares = self.terms.of(parts), self.shares(parts, policies).transpose(1, 2, 0)
+        no_laterals = terms._replace(lateral_time=0 * terms.lateral_time)
+        no_emergencies = terms._replace(parts=terms.parts._replace(emergency_time=0))
+        costs, emergency_wait = account(no_laterals, policies.T, shares)
+        waits = {"emergency_time": emergency_wait.T}
+        if "lateral" in costs:
+            waits["lateral_time"] = account(no_emergencies, policies.T, shares)[1].T
+        return Itemised({f"{name}_cost": cost for name, cost in costs.items()}, waits)
+
     def policies_of(self, plan: Plan) -> Ints:
         return plan.stock.astype(int)
 
@@ -116,7 +135,7 @@ class LossNetwork(MultiItemModel):
 
 
 def best_separate_stock(load: Floats, unit_cost: Floats, penalty: Floats | float) -> Ints:
-    """For stock points on their own, the stock that minimises unit_cost * stock + penalty * loss."""
+    """For stock points on their own: what minimises unit_cost * stock + penalty * loss."""
     load, unit_cost, penalty = np.broadcast_arrays(load, unit_cost, penalty)
     batch = load.ravel(), unit_cost.ravel(), penalty.ravel()
     return map_sorted(_cheapest_stock, batch, effort=batch[0], row_bytes=512).reshape(load.shape)

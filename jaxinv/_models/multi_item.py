@@ -31,10 +31,20 @@ class Description(NamedTuple):
     details: dict[str, Any] | None = None
 
 
+class Itemised(NamedTuple):
+    """Costs, each [N], and waits, each [N, G], by the input column that each is proportional to."""
+
+    costs: Mapping[str, Floats]
+    waits: Mapping[str, Floats]
+
+
 class MultiItemModel(Model, Portfolio):
     """A subclass sets `start` and `steps`, and evaluates, prices and describes policies."""
 
     methods: ClassVar[tuple[str, ...]] = tuple(methods.SOLVERS)
+    # The columns that `itemised` knows. Sweeps vary these without evaluating a policy again. If a
+    # model has any, its policies are stock vectors, and `unlisted_cost` is all holding cost.
+    proportional: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, network: Network, evaluation: str) -> None:
         super().__init__(network, evaluation)
@@ -54,6 +64,11 @@ class MultiItemModel(Model, Portfolio):
     @abstractmethod
     def always_waits(self) -> Bools:
         """The groups, [G], whose wait is above zero however much stock there is."""
+
+    def itemised(self, parts: Ints, policies: Ints) -> Itemised:
+        """The cost and waits of `columns`, term by term. The name "" holds whatever is left."""
+        columns = self.columns(parts, policies)
+        return Itemised({"": columns.cost}, {"": columns.wait})
 
     def unreachable_targets(self) -> list[str]:
         """A message for each target that no plan can meet."""
@@ -110,9 +125,9 @@ class MultiItemModel(Model, Portfolio):
         if not recheck["meets_targets"]:
             excess = np.where(wait > self.limits, wait / np.maximum(self.limits, 1e-300) - 1, 0)
             warnings += (
-                f"Evaluated exactly, this plan costs {cost:,.8g} and misses the target of "
-                f"{np.count_nonzero(excess)} of {len(wait)} groups; '{groups.name[excess.argmax()]}' "
-                f"waits longest over it, by {excess.max():.2%}. Tighten max_wait, or use --verify.",
+                f"Evaluated exactly, this plan misses the target of {np.count_nonzero(excess)} of "
+                f"{len(wait)} groups; '{groups.name[excess.argmax()]}' misses it most, by "
+                f"{excess.max():.2%}. Tighten max_wait, or use --verify.",
             )
         details = (description.details or {}) | {"exact": recheck}
         return description._replace(warnings=warnings, details=details)

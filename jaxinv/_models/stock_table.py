@@ -54,15 +54,16 @@ class StockTable:
         while True:
             value = self.columns.value(multipliers)
             rows = self.columns.best_rows(value)
-            # Growing in steps lets the best value fall, and with it the total that is needed.
-            step = np.maximum(self._total * (2 ** (1 / self._locations) - 1), 1).astype(int)
-            if not self._grow(np.minimum(self._needed(value[rows]), self._total + step)):
+            if not self._grow_towards(value[rows]):
                 return Pricing(self.columns.take(rows), np.minimum(value[rows], self.unlisted_cost))
 
     def table(self, multipliers: Floats) -> Table | None:
         if not self._covers(self.price(multipliers).best.value(multipliers)):
             return None
         return Table(self.columns, self.unlisted_cost)
+
+    def deepened(self, ceiling: Floats) -> Table | None:
+        return Table(self.columns, self.unlisted_cost) if self._grow_towards(ceiling) else None
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
         needed = self._needed(ceiling)
@@ -87,6 +88,11 @@ class StockTable:
 
     def _rows(self, totals: Ints) -> float:
         return float(vectors_up_to(totals, self._locations).sum())
+
+    def _grow_towards(self, value: Floats) -> bool:
+        # Growing in steps lets the best value fall, and with it the total that is needed.
+        step = np.maximum(self._total * (2 ** (1 / self._locations) - 1), 1).astype(int)
+        return self._grow(np.minimum(self._needed(value), self._total + step))
 
     def _grow(self, wanted: Ints) -> bool:
         wanted = np.maximum(wanted, self._total)

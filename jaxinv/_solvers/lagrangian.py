@@ -10,37 +10,55 @@ from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.pages import pages_of
 from jaxinv._solvers.portfolio import Columns, Portfolio, Table
 from jaxinv._solvers.subgradient import Ascent, ascend, iterations_for
+from jaxinv._solvers.targets import Targets
 
+_GROWTH = 3
+_MOST_GROWTHS = 60
 _MOST_ROUNDS = 25
 _TOLERANCE = 2e-5
 
 
 def solve(portfolio: Portfolio, options: Options) -> Outcome:
-    search = DualSearch(portfolio)
-    return _on_full_table(search, options) or _on_growing_menu(search, options)
+    return _on_full_table(portfolio, options) or _on_growing_menu(DualSearch(portfolio), options)
 
 
-def _on_full_table(search: DualSearch, options: Options) -> Outcome | None:
-    """One ascent, repeated only if it went beyond the multipliers that the table was made for."""
-    portfolio = search.portfolio
-    table, reach = portfolio.table(2 * search.multipliers), 2 * search.multipliers
+def first_table(portfolio: Portfolio, targets: Targets) -> Table | None:
+    """A table that is likely to be long enough for an ascent, if the model has one."""
+    ray = targets.scaled(portfolio.demand)
+    ray = ray / max(ray.sum(), 1e-300) * targets.scale
+    table = portfolio.table(0 * ray)
+    price = 0 if table is None else table.unlisted_cost.sum() / _GROWTH**3
+    for _ in range(_MOST_GROWTHS):
+        if table is None or (table := portfolio.table(_GROWTH * price * ray)) is None:
+            break
+        best = table.columns.take(table.columns.best_rows(table.columns.value(price * ray)))
+        if (targets.over(best) <= 0).all():
+            break
+        price *= _GROWTH
+    return table
+
+
+def _on_full_table(portfolio: Portfolio, options: Options) -> Outcome | None:
+    """One ascent, repeated only if a longer table might have changed it."""
+    targets = Targets.of(portfolio)
+    table = first_table(portfolio, targets)
+    if table is None:
+        return None
     while table is not None:
-        ascent, plan = _ascend(search, table, options)
-        reach = np.maximum(reach, ascent.reach * search.targets.scale)
-        size, table = len(table.columns.part), portfolio.table(reach)
-        if table is None or len(table.columns.part) == size or options.out_of_time():
-            if not portfolio.meets_targets(plan):
-                return None
-            bounds = zip(ascent.lower_bounds.tolist(), ascent.upper_bounds.tolist(), strict=True)
-            history = tuple(
-                {"iteration": iteration, "lower_bound": lower, "upper_bound": upper}
-                for iteration, (lower, upper) in enumerate(
-                    [*bounds, (float(ascent.bound), float(plan.cost.sum()))]
-                )
-            )
-            multipliers = np.asarray(ascent.multipliers) * search.targets.scale
-            return Outcome(plan, float(ascent.bound), None, multipliers, history)
-    return None
+        ascent, plan = _ascend(portfolio, targets, table, options)
+        ceiling = np.asarray(ascent.ceiling[: len(plan.part)])
+        table = None if options.out_of_time() else portfolio.deepened(ceiling)
+    if not portfolio.meets_targets(plan):
+        return None
+    bounds = zip(ascent.lower_bounds.tolist(), ascent.upper_bounds.tolist(), strict=True)
+    history = tuple(
+        {"iteration": iteration, "lower_bound": lower, "upper_bound": upper}
+        for iteration, (lower, upper) in enumerate(
+            [*bounds, (float(ascent.bound), float(plan.cost.sum()))]
+        )
+    )
+    multipliers = np.asarray(ascent.multipliers) * targets.scale
+    return Outcome(plan, float(ascent.bound), None, multipliers, history)
 
 
 def _on_growing_menu(search: DualSearch, options: Options) -> Outcome:
@@ -52,7 +70,8 @@ def _on_growing_menu(search: DualSearch, options: Options) -> Outcome:
         if options.out_of_time() or (options.gap is not None and search.is_within(options.gap)):
             break
         progress.report("Ascending the dual", round_number, _MOST_ROUNDS)
-        ascent, plan = _ascend(search, Table(search.menu, unknown), options)
+        known = Table(search.menu, unknown)
+        ascent, plan = _ascend(search.portfolio, search.targets, known, options)
         search.offer(plan)
         trial = np.asarray(ascent.multipliers) * search.targets.scale
         value = search.price(trial)
@@ -66,14 +85,15 @@ def _on_growing_menu(search: DualSearch, options: Options) -> Outcome:
     return search.outcome()
 
 
-def _ascend(search: DualSearch, table: Table, options: Options) -> tuple[Ascent, Columns]:
-    targets = search.targets
+def _ascend(
+    portfolio: Portfolio, targets: Targets, table: Table, options: Options
+) -> tuple[Ascent, Columns]:
     pages, column = pages_of(table, targets.scale)
     ascent = ascend(
         pages,
         targets.room,
-        targets.scaled(search.portfolio.demand),
-        iterations=iterations_for(len(targets.room)),
+        targets.scaled(portfolio.demand),
+        iterations=options.iterations or iterations_for(len(targets.room)),
         step_rule=options.step_rule,
     )
     return ascent, table.columns.take(column[ascent.slot[: len(table.unlisted_cost)]])

@@ -12,11 +12,13 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._queueing.short_axes import least, total
+from jaxinv._queueing.short_axes import least, pick, total
 from jaxinv._runtime.chunks import pad_rows, round_up
-from jaxinv._solvers.portfolio import TIE, Table
+from jaxinv._solvers.portfolio import Table
 
 WIDTH = 16
+MOST_SLOTS = 2**25  # leaves 27 bits of a value, so it is rounded down by under a relative 1e-8
+_SLOT_MASK = MOST_SLOTS - 1
 
 
 class Pages(NamedTuple):
@@ -28,7 +30,7 @@ class Pages(NamedTuple):
 
 class Choice(NamedTuple):
     slot: Array  # [P]
-    value: Array  # [P]; 0 for padding
+    floor: Array  # [P]: the least values, rounded down; 0 for padding
     cost: Array
     wait: Array  # [G]
 
@@ -51,9 +53,13 @@ def pages_of(table: Table, scale: Floats) -> tuple[Pages, Ints]:
         np.where(column.T >= 0, table.columns.cost[column.T], np.inf),
         (table.columns.wait * scale).T[:, column.T],
         owner,
-        pad_rows(table.unlisted_cost, round_up(len(table.unlisted_cost), 16), 0),
+        padded_parts(table.unlisted_cost),
     )
     return Pages(*arrays), column.ravel()
+
+
+def padded_parts(per_part: Floats) -> Floats:
+    return pad_rows(per_part, round_up(len(per_part), 16), 0)
 
 
 def values(pages: Pages, multipliers: Array) -> Array:
@@ -61,24 +67,30 @@ def values(pages: Pages, multipliers: Array) -> Array:
 
 
 def choose(pages: Pages, multipliers: Array) -> Choice:
-    """Each part's policy of least value at these scaled multipliers; the first, if some tie."""
+    """Each part's policy of least value at these scaled multipliers; the first, if some tie.
 
-    def least_of_part(per_page: Array) -> Array:
-        return jax.ops.segment_min(
-            per_page, pages.owner, len(pages.unlisted_cost), indices_are_sorted=True
-        )
-
-    value = values(pages, multipliers)
-    best = least_of_part(least(value))
-    slots = jnp.arange(float(value.size)).reshape(-1, WIDTH).T
-    tied = value <= best[pages.owner] * (1 + TIE)
-    real = best < jnp.inf
-    slot = jnp.where(real, least_of_part(least(jnp.where(tied, slots, jnp.inf))), 0).astype(int)
+    A value's last bits are replaced by its slot. Floats of 0 or more sort as their bits do, so one
+    minimum finds both, and values that differ by rounding alone tie.
+    """
+    bits = jax.lax.bitcast_convert_type(values(pages, multipliers), jnp.int64)
+    slots = jnp.arange(WIDTH)[:, None] + WIDTH * jnp.arange(len(pages.owner))
+    best = jax.ops.segment_min(
+        least(bits & ~_SLOT_MASK | slots),
+        pages.owner,
+        len(pages.unlisted_cost),
+        indices_are_sorted=True,
+        mode="promise_in_bounds",
+    )
+    floor = jax.lax.bitcast_convert_type(best & ~_SLOT_MASK, jnp.float64)
+    real = floor < jnp.inf
+    slot = jnp.where(real, best & _SLOT_MASK, 0)
     cost, wait = (jnp.where(real, each, 0).sum(axis=-1) for each in in_slots(pages, slot))
-    return Choice(slot, jnp.where(real, best, 0), cost, wait)
+    return Choice(slot, jnp.where(real, floor, 0), cost, wait)
 
 
 def in_slots(pages: Pages, slot: Array) -> tuple[Array, Array]:
     """The cost and the waits in these slots."""
     page, place = slot >> (WIDTH.bit_length() - 1), slot & (WIDTH - 1)
-    return pages.cost[place, page], pages.wait[:, place, page]
+    flat = place * len(pages.owner) + page
+    waits = pages.wait.reshape(len(pages.wait), -1)
+    return pick(pages.cost.ravel(), flat), jax.vmap(pick, (0, None))(waits, flat)

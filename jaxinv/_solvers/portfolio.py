@@ -87,6 +87,7 @@ class Portfolio(ABC):
     start: Ints  # [P, D]: the least stock, from which greedy methods build up
     pinned: Bools  # [P]: parts that stay at `start`, as they are free or have no demand
     steps: Ints  # [M, D]: the changes to a policy that add one unit of stock
+    useless: Bools | None = None  # [P, D]: entries best left at 0, as no demand can reach them
 
     @abstractmethod
     def columns(self, parts: Ints, policies: Ints) -> Columns:
@@ -109,6 +110,13 @@ class Portfolio(ABC):
 
     def table(self, multipliers: Floats) -> Table | None:
         """A table that holds each part's best policy at `multipliers`, if one fits."""
+        return None
+
+    def deepened(self, ceiling: Floats) -> Table | None:
+        """The table, a step nearer to holding every policy that costs less than `ceiling`, [P].
+
+        None if it holds them all already, or cannot grow.
+        """
         return None
 
     def moves(self) -> Ints:

@@ -17,18 +17,22 @@ from jaxinv._solvers.pages import WIDTH, Pages, choose, in_slots, values
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.
 POLYAK = optax.chain(optax.scale_by_polyak(max_learning_rate=jnp.inf), optax.scale(-1.0))
-_BISECTIONS = 16
+_BISECTIONS = 13
 _WIDEST_EXPONENT = 64.0
-_OFFERS = 128
+_SIDE_BISECTIONS = 4
+_OFFERS, _OFFERS_FOR_MANY_GROUPS = 64, 256
 
 
 class Ascent(NamedTuple):
     slot: Array  # [P]: the best plan
     cost: Array  # inf if no plan found meets the targets
+    wait: Array  # [G]
     multipliers: Array  # [G]: where the dual value over the table was highest
     value: Array  # that value
     bound: Array  # the best dual value that also covers the policies outside the table
-    reach: Array  # [G]: the highest multipliers tried. A table that is enough there was enough
+    # [P]: no policy that costs more had a say. If all cheaper ones are listed, a longer table
+    # would have given the same answer.
+    ceiling: Array
     lower_bounds: Array  # [iterations]
     upper_bounds: Array
 
@@ -39,11 +43,11 @@ class _Best(NamedTuple):
     bound: Array
     cost: Array
     feasible_at: Array
-    reach: Array
+    ceiling: Array
 
 
 def iterations_for(groups: int) -> int:
-    return min(100 + 40 * groups, 1000)
+    return min(20 + 30 * groups, 1000)
 
 
 @program
@@ -54,86 +58,107 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
     transformation or None. It minimises the negated dual, and is given the damped gap as `value`.
     """
     rule = optax.with_extra_args_support(step_rule or POLYAK)
-    start, upper = _wong_start(pages, room, demand)
-    patience = 3 + len(room)
+    start = _wong_start(pages, room, demand)
+    patience = 2 + len(room)
 
     def step(carry: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], tuple[Array, Array]]:
         multipliers, rule_state, damping, stalled, best = carry
         choice = choose(pages, multipliers)
-        value = choice.value.sum() - multipliers @ room
-        bound = jnp.minimum(choice.value, pages.unlisted_cost).sum() - multipliers @ room
         over = choice.wait - room
-        rose = value > best.value + 1e-12 * jnp.abs(value)
-        cheaper = (over <= 0).all() & (choice.cost < best.cost)
+        value = choice.cost + total(multipliers * over)
+        bound = jnp.minimum(choice.floor, pages.unlisted_cost).sum() - total(multipliers * room)
+        rose = value > best.value + 1e-9 * jnp.abs(value)
+        cheaper = (over <= 0).all() & (choice.cost < best.cost * (1 - 1e-12))
         best = _Best(
             jnp.where(rose, value, best.value),
             jnp.where(rose, multipliers, best.multipliers),
             jnp.maximum(bound, best.bound),
             jnp.where(cheaper, choice.cost, best.cost),
             jnp.where(cheaper, multipliers, best.feasible_at),
-            jnp.maximum(multipliers, best.reach),
+            jnp.maximum(choice.floor, best.ceiling),
         )
         stalled = jnp.where(rose, 0, stalled + 1)
-        damping = jnp.where(stalled >= patience, damping / 2, damping)
+        tired = stalled >= patience
+        damping, stalled = jnp.where(tired, damping / 2, damping), jnp.where(tired, 0, stalled)
         # A multiplier at zero cannot fall, so its slack must not shorten the step.
         gradient = jnp.where((multipliers <= 0) & (over < 0), 0, -over)
         gap = jnp.where(best.cost < jnp.inf, best.cost - value, jnp.abs(value) + 1)
         change, rule_state = rule.update(gradient, rule_state, multipliers, value=damping * gap)
         moved = optax.apply_updates(multipliers, jnp.nan_to_num(change, posinf=0, neginf=0))
         moved = optax.projections.projection_non_negative(moved)
-        return (moved, rule_state, damping, stalled % patience, best), (best.bound, best.cost)
+        return (moved, rule_state, damping, stalled, best), (best.bound, best.cost)
 
-    best = _Best(jnp.array(-jnp.inf), start, jnp.array(0.0), upper, start, start)
-    carry = start, rule.init(start), jnp.array(1.0), jnp.array(0), best
+    carry = start.multipliers, rule.init(start.multipliers), jnp.array(1.0), jnp.array(0), start
     (*_, best), (lower_bounds, upper_bounds) = jax.lax.scan(step, carry, length=iterations)
-    slot, cost = _repaired(pages, room, best.multipliers)
-    slot = jnp.where(cost <= best.cost, slot, choose(pages, best.feasible_at).slot)
-    cost = jnp.minimum(cost, best.cost)
-    return Ascent(
-        slot, cost, best.multipliers, best.value, best.bound, best.reach, lower_bounds, upper_bounds
+    slot, cost, wait, ceiling = _repaired(pages, room, best.multipliers)
+    met = choose(pages, best.feasible_at)
+    slot, cost, wait = _either(
+        cost <= best.cost * (1 + 1e-12), (slot, cost, wait), (met.slot, best.cost, met.wait)
     )
+    ceiling = jnp.maximum(ceiling, best.ceiling)
+    found = best.multipliers, best.value, best.bound, ceiling, lower_bounds, upper_bounds
+    return Ascent(slot, cost, wait, *found)
 
 
-def _wong_start(pages: Pages, room: Array, demand: Array) -> tuple[Array, Array]:
-    """The least multipliers that meet the targets along a few rays, and the cost of their plan.
+def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
+    """The least multipliers that meet the targets along a few rays, at the best dual value.
 
-    The rays price all waiting alike and, for two groups, each group's alone.
+    The rays price all waiting alike and, for two groups, each group's alone. Those two are
+    searched only near the first one's answer, which keeps the table that is needed short.
     """
-    rays = demand[None] / jnp.maximum(demand.sum(), 1e-300)
-    if len(room) == 2:
-        rays = jnp.concatenate([rays, jnp.diag(demand > 0)])
 
-    def along(ray: Array) -> tuple[Array, Array, Array]:
-        def narrow(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-            exponent = state[0]
+    def along(ray: Array, width: float, steps: int) -> tuple[_Best, Array]:
+        def narrow(_: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
+            exponent, stride, kept, ceiling = state
             multipliers = jnp.exp(exponent) * ray
             choice = choose(pages, multipliers)
+            value = choice.cost + total(multipliers * (choice.wait - room))
             feasible = (choice.wait <= room).all()
-            found = multipliers, choice.value.sum() - multipliers @ room, choice.cost
-            kept = (
-                jnp.where(feasible, new, old) for new, old in zip(found, state[1:], strict=True)
+            found = kept._replace(
+                value=value, multipliers=multipliers, cost=choice.cost, ceiling=choice.floor
             )
-            return exponent + jnp.where(feasible, -1, 1) * _WIDEST_EXPONENT * 0.5 ** (
-                step + 1
-            ), *kept
+            exponent += jnp.where(feasible, -stride, stride)
+            kept = _either(feasible, found, kept)
+            return exponent, stride / 2, kept, jnp.maximum(ceiling, choice.floor)
 
-        nothing = jnp.array(0.0), ray, jnp.array(-jnp.inf), jnp.array(jnp.inf)
-        return jax.lax.fori_loop(0, _BISECTIONS, narrow, nothing)[1:]
+        zero, inf = jnp.array(0.0), jnp.array(jnp.inf)
+        # Where the table holds no plan that meets the targets, any policy may be missing.
+        none = _Best(-inf, ray, zero, inf, ray, jnp.full_like(pages.unlisted_cost, jnp.inf))
+        state = zero, jnp.array(width / 2), none, jnp.zeros_like(pages.unlisted_cost)
+        return jax.lax.fori_loop(0, steps, narrow, state)[2:]
 
-    multipliers, value, cost = jax.lax.map(along, rays)
-    return multipliers[value.argmax()], cost[value.argmax()]
+    best, _ = along(demand / jnp.maximum(demand.sum(), 1e-300), _WIDEST_EXPONENT, _BISECTIONS)
+    if len(room) == 2:
+        rays = jnp.diag(demand > 0) * best.multipliers.sum()
+
+        def compare(best: _Best, ray: Array) -> tuple[_Best, None]:
+            side, tried = along(ray, 0.7, _SIDE_BISECTIONS)
+            higher = side.value > best.value + 1e-9 * jnp.abs(side.value)
+            ceiling = jnp.maximum(best.ceiling, tried)
+            return _either(higher, side, best)._replace(ceiling=ceiling), None
+
+        best = jax.lax.scan(compare, best, rays)[0]
+    return best._replace(value=jnp.array(-jnp.inf), feasible_at=best.multipliers)
 
 
-def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Array]:
-    """The slots and the cost of a plan made from the best policies at these multipliers."""
+def _either(first: Array, one: Any, other: Any) -> Any:
+    return jax.tree.map(lambda this, that: jnp.where(first, this, that), one, other)
+
+
+def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Array, Array, Array]:
+    """A plan made from the best policies at these multipliers: slots, cost, waits and ceiling."""
     choice = choose(pages, multipliers)
     held_cost, held_wait = in_slots(pages, choice.slot[pages.owner])
-    reach = jnp.maximum(multipliers, 0.05 * multipliers.mean() + 1e-300)[:, None, None]
-    loss = values(pages, multipliers) - choice.value[pages.owner]
-    loss = jnp.where(loss > 1e-10 * choice.value[pages.owner], loss, 0)
-    swing = total(reach * jnp.abs(pages.wait - held_wait[:, None]))
-    away = jnp.where(swing > 0, loss / swing, jnp.inf).T.ravel()
-    nearness, offered = jax.lax.top_k(-away.astype(jnp.float32), _OFFERS)
+    reach = jnp.maximum(multipliers, 0.05 * multipliers.mean() + 1e-300)
+    # Dearer policies are never offered, so that the plan does not depend on the table's length.
+    ceiling = choose(pages, 2 * reach).floor
+    loss = values(pages, multipliers) - choice.floor[pages.owner]
+    loss = jnp.where(loss > 2e-8 * choice.floor[pages.owner], loss, 0)
+    swing = total(reach[:, None, None] * jnp.abs(pages.wait - held_wait[:, None]))
+    wanted = (swing > 0) & (pages.cost < ceiling[pages.owner])
+    away = jnp.where(wanted, loss / swing, jnp.inf).T.ravel()
+    count = _OFFERS if len(room) <= 2 else _OFFERS_FOR_MANY_GROUPS
+    nearness, offered = jax.lax.top_k(-away.astype(jnp.float32), count)
     offered = offered.astype(int)
     page = offered // WIDTH
     cost, wait = in_slots(pages, offered)
@@ -149,4 +174,4 @@ def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Arr
     offers = polish.function(offers, multipliers)
     slot = choice.slot.at[part].set(offers.held)
     cost = choice.cost + (in_slots(pages, slot)[0] - in_slots(pages, choice.slot)[0]).sum()
-    return slot, jnp.where((offers.over <= 0).all(), cost, jnp.inf)
+    return slot, jnp.where((offers.over <= 0).all(), cost, jnp.inf), offers.over + room, ceiling
