@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxinv._core.errors import InputError
     from jaxinv._core.result import Result
     from jaxinv._problem.problem import Problem, load
+    from jaxinv._problem.synthetic import synthetic_problem
 
 # Loaded on first use, so that `jaxinv --help` pays for neither JAX nor pandas.
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "load": "_problem.problem",
     "simulate": "_api.simulation",
     "solve": "_api.planning",
+    "synthetic_problem": "_problem.synthetic",
 }
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "load",
     "simulate",
     "solve",
+    "synthetic_problem",
 ]
 
 

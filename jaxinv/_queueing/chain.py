@@ -7,8 +7,8 @@ every stock of the leader. All elimination follows Grassmann, Taksar and Heyman 
 subtracts, so the smallest shares keep their relative accuracy.
 """
 
-import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxinv._queueing.short_axes import pick, total
@@ -16,6 +16,7 @@ from jaxinv._queueing.short_axes import pick, total
 # Censoring upwards needs a way up, so the leader gets at least this load.
 _TRACE_OF_LOAD = 1e-150
 _TRACE_OF_SHARE = 1e-120
+_PANEL = 16
 
 
 def chain_shares(
@@ -30,7 +31,7 @@ def chain_shares(
 
     Entry s of the result is for a stock of s at the leader, up to the stock given. `routes[j]` is
     j itself and then whom it asks, filled up with the number of locations. `phases` must be at
-    least the product of stock + 1 over the other locations.
+    least the product of stock + 1 over the other locations, and above 16 a multiple of 16.
     """
     locations, batch = stock.shape
     leads = jnp.arange(locations)[:, None] == leader
@@ -52,9 +53,7 @@ def chain_shares(
     rewards = own.shape[1] - phases
     start = jnp.zeros_like(own[..., :batch]), jnp.ones(batch), jnp.ones((levels, rewards, batch))
     highest = jnp.where(leads, stock, 0).max().astype(int)
-    times = jax.lax.fori_loop(0, highest + 1, censor, start)[2].reshape(
-        levels, locations, -1, batch
-    )
+    times = lax.fori_loop(0, highest + 1, censor, start)[2].reshape(levels, locations, -1, batch)
     shares = times / total(times, axis=2)[:, :, None]
     return jnp.where(shares < _TRACE_OF_SHARE, 0, shares)
 
@@ -94,20 +93,37 @@ def _eliminate(matrix: Array, climb: Array) -> Array:
     At the top level nothing leaves. Phase 0 then ends with the times of one cycle.
     """
     phases, width, _ = matrix.shape
+    if phases <= _PANEL:
+        return _eliminate_panel(matrix, climb, phases, 0)
 
-    def pivot_of(phase: Array, matrix: Array) -> tuple[Array, Array]:
-        row = jnp.where((jnp.arange(width) == phase)[:, None], climb[phase], matrix[phase])
-        outflow = total(row[:phases], axis=0)
-        return row * (1 / jnp.where(outflow > 0, outflow, 1)), matrix[:, phase]
-
+    # A wide matrix goes a panel of rows at a time, which leaves most work to matrix products.
     def step(index: Array, matrix: Array) -> Array:
-        phase = phases - 1 - index
-        row, column = pivot_of(phase, matrix)
-        in_row = (jnp.arange(phases) == phase)[:, None, None]
-        in_column = (jnp.arange(width) == phase)[:, None]
-        return jnp.where(in_row, row, jnp.where(in_column, 0, matrix) + column[:, None] * row)
+        first = phases - (index + 1) * _PANEL
+        rows, climbing = (lax.dynamic_slice_in_dim(a, first, _PANEL) for a in (matrix, climb))
+        panel = _eliminate_panel(rows, climbing, phases, first)
+        columns = lax.dynamic_slice_in_dim(matrix, first, _PANEL, axis=1)
+        in_panel = (jnp.arange(width) // _PANEL == first // _PANEL)[:, None]
+        matrix = jnp.where(in_panel, 0, matrix) + jnp.einsum("ipn,pjn->ijn", columns, panel)
+        return lax.dynamic_update_slice_in_dim(matrix, panel, first, axis=0)
 
-    return jax.lax.fori_loop(0, phases, step, matrix)
+    return lax.fori_loop(0, phases // _PANEL, step, matrix)
+
+
+def _eliminate_panel(panel: Array, climb: Array, phases: int, first: Array | int) -> Array:
+    """Eliminate the phases of these rows, of which the top one is `first`, among themselves."""
+    rows, width, _ = panel.shape
+
+    def step(index: Array, panel: Array) -> Array:
+        pivot = rows - 1 - index
+        in_row = (jnp.arange(rows) == pivot)[:, None, None]
+        in_column = (jnp.arange(width) == first + pivot)[:, None]
+        row = jnp.where(in_column, climb[pivot], panel[pivot])
+        outflow = total(row[:phases])
+        row *= 1 / jnp.where(outflow > 0, outflow, 1)
+        through = panel[:, first + pivot, None] * row
+        return jnp.where(in_row, row, jnp.where(in_column, 0, panel) + through)
+
+    return lax.fori_loop(0, rows, step, panel)
 
 
 def _first_source(in_stock: Array, routes: Array) -> Array:

@@ -8,20 +8,21 @@ import functools
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 LONGEST_WRITTEN_OUT = 20
 
 
 def total(terms: Array, axis: int = 0) -> Array:
-    return _fold(jnp.add, jnp.sum, terms, axis)
+    return _fold(lax.add, jnp.sum, terms, axis)
 
 
 def least(terms: Array, axis: int = 0) -> Array:
-    return _fold(jnp.minimum, jnp.min, terms, axis)
+    return _fold(lax.min, jnp.min, terms, axis)
 
 
-def pick(rows: Array, index: Array) -> Array:
+def pick(rows: Array, index: Array | np.ndarray) -> Array:
     """rows[index], for an index known to be in range."""
     return rows.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -31,4 +32,5 @@ def _fold(
 ) -> Array:
     if not 0 < terms.shape[axis] <= LONGEST_WRITTEN_OUT:
         return whole(terms, axis)
-    return functools.reduce(pair, jnp.unstack(terms, axis=axis))
+    rows = (lax.slice_in_dim(terms, row, row + 1, axis=axis) for row in range(terms.shape[axis]))
+    return lax.squeeze(functools.reduce(pair, rows), [axis])

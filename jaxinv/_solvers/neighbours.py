@@ -13,6 +13,9 @@ _BATCH_CELLS = 2**22
 def neighbours(portfolio: Portfolio, around: Columns, moves: Ints) -> Columns:
     """Row n * M + m is policy n after move m. `moves` is [M, D], or [N, M, D]."""
     policies = around.policy[:, None] + moves
+    if portfolio.useless is not None:
+        # A negative entry makes the policy invalid, which spares its evaluation.
+        policies *= np.where(portfolio.useless[around.part], -1, 1)[:, None]
     parts = np.repeat(around.part, policies.shape[1])
     return portfolio.columns(parts, policies.reshape(len(parts), -1))
 

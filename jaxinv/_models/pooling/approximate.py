@@ -12,6 +12,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_terms import Terms, account
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
+from jaxinv._queueing.short_axes import pick
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import Program, program, to_device
 
@@ -28,23 +29,13 @@ def pool_of(asks: Sequence[Sequence[int]]) -> Pool | None:
         return None
     if any(asks[j] and tuple(asks[j][1:]) != tuple(asks[asks[j][0]]) for j in regulars):
         return None
-    count = len(mains)
-    order = np.searchsorted(mains, [asks[main] for main in mains]).reshape(count, count - 1)
-    home = np.full(len(asks), count)
-    home[mains] = np.arange(count)
-    for regular in regulars:
-        if asks[regular]:
-            home[regular] = home[asks[regular][0]]
-    arrays: Any = (
-        np.array(mains),
-        np.array(regulars, int),
-        order.T.copy(),
-        np.argsort(np.column_stack([order, np.arange(count)]), axis=1),
-        (home[regulars] == np.arange(count)[:, None]).astype(float),
-        home,
-        np.argsort(mains + regulars),
+    among_mains = {location: place for place, location in enumerate(mains)}
+    return Pool(
+        tuple(mains),
+        tuple(regulars),
+        tuple(tuple(among_mains[other] for other in asks[main]) for main in mains),
+        tuple(among_mains[asks[j][0]] if asks[j] else len(mains) for j in regulars),
     )
-    return Pool(*arrays)
 
 
 class Approximation:
@@ -53,7 +44,7 @@ class Approximation:
     def __init__(self, asks: Sequence[Sequence[int]]) -> None:
         self.pool = pool_of(asks)
         routes = routes_of(asks)
-        self._layout = to_device((routes, self.pool))
+        self._routes = to_device(routes)
         self._row_bytes = 8 * (routes.size + 8 * len(routes))
 
     def shares(self, stock: Ints, load: Floats) -> tuple[Floats, Bools]:
@@ -67,7 +58,13 @@ class Approximation:
         def attempt(rows: Any, sweeps: int) -> Any:
             chosen = tuple(array[rows] for array in batch)
             return map_chunks(
-                evaluator, chosen, *shared, self._layout, sweeps, row_bytes=self._row_bytes
+                evaluator,
+                chosen,
+                *shared,
+                self._routes,
+                sweeps,
+                row_bytes=self._row_bytes,
+                pool=self.pool,
             )
 
         answers = attempt(slice(None), SWEEPS_PER_TRY[0])
@@ -79,13 +76,9 @@ class Approximation:
         return answers
 
 
-Layout = tuple[Array, Pool | None]
-
-
 def batch_last_shares(
-    stock: Array, load: Array, layout: Layout, sweeps: Array
+    stock: Array, load: Array, routes: Array, sweeps: Array, pool: Pool | None
 ) -> tuple[Array, Array]:
-    routes, pool = layout
     stock = stock.astype(float)
     if pool is None:
         found = overflow_shares(stock, load, routes, sweeps)
@@ -97,17 +90,19 @@ def batch_last_shares(
 
 
 @program
-def _shares(batch: tuple[Array, Array], layout: Layout, sweeps: Array) -> tuple[Array, Array]:
-    shares, converged = batch_last_shares(batch[0].T, batch[1].T, layout, sweeps)
+def _shares(
+    batch: tuple[Array, Array], routes: Array, sweeps: Array, *, pool: Pool | None
+) -> tuple[Array, Array]:
+    shares, converged = batch_last_shares(batch[0].T, batch[1].T, routes, sweeps, pool)
     return shares.transpose(2, 0, 1), converged
 
 
 @program
 def _cost_and_wait(
-    batch: tuple[Array, Array], terms: Terms, layout: Layout, sweeps: Array
+    batch: tuple[Array, Array], terms: Terms, routes: Array, sweeps: Array, *, pool: Pool | None
 ) -> tuple[Array, Array, Array]:
     parts, stock = batch
-    terms = terms._replace(parts=jax.tree.map(lambda column: column[parts].T, terms.parts))
-    shares, converged = batch_last_shares(stock.T, terms.parts.load, layout, sweeps)
+    terms = terms._replace(parts=jax.tree.map(lambda column: pick(column, parts).T, terms.parts))
+    shares, converged = batch_last_shares(stock.T, terms.parts.load, routes, sweeps, pool)
     costs, wait = account(terms, stock.T, shares)
     return sum(costs.values(), jnp.zeros(())), wait.T, converged

@@ -21,7 +21,7 @@ from jaxinv._models.loss_terms import Terms, pipeline_credit, shortage_prices
 from jaxinv._models.single_site import separate_shares
 from jaxinv._queueing.erlang import erlang_loss, erlang_losses
 from jaxinv._queueing.overflow import Pool
-from jaxinv._queueing.short_axes import least, total
+from jaxinv._queueing.short_axes import least
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
 
@@ -58,8 +58,8 @@ def relaxed_floor(
     alone = holding_cost[:, None] * stock + lateral * separate_shares(stock, load)[..., 1]
     floor = alone.sum(axis=1)
     if pool is not None:
-        leaning = np.flatnonzero(np.asarray(pool.leans_on).any(axis=0))
-        mains, regulars = np.asarray(pool.mains), np.asarray(pool.regulars)[leaning]
+        leaning = np.array(pool.leans_on, int) < len(pool.mains)
+        mains, regulars = np.array(pool.mains), np.array(pool.regulars, int)[leaning]
         sides = [
             tuple(column[:, members] for column in (load, lateral, emergency - lateral))
             for members in (mains, regulars)
@@ -125,7 +125,7 @@ def _dual_bound(cost: Array, use: Array, budget: Array, scale: Array) -> Array:
     """
 
     def at(price: Array) -> Array:
-        return total(least(cost + price * use)) - price * budget
+        return least(cost + price * use).sum(axis=0) - price * budget
 
     def narrow(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         exponent, best = state

@@ -1,5 +1,7 @@
 """The single-site and pooling evaluators in parallel Numba, with no padding and no waste."""
 
+import heapq
+
 import numpy as np
 from numba import njit, prange
 
@@ -20,7 +22,7 @@ def erlang_loss(stock, load):
     return lost / everything
 
 
-@njit(cache=True, parallel=True, fastmath=_FAST, error_model="numpy")
+@njit(parallel=True, fastmath=_FAST, error_model="numpy")
 def erlang_losses(stock, load):
     loss = np.empty(len(stock))
     for row in prange(len(stock)):
@@ -28,7 +30,7 @@ def erlang_losses(stock, load):
     return loss
 
 
-@njit(cache=True, parallel=True, fastmath=_FAST, error_model="numpy")
+@njit(parallel=True, fastmath=_FAST, error_model="numpy")
 def exact_shares(stock, load, routes):
     shares = np.zeros((len(stock), routes.shape[0], routes.shape[1] + 1))
     for block in prange(-(-len(stock) // _BLOCK)):
@@ -89,15 +91,40 @@ def _solve_chain(stock, load, routes, shares):
             shares[j, source[state, j]] += probability[state] * per_total
 
 
-@njit(cache=True, parallel=True, fastmath=_FAST, error_model="numpy")
-def approximate_shares(stock, load, routes, mains, tolerance):
+@njit(parallel=True, fastmath=_FAST, error_model="numpy")
+def approximate_cost_and_wait(part, stock, terms, routes, mains, tolerance):
     """The mains are the first `mains` locations, and every regular asks one."""
-    shares = np.zeros((len(stock), routes.shape[0], routes.shape[1] + 1))
-    for block in prange(-(-len(stock) // _BLOCK)):
-        scratch = np.empty((4, routes.shape[0]))
-        for row in range(block * _BLOCK, min((block + 1) * _BLOCK, len(stock))):
-            approximate_part(stock[row], load[row], routes, mains, tolerance, scratch, shares[row])
-    return shares
+    cost, wait = np.empty(len(part)), np.empty((len(part), len(terms.group_location)))
+    for block in prange(-(-len(part) // _BLOCK)):
+        scratch = scratch_for(routes)
+        for row in range(block * _BLOCK, min((block + 1) * _BLOCK, len(part))):
+            cost[row] = cost_and_wait(
+                part[row], stock[row], terms, routes, mains, tolerance, scratch, wait[row]
+            )
+    return cost, wait
+
+
+@njit
+def scratch_for(routes):
+    return np.empty((4, len(routes))), np.zeros((len(routes), routes.shape[1] + 1))
+
+
+@njit(fastmath=_FAST, error_model="numpy")
+def cost_and_wait(part, stock, terms, routes, mains, tolerance, scratch, wait):
+    """Gives the cost, with holding charged on all stock, and fills `wait`."""
+    own, (rows, shares) = terms.parts, scratch
+    approximate_part(stock, own.load[part], routes, mains, tolerance, rows, shares)
+    cost, at_location = 0.0, rows[0]
+    for j in range(len(stock)):
+        shipping = shares[j, -1] * own.emergency_cost[part]
+        at_location[j] = shares[j, -1] * own.emergency_time[part]
+        for place in range(terms.lateral_cost.shape[1]):
+            shipping += shares[j, place + 1] * terms.lateral_cost[j, place]
+            at_location[j] += shares[j, place + 1] * terms.lateral_time[j, place]
+        cost += own.holding_cost[part] * stock[j] + own.rate[part, j] * shipping
+    for group in range(len(wait)):
+        wait[group] = own.weight[part, group] * at_location[terms.group_location[group]]
+    return cost
 
 
 @njit(fastmath=_FAST, error_model="numpy")
@@ -139,3 +166,86 @@ def approximate_part(stock, load, routes, mains, tolerance, scratch, shares):
         shares[j, 0], shares[j, -1] = 1 - loss[j], loss[j] * emergency
         for place in range(mains):
             shares[j, place + 1] = loss[j] * shares[routes[j, 1], place]
+
+
+@njit(parallel=True, fastmath=_FAST, error_model="numpy")
+def greedy(terms, routes, mains, tolerance, limits):
+    """Kranenburg's algorithm 6.3. Only the part that changed is evaluated again, and a part's
+    ratio is refreshed only when it comes to the top."""
+    parts, locations = terms.parts.rate.shape
+    stock = np.zeros((parts, locations), np.int64)
+    # The last row of each part is its present policy; the others have one more unit.
+    cost, wait = np.empty((parts, locations + 1)), np.zeros((parts, locations + 1, len(limits)))
+    for part in prange(parts):
+        scratch = scratch_for(routes)
+        cost[part, -1] = cost_and_wait(
+            part, stock[part], terms, routes, mains, tolerance, scratch, wait[part, -1]
+        )
+        step = -1
+        while True:
+            _advance(
+                part,
+                step,
+                stock[part],
+                terms,
+                routes,
+                mains,
+                tolerance,
+                scratch,
+                cost[part],
+                wait[part],
+            )
+            step, saving = _best(part, cost[part, -1] - cost[part, :-1])
+            if saving <= 0:
+                break
+    over, scratch = wait[:, -1].sum(axis=0) - limits, scratch_for(routes)
+    ratios = np.empty(locations)
+    queue = [(-np.inf, part) for part in range(parts)]
+    while over.max() > 0:
+        part = heapq.heappop(queue)[1]
+        for j in range(locations):
+            closed = 0.0
+            for group in range(len(limits)):
+                change = wait[part, j, group] - wait[part, -1, group]
+                closed += max(over[group], 0) - max(over[group] + change, 0)
+            ratios[j] = closed / (cost[part, j] - cost[part, -1]) if cost[part, j] < 1e300 else 0
+        step, ratio = _best(part, ratios)
+        if ratio >= -queue[0][0]:
+            over += wait[part, step] - wait[part, -1]
+            _advance(
+                part,
+                step,
+                stock[part],
+                terms,
+                routes,
+                mains,
+                tolerance,
+                scratch,
+                cost[part],
+                wait[part],
+            )
+            ratio = np.inf
+        heapq.heappush(queue, (-ratio, part))
+    return cost[:, -1].sum()
+
+
+@njit
+def _advance(part, step, stock, terms, routes, mains, tolerance, scratch, cost, wait):
+    """Add a unit at `step`, unless that is -1, and evaluate the next units."""
+    if step >= 0:
+        stock[step] += 1
+        cost[-1], wait[-1] = cost[step], wait[step]
+    for j in range(len(stock)):
+        if j >= mains and terms.parts.rate[part, j] == 0:
+            cost[j] = 1e300
+            continue
+        stock[j] += 1
+        cost[j] = cost_and_wait(part, stock, terms, routes, mains, tolerance, scratch, wait[j])
+        stock[j] -= 1
+
+
+@njit
+def _best(part, scores):
+    best = scores.max()
+    tied = np.flatnonzero(scores >= min(best * (1 - 1e-7), best))
+    return tied[part % len(tied)], best

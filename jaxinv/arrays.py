@@ -1,0 +1,85 @@
+"""The array functions beneath the models. They compose with the caller's own `jit` and `vmap`.
+
+They need 64-bit floats: put the whole call, your own `jit` included, inside
+`with jax.enable_x64(True):`. A *load* is mean demand in one lead time.
+"""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxinv._models.pooling.approximate import SWEEPS_PER_TRY, batch_last_shares, pool_of
+from jaxinv._models.pooling.exact import routes_of
+from jaxinv._queueing import chain, erlang, poisson
+from jaxinv._runtime.chunks import round_up
+from jaxinv._runtime.programs import require_float64
+
+__all__ = [
+    "approximate_pooling_shares",
+    "erlang_loss",
+    "exact_pooling_shares",
+    "negative_binomial_backorders",
+    "poisson_backorders",
+]
+
+
+def erlang_loss(stock: ArrayLike, load: ArrayLike) -> Array:
+    """The share of Poisson demand that finds no stock, where such demand goes elsewhere."""
+    return erlang.erlang_loss(*_floats(stock, load))
+
+
+def poisson_backorders(stock: ArrayLike, mean: ArrayLike) -> Array:
+    """E[max(X - stock, 0)] for a Poisson pipeline X."""
+    return poisson.poisson_backorders(*_floats(stock, mean))
+
+
+def negative_binomial_backorders(stock: ArrayLike, mean: ArrayLike, variance: ArrayLike) -> Array:
+    """E[max(X - stock, 0)] for a negative binomial X; Poisson where variance <= mean."""
+    return poisson.negative_binomial_backorders(*_floats(stock, mean, variance))
+
+
+def exact_pooling_shares(
+    stock: ArrayLike, load: ArrayLike, asks: Sequence[Sequence[int]], max_stock: int
+) -> Array:
+    """Who meets each location's demand, from the Markov chain (Kranenburg, 6.3).
+
+    `stock` and `load` are [..., L]. `asks[j]` lists the locations that j asks, in order. The
+    result is [..., L, A + 2]: own stock, each of the A places in the asking order, emergency.
+    `asks` and `max_stock` fix the shapes, so they cannot be traced. Above `max_stock`, NaN.
+    """
+    stock, load, shape = _batch_last(stock, load)
+    too_high = (stock > max_stock).any(axis=0)
+    stock = jnp.minimum(stock, max_stock)
+    phases = round_up((max_stock + 1) ** (len(asks) - 1))
+    leader, routes = jnp.zeros(stock.shape[1], int), jnp.asarray(routes_of(asks))
+    levels = chain.chain_shares(stock, load, leader, routes, phases, max_stock + 1)
+    shares = jnp.take_along_axis(levels, stock[0].astype(int)[None, None, None], axis=0)[0]
+    return _batch_first(jnp.where(too_high, np.nan, shares), shape)
+
+
+def approximate_pooling_shares(
+    stock: ArrayLike, load: ArrayLike, asks: Sequence[Sequence[int]]
+) -> Array:
+    """The same by Kranenburg's algorithms 6.1 and 6.2; NaN where they do not converge."""
+    stock, load, shape = _batch_last(stock, load)
+    routes, sweeps = jnp.asarray(routes_of(asks)), jnp.asarray(SWEEPS_PER_TRY[-1])
+    shares, converged = batch_last_shares(stock, load, routes, sweeps, pool_of(asks))
+    return _batch_first(jnp.where(converged, shares, np.nan), shape)
+
+
+def _floats(*values: ArrayLike) -> list[Array]:
+    require_float64()
+    return jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values))
+
+
+def _batch_last(stock: ArrayLike, load: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
+    stock, load = _floats(stock, load)
+    shape = stock.shape
+    return stock.reshape(-1, shape[-1]).T, load.reshape(-1, shape[-1]).T, shape
+
+
+def _batch_first(shares: Array, shape: tuple[int, ...]) -> Array:
+    return shares.transpose(2, 0, 1).reshape(*shape, shares.shape[1])
