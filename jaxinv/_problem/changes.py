@@ -11,7 +11,7 @@ from jaxinv._problem.schema import COLUMNS, MODELS, Field, field_named
 from jaxinv._problem.units import Dimension
 from jaxinv._problem.values import read_value
 
-_FACTOR = Field(Dimension.RATIO)
+FACTOR = Field(Dimension.RATIO)
 
 
 def read_evaluation(model: str, value: object) -> str:
@@ -23,7 +23,7 @@ def read_set(model: str, time_unit: str, name: str, value: Any) -> Any:
     """The checked value of `set NAME=VALUE`: a number in `time_unit` wherever it is a number."""
     if name == "evaluation":
         return read_evaluation(model, value)
-    wanted = _changeable(model, name, "set")
+    wanted = changeable(model, name, "set")
     read = read_value(value, wanted, time_unit, f"set {name}")
     if wanted.dimension is Dimension.ROLE:
         return "main" if read else "regular"
@@ -32,10 +32,10 @@ def read_set(model: str, time_unit: str, name: str, value: Any) -> Any:
 
 def read_scale(model: str, name: str, factor: Any) -> float:
     """The checked factor of `scale NAME=FACTOR`."""
-    dimension = _changeable(model, name, "scale").dimension
+    dimension = changeable(model, name, "scale").dimension
     if not (dimension.is_number or dimension is Dimension.TIMES):
         raise InputError(f"scale {name}: this is not a number, so it has no scale. Set it instead.")
-    return read_value(factor, _FACTOR, "day", f"scale {name}")
+    return read_value(factor, FACTOR, "day", f"scale {name}")
 
 
 def apply_changes(
@@ -49,7 +49,7 @@ def apply_changes(
             if name == "evaluation":
                 evaluation = read_evaluation(model, value)
                 continue
-            wanted = _changeable(model, name, "set")
+            wanted = changeable(model, name, "set")
             overrides[name] = read_value(value, wanted, time_unit, f"set {name}")
             factors.pop(name, None)
             if name not in COLUMNS:
@@ -77,7 +77,7 @@ def _scaled_setting(inputs: Inputs, settings: Mapping[str, Any], name: str, fact
     return read_value(scaled, wanted, inputs.reader.time_unit, f"scale {name}")
 
 
-def _changeable(model: str, name: object, verb: str) -> Field:
+def changeable(model: str, name: object, verb: str) -> Field:
     known = [*COLUMNS, *MODELS[model].settings]
     wanted = field_named(model, name) if isinstance(name, str) and name in known else None
     if wanted is None:
