@@ -99,9 +99,6 @@ def _targets(result: Result, network: Network) -> Fact:
     simulated = simulated_targets(result)
     if simulated is not None and (simulated["verdict"] == "undecided").any():
         return Fact("Targets", "Too close to tell", "none is shown to be missed")
-    if simulated is None and _refuted_exactly(result):
-        note = f"they are met only under {result.evaluation} evaluation"
-        return Fact("Targets", "Missed when checked exactly", note, "bad")
     has_targets = (
         np.isfinite(network.groups.max_wait).any()
         or result.model == "availability"
@@ -109,17 +106,24 @@ def _targets(result: Result, network: Network) -> Fact:
     )
     if not has_targets:
         return Fact("Targets", "None set")
-    return Fact(
-        "Targets", "All met", _basis(result) if simulated is None else "in simulation", "good"
-    )
+    if simulated is not None:
+        return Fact("Targets", "All met", "in simulation", "good")
+    return _targets_by_model(result)
+
+
+def _targets_by_model(result: Result) -> Fact:
+    """Met by the model's figures. If those are approximate, something else has to confirm it."""
+    rechecked = getattr(result, "exact", {}).get("meets_targets")
+    confirmed = getattr(result, "verification", {}).get("outcome") == "confirmed"
+    if rechecked is not None and not rechecked:
+        return Fact("Targets", "Missed when checked exactly", f"met only {_basis(result)}", "bad")
+    if result.evaluation == "exact" or rechecked or confirmed:
+        return Fact("Targets", "All met", tone="good")
+    return Fact("Targets", "Met by approximation", f"{_basis(result)}; confirm it by simulation")
 
 
 def _basis(result: Result) -> str:
     return "" if result.evaluation == "exact" else f"under {result.evaluation} evaluation"
-
-
-def _refuted_exactly(result: Result) -> bool:
-    return not getattr(result, "exact", {}).get("meets_targets", True)
 
 
 def _proof(result: Result, formats: Formats) -> Fact:

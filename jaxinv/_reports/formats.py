@@ -102,7 +102,7 @@ class Formats:
     def _style(self, key: str, unit: str | None) -> Callable[[float], str]:
         if key.startswith("scale."):
             return text.number
-        key = key.removeprefix("set.").removesuffix(MODEL)
+        key = key.removeprefix("set.").removeprefix("exact_").removesuffix(MODEL)
         if key in _MONEY or key.endswith("_cost"):
             return text.money
         if self.is_duration(key):

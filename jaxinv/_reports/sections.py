@@ -12,7 +12,7 @@ from jaxinv._reports.tables import Bar, Table, left_out
 
 # Tables that have a section or a plot of their own.
 _SHOWN_ELSEWHERE = ("history", "comparisons")
-_FOR_SPECIALISTS = ("dominance", "intervals")
+_ONLY_IN_FULL = ("dominance", "intervals", "parts")
 _TITLES = {"parts": "Each part", "order_up_to": "Order-up-to levels", "layouts": "Each layout"}
 _ALTERNATIVES = {
     "no-pooling": "No pooling",
@@ -118,7 +118,7 @@ def _standing(plan: dict) -> str:
 def model_tables(result: Result, brief: bool = False) -> Iterator[tuple[str, pd.DataFrame]]:
     """The tables that only this result's model gives, with their titles."""
     for key, table in result._details.items():
-        skipped = key in _SHOWN_ELSEWHERE or (brief and key in _FOR_SPECIALISTS)
+        skipped = key in _SHOWN_ELSEWHERE or (brief and key in _ONLY_IN_FULL)
         if isinstance(table, pd.DataFrame) and len(table) and not skipped:
             yield _TITLES.get(key) or text.label(key), table
 

@@ -21,14 +21,16 @@ class _Measure(NamedTuple):
     figures: Mapping[str, Any]  # the value under `key`, and what a simulation sets beside it
     target: float | None
     verdict: str | None
-    full_scale: float
     unit: str | None = None
 
 
 def service(result: Result, network: Network, formats: Formats, most_rows: int) -> Table | None:
-    """Each measure of service beside its target, the missed ones first."""
-    shares = list(_shares(result, network, formats))
-    measures = [*shares, *_waits(result, formats, "Mean wait, " if shares else "")]
+    """The measures that have a target, missed ones first; without any target, all measures."""
+    judge = _Judge(result)
+    shares = list(_shares(result, network, formats, judge))
+    measures = [*shares, *_waits(result, formats, judge, "Mean wait, " if shares else "")]
+    if any(measure.target is not None for measure in measures):
+        measures = [measure for measure in measures if measure.target is not None]
     if not measures:
         return None
     measures.sort(key=lambda measure: measure.verdict != "missed")
@@ -46,13 +48,15 @@ def service(result: Result, network: Network, formats: Formats, most_rows: int) 
         columns["Target"] = [formats.value(m.key, m.target, unit=m.unit) for m in shown]
         columns[""] = [_VERDICTS[measure.verdict] for measure in shown]
         numeric += [True, False]
+    waits = [measure for measure in shown if measure.key == "wait"]
+    longest = max((max(m.figures["wait"], m.target or 0) for m in waits), default=0) or 1
     return Table(
         "Service against target" if targeted else "Service",
         list(columns),
         numeric,
         [list(row) for row in zip(*columns.values(), strict=True)],
-        left_out(len(measures), most_rows, "groups"),
-        [_bar(measure) for measure in shown],
+        left_out(len(measures), most_rows, "rows"),
+        [_bar(measure, longest) for measure in shown],
     )
 
 
@@ -71,46 +75,61 @@ def _figure(measure: _Measure, formats: Formats, suffix: str = "") -> str:
     return formats.value(key, figures.get(key), figures.get(key + HALFWIDTH), measure.unit)
 
 
-def _bar(measure: _Measure) -> Bar:
-    length = min(measure.figures[measure.key] / measure.full_scale, 1)
-    target = None if measure.target is None else measure.target / measure.full_scale
-    return Bar(length, target, measure.verdict == "missed")
+def _bar(measure: _Measure, longest_wait: float) -> Bar:
+    scale = longest_wait if measure.key == "wait" else 1
+    target = None if measure.target is None else measure.target / scale
+    return Bar(measure.figures[measure.key] / scale, target, measure.verdict == "missed")
 
 
-def _simulated_verdicts(result: Result) -> dict[tuple[str, str], str]:
-    targets = simulated_targets(result)
-    if targets is None:
-        return {}
-    keys = zip(targets["target"], targets["subject"].fillna(""), strict=True)
-    return dict(zip(keys, targets["verdict"], strict=True))
+class _Judge:
+    """Whether a target is met: as the simulation says if there was one, else by the figure."""
+
+    def __init__(self, result: Result) -> None:
+        self.simulated: dict[tuple[str, str | None], str] = {}
+        targets = simulated_targets(result)
+        if targets is None:
+            return
+        for verdict in ("met", "undecided", "missed"):
+            for row in targets[targets["verdict"] == verdict].itertuples():
+                # Under None stands the worst verdict, for a row that sums over several subjects.
+                self.simulated[row.target, row.subject] = self.simulated[row.target, None] = verdict
+
+    def __call__(self, target: str, subject: str, value: float, limit: float | None) -> str | None:
+        if limit is None:
+            return None
+        excess = value - limit if target == "max_wait" else limit - value
+        by_figure = "missed" if excess > limit * TARGET_ROUNDING else "met"
+        return self.simulated.get((target, subject), self.simulated.get((target, None), by_figure))
 
 
-def _shares(result: Result, network: Network, formats: Formats) -> Iterator[_Measure]:
-    simulated, window = _simulated_verdicts(result), network.settings.get("window", 0)
-    names = {"direct": "Served from the shelf", "in_window": f"Within {formats.duration(window)}"}
-    for key, name in names.items():
-        value, target = result._details.get(key), network.settings.get(f"min_{key}")
-        if is_missing(value):
-            continue
-        verdict = None
-        if target is not None:
-            verdict = "missed" if value < target * (1 - TARGET_ROUNDING) else "met"
-        verdict = simulated.get((f"min_{key}", ""), verdict)
-        yield _Measure(name, key, result._details, target, verdict, 1)
+def _shares(
+    result: Result, network: Network, formats: Formats, judge: _Judge
+) -> Iterator[_Measure]:
+    """The measures that are shares, for which each part has a target of its own."""
+    parts = getattr(result, "parts", pd.DataFrame())
+    window = formats.duration(network.settings.get("window", 0))
+    names = {
+        "availability": "Availability",
+        "direct": "From the shelf",
+        "in_window": f"In {window}",
+    }
+    keys = [key for key in names if key in parts]
+    for index, part in enumerate(parts.to_dict("records") if keys else ()):
+        for key in (key for key in keys if not is_missing(part[key])):
+            target = network.settings.get(f"min_{key}")
+            if key == "availability":
+                target = network.parts.min_availability[index]
+            verdict = judge(f"min_{key}", part["sku"], part[key], target)
+            yield _Measure(f"{names[key]}, {part['sku']}", key, part, target, verdict)
 
 
-def _waits(result: Result, formats: Formats, prefix: str) -> Iterator[_Measure]:
+def _waits(result: Result, formats: Formats, judge: _Judge, prefix: str) -> Iterator[_Measure]:
     if "wait" not in result.groups:
         return
-    simulated = _simulated_verdicts(result)
-    groups = result.groups[result.groups["wait"].notna()]
-    spans = groups[["wait", "max_wait"]].to_numpy(dtype=float)
-    longest = spans[np.isfinite(spans)].max(initial=0) or 1
+    groups = result.groups[np.isfinite(result.groups["wait"])]
+    typical = groups["wait"][groups["wait"] > 0].median()
     for group in groups.to_dict("records"):
         target = None if is_missing(group["max_wait"]) else group["max_wait"]
-        verdict = None
-        if target is not None:
-            verdict = "missed" if group["wait"] > target * (1 + TARGET_ROUNDING) else "met"
-        verdict = simulated.get(("max_wait", group["group"]), verdict)
-        unit = formats.everyday_unit(target or longest)
-        yield _Measure(prefix + group["group"], "wait", group, target, verdict, longest, unit)
+        verdict = judge("max_wait", group["group"], group["wait"], target)
+        unit = formats.everyday_unit(target or typical)
+        yield _Measure(prefix + group["group"], "wait", group, target, verdict, unit)

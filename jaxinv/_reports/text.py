@@ -66,5 +66,5 @@ def fine_share(value: float) -> str:
 
 def uptime(value: float) -> str:
     """A percentage whose nines matter."""
-    nines = math.ceil(-math.log10(1 - value)) if 0 < value < 1 else 0
-    return f"{value:.{min(max(2, nines), 8)}%}"
+    nines = math.floor(-math.log10(1 - value) + 1e-9) if 0 < value < 1 else 0
+    return f"{value:.{min(max(3, nines), 8)}%}"

@@ -132,6 +132,12 @@ def test_simulate_prints_the_models_figure_beside_its_own(command, air_carrier):
     assert "batch_size" in command(*arguments, "--batch-size", 0).err
 
 
+def test_verify_says_what_the_simulation_found(command, configs):
+    status, out, _ = command("solve", configs / "layouts" / "problem.toml", "--verify")
+    assert status == 0
+    assert "Agrees with the model" in out
+
+
 def test_check_runs_the_models_own_checks(command, configs):
     problem = configs / "reallocation" / "problem.toml"
     counts = command("check", problem, "--json").json["counts"]

@@ -38,14 +38,12 @@ def test_solve_fills_the_cache_and_imports_nothing_for_reports(process, configs,
     assert any(tmp_path.iterdir())
 
 
-def test_an_unwritable_cache_is_no_error(process, configs, tmp_path):
+def test_an_unwritable_cache_is_no_error(command, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    cache = {"JAXINV_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    child = process("solve", configs / "layouts" / "problem.toml", environment=cache)
-    status, out, err = finish(child)
-    assert status == 0
-    assert "63.00 a day" in out
-    assert "cache" not in err
+    monkeypatch.setenv("JAXINV_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    status, out, err = command("devices")
+    assert (status, err) == (0, "")
+    assert "Compile cache: off" in out
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have other cache folders")

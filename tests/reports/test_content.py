@@ -4,6 +4,7 @@ import csv
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxinv
@@ -14,6 +15,7 @@ from jaxinv._reports.decision import facts
 from jaxinv._reports.folder import spreadsheet_csv
 from jaxinv._reports.formats import Formats
 from jaxinv._reports.report import result_page
+from jaxinv._reports.service import service
 from jaxinv._reports.terminal import summary
 
 ONE_PART = ([{"sku": "pump"}], ["A"], [[3]])
@@ -31,7 +33,7 @@ ONE_PART = ([{"sku": "pump"}], ["A"], [[3]])
         ("wait", 1.86559 / 8760, 0.1234 / 8760, "1.87 ± 0.12 hours"),
         ("fill_rate", 0.999996, None, ">99.99%"),
         ("fill_rate", 0.89834, 0.00213, "89.83% ± 0.21%"),
-        ("availability", 0.999996, None, "99.999600%"),
+        ("availability", 0.999996, None, "99.99960%"),
         ("gap", 7.15e-5, None, "0.00715%"),
         ("backorders", 1.218e-6, None, "1.218e-06"),
         ("stock", 1200, None, "1,200"),
@@ -51,6 +53,7 @@ def test_figures_are_in_the_units_that_people_use(key, value, halfwidth, shown):
         ({"bound_estimate": 1499}, "Optimality", "Not proven"),
         ({"status": "infeasible"}, "Targets", "Not met"),
         ({}, "Targets", "All met"),
+        ({"evaluation": "approximate"}, "Targets", "Met by approximation"),
         (
             {"_details": {"exact": {"meets_targets": False}}},
             "Targets",
@@ -82,6 +85,24 @@ def test_surplus_is_moved_before_anything_is_bought(planned):
         ["x", 0, 1, 2, -20, "A -3, B +1"],
         ["w", 3, 2, 0, 3, "A -2, B +5"],
         ["z", 0, 1, 0, 0, "A -1, B +1"],
+    ]
+
+
+def test_each_parts_availability_stands_beside_its_own_target():
+    problem = jaxinv.Problem(
+        model="availability",
+        time_unit="day",
+        parts=[{"sku": "easy", "min_availability": 0.9}, {"sku": "hard", "min_availability": 0.99}],
+        defaults={"holding_cost": 1, "rate": 0.05, "lead_time": 9, "emergency_time": 9},
+    )
+    parts = pd.DataFrame({"sku": ["easy", "hard"], "availability": 0.95})
+    fields = {"model": "availability", "evaluation": "exact", "method": "evaluate"}
+    result = jaxinv.Result(
+        **fields, time_unit="day", status="infeasible", _details={"parts": parts}
+    )
+    assert service(result, network_of(problem), Formats("day"), 10).rows == [
+        ["Availability, hard", "95.000%", "99.000%", "MISSED"],
+        ["Availability, easy", "95.000%", "90.000%", "met"],
     ]
 
 
