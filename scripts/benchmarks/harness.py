@@ -17,6 +17,8 @@ class Rival:
     target: float  # jaxinv should be at least this many times faster
     # A slow rival may do only this part of the batch (first axis). Its time is scaled up.
     rows: slice | None = None
+    # A rival in a process of its own times itself: `run` is called once, for (seconds, answer).
+    times_itself: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,11 @@ def measure(case: Case) -> list[dict[str, Any]]:
     first, best, ours = first_and_best(case.ours)
     rows = []
     for name, rival in case.rivals.items():
-        rival_first, rival_best, theirs = first_and_best(rival.run)
+        if rival.times_itself:
+            rival_best, answer = rival.run()
+            rival_first, theirs = rival_best, (answer,)
+        else:
+            rival_first, rival_best, theirs = first_and_best(rival.run)
         for mine, other in zip(ours, theirs, strict=True):
             np.testing.assert_allclose(
                 mine[rival.rows or slice(None)], other, case.rtol, case.atol, err_msg=name
