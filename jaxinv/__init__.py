@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from jaxinv._core.result import Result
     from jaxinv._problem.problem import Problem, load
     from jaxinv._problem.synthetic import synthetic_problem
+    from jaxinv._sweeps.frontier import frontier
+    from jaxinv._sweeps.running import sweep
 
 # Loaded on first use, so that `jaxinv --help` pays for neither JAX nor pandas.
 _HOMES = {
@@ -23,9 +25,11 @@ _HOMES = {
     "Result": "_core.result",
     "compare": "_api.compare",
     "evaluate": "_api.planning",
+    "frontier": "_sweeps.frontier",
     "load": "_problem.problem",
     "simulate": "_api.simulation",
     "solve": "_api.planning",
+    "sweep": "_sweeps.running",
     "synthetic_problem": "_problem.synthetic",
 }
 
@@ -35,9 +39,11 @@ __all__ = [
     "Result",
     "compare",
     "evaluate",
+    "frontier",
     "load",
     "simulate",
     "solve",
+    "sweep",
     "synthetic_problem",
 ]
 

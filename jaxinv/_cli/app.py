@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from jaxinv._cli import check, compare, devices, evaluate, example, rates, simulate, solve
+from jaxinv._cli import (
+    check,
+    compare,
+    devices,
+    evaluate,
+    example,
+    frontier,
+    rates,
+    simulate,
+    solve,
+    sweep,
+)
 from jaxinv._cli.streams import BAD_INPUT, show, tell
 from jaxinv._core.errors import InputError
 
@@ -15,6 +26,8 @@ app.command()(solve.solve)
 app.command()(evaluate.evaluate)
 app.command()(simulate.simulate)
 app.command()(compare.compare)
+app.command()(sweep.sweep)
+app.command()(frontier.frontier)
 app.command()(rates.rates)
 app.command()(check.check)
 app.command()(example.example)

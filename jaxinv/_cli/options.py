@@ -66,10 +66,15 @@ Device = Annotated[
 
 def load_problem(path: Path, overrides: list[str] | None, factors: list[str] | None) -> "Problem":
     """The problem in a file, with the changes that `--set` and `--scale` ask for."""
-    values = {name: _toml_or_text(text) for name, text in pairs("--set", "VALUE", overrides)}
-    scale = {name: _factor(name, text) for name, text in pairs("--scale", "FACTOR", factors)}
     progress.report("Reading the problem")
-    problem = jaxinv.load(path)
+    return changed_problem(jaxinv.load(path), overrides, factors)
+
+
+def changed_problem(
+    problem: "Problem", overrides: list[str] | None, factors: list[str] | None
+) -> "Problem":
+    values = {name: toml_or_text(text) for name, text in pairs("--set", "VALUE", overrides)}
+    scale = {name: _factor(name, text) for name, text in pairs("--scale", "FACTOR", factors)}
     progress.report("Working")
     return problem.changed(set=values, scale=scale) if values or scale else problem
 
@@ -86,7 +91,7 @@ def pairs(option: str, right_side: str, texts: list[str] | None) -> Iterator[tup
         yield name, value
 
 
-def _toml_or_text(text: str) -> Any:
+def toml_or_text(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

@@ -116,6 +116,10 @@ def network_of(problem: Problem) -> Network:
     return problem._network
 
 
+def inputs_of(problem: Problem) -> Inputs:
+    return problem._inputs
+
+
 def read_plan(problem: Problem, source: TableSource) -> Plan:
     """A table like `stock`, or a written plan, as a Plan for this problem."""
     sku, inputs, faults = network_of(problem).parts.sku, problem._inputs, Faults()

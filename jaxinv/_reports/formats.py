@@ -25,6 +25,8 @@ _EVERYDAY_UNITS = ((2 * 86400, "day"), (3600, "hour"), (60, "minute"))
 def heading(key: str) -> str:
     if key.startswith("critical_level."):
         return f"Critical level, {key.partition('.')[2]}"
+    if key.startswith("wait."):
+        return f"Wait, {key.partition('.')[2]}"
     if key.endswith(MODEL):
         return f"{heading(key.removesuffix(MODEL))} (model)"
     if key.startswith("scale."):
@@ -59,6 +61,7 @@ class Formats:
     def is_duration(self, key: str) -> bool:
         name = key.removeprefix("set.")
         timed = name in _DURATIONS or name.endswith(("_time", "_wait"))
+        timed = timed or name.startswith("wait.")
         return timed and not key.startswith("scale.")
 
     def everyday_unit(self, span: float) -> str:

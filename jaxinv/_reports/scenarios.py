@@ -31,7 +31,7 @@ def sweep_page(
     return render(
         "Scenario sweep",
         f"Model {model}; varies {', '.join(map(heading, varied)).lower() or 'nothing'}",
-        _facts(table, "scenario", formats),
+        table_facts(table, "scenario", formats),
         [*plots, listing_of("The scenarios", table, formats)],
         warnings,
     )
@@ -43,6 +43,7 @@ def frontier_page(
     time_unit: str,
     warnings: Sequence[str] = (),
     service: str | None = None,
+    facts: Sequence[Fact] = (),
 ) -> str:
     """Cost and its bound against the column `service`, by default the first that is varied."""
     formats = Formats(time_unit)
@@ -50,7 +51,7 @@ def frontier_page(
     return render(
         "Cost against service",
         f"Model {model}",
-        _facts(table, "point", formats),
+        [*facts, *table_facts(table, "point", formats)],
         [
             None if service is None else _frontier_plot(table, service, formats),
             listing_of("The points", table, formats),
@@ -71,7 +72,7 @@ def _comparable(column: pd.Series) -> pd.Series:
     return column if is_numeric(column) else column.map(str)
 
 
-def _facts(table: pd.DataFrame, noun: str, formats: Formats) -> list[Fact]:
+def table_facts(table: pd.DataFrame, noun: str, formats: Formats) -> list[Fact]:
     counts = table["status"].value_counts()
     statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     found = [Fact(f"{noun.capitalize()}s", f"{len(table):,}", statuses)]

@@ -26,7 +26,6 @@ _OFFERS, _OFFERS_FOR_MANY_GROUPS = 64, 256
 class Ascent(NamedTuple):
     slot: Array  # [P]: the best plan
     cost: Array  # inf if no plan found meets the targets
-    wait: Array  # [G]
     multipliers: Array  # [G]: where the dual value over the table was highest
     value: Array  # that value
     bound: Array  # the best dual value that also covers the policies outside the table
@@ -90,14 +89,13 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
 
     carry = start.multipliers, rule.init(start.multipliers), jnp.array(1.0), jnp.array(0), start
     (*_, best), (lower_bounds, upper_bounds) = jax.lax.scan(step, carry, length=iterations)
-    slot, cost, wait, ceiling = _repaired(pages, room, best.multipliers)
-    met = choose(pages, best.feasible_at)
-    slot, cost, wait = _either(
-        cost <= best.cost * (1 + 1e-12), (slot, cost, wait), (met.slot, best.cost, met.wait)
-    )
+    slot, cost, ceiling = _repaired(pages, room, best.multipliers)
+    fallback = choose(pages, best.feasible_at).slot, best.cost
+    slot, cost = _either(cost <= best.cost * (1 + 1e-12), (slot, cost), fallback)
     ceiling = jnp.maximum(ceiling, best.ceiling)
-    found = best.multipliers, best.value, best.bound, ceiling, lower_bounds, upper_bounds
-    return Ascent(slot, cost, wait, *found)
+    return Ascent(
+        slot, cost, best.multipliers, best.value, best.bound, ceiling, lower_bounds, upper_bounds
+    )
 
 
 def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
@@ -145,8 +143,8 @@ def _either(first: Array, one: Any, other: Any) -> Any:
     return jax.tree.map(lambda this, that: jnp.where(first, this, that), one, other)
 
 
-def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Array, Array, Array]:
-    """A plan made from the best policies at these multipliers: slots, cost, waits and ceiling."""
+def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+    """A plan made from the best policies at these multipliers: its slots, cost and ceiling."""
     choice = choose(pages, multipliers)
     held_cost, held_wait = in_slots(pages, choice.slot[pages.owner])
     reach = jnp.maximum(multipliers, 0.05 * multipliers.mean() + 1e-300)
@@ -174,4 +172,4 @@ def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Arr
     offers = polish.function(offers, multipliers)
     slot = choice.slot.at[part].set(offers.held)
     cost = choice.cost + (in_slots(pages, slot)[0] - in_slots(pages, choice.slot)[0]).sum()
-    return slot, jnp.where((offers.over <= 0).all(), cost, jnp.inf), offers.over + room, ceiling
+    return slot, jnp.where((offers.over <= 0).all(), cost, jnp.inf), ceiling

@@ -1,1 +1,1 @@
-"""Many scenarios of one problem: batches, devices, clusters and storage."""
+"""Many scenarios of one problem: batches, devices, a cluster, and storage."""

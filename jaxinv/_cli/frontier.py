@@ -1,0 +1,79 @@
+"""jaxinv frontier"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import jaxinv
+from jaxinv._cli import options
+from jaxinv._cli.output import save
+from jaxinv._cli.streams import NO_PLAN, show, warn
+from jaxinv._cli.work import working
+
+Target = Annotated[
+    str | None,
+    typer.Option("--target", metavar="NAME", help="The target to vary. Default: the problem's."),
+]
+Start = Annotated[
+    str | None,
+    typer.Option("--from", metavar="VALUE", help="The target at one end, such as '30 minutes'."),
+]
+Stop = Annotated[
+    str | None, typer.Option("--to", metavar="VALUE", help="The target at the other end.")
+]
+Points = Annotated[int, typer.Option("--points", metavar="N", help="How many targets to solve.")]
+Budget = Annotated[
+    float | None,
+    typer.Option(
+        "--budget", metavar="COST", help="Also find the best service for this cost per time unit."
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Write result.json, frontier.csv, plans.csv and report.html."
+    ),
+]
+
+
+def frontier(
+    path: options.ProblemFile,
+    target: Target = None,
+    start: Start = None,
+    stop: Stop = None,
+    points: Points = 13,
+    budget: Budget = None,
+    method: options.Method = "auto",
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    overrides: options.Set = None,
+    factors: options.Scale = None,
+    as_json: options.Json = False,
+    out: Out = None,
+    device: options.Device = None,
+) -> None:
+    """Show cost against service, with its lower bound.
+
+    --gap and --time-limit apply to each point by itself.
+    """
+    with working(device, out):
+        from jaxinv._reports.studies import frontier_files, frontier_summary
+
+        result = jaxinv.frontier(
+            options.load_problem(path, overrides, factors),
+            method,
+            target=target,
+            start=options.toml_or_text(start) if start else None,
+            stop=options.toml_or_text(stop) if stop else None,
+            points=points,
+            budget=budget,
+            gap=gap,
+            time_limit=time_limit,
+        )
+    if out is not None:
+        save(out, frontier_files(result))
+    show(result.to_json() if as_json else frontier_summary(result))
+    warn(result.warnings)
+    if result.plans.empty or (budget is not None and result.best is None):
+        raise typer.Exit(NO_PLAN)

@@ -1,0 +1,71 @@
+"""jaxinv sweep"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxinv._cli import options
+from jaxinv._cli.output import save
+from jaxinv._cli.streams import show, tell, warn
+from jaxinv._cli.work import working
+from jaxinv._core import progress
+from jaxinv._core.errors import InputError
+
+SweepFile = Annotated[Path, typer.Argument(metavar="SWEEP", help="The sweep's TOML file.")]
+Folder = Annotated[
+    Path,
+    typer.Option("--out", metavar="DIR", help="Keep the results here. A rerun resumes from it."),
+]
+Method = Annotated[
+    str | None,
+    typer.Option("--method", metavar="METHOD", help="One of solve's, or evaluate."),
+]
+PlanFile = Annotated[
+    Path | None,
+    typer.Option("--plan", metavar="FILE", help="Evaluate this plan in every scenario."),
+]
+Plans = Annotated[bool, typer.Option("--plans", help="Keep each scenario's plan.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask cluster."),
+]
+
+
+def sweep(
+    path: SweepFile,
+    out: Folder,
+    method: Method = None,
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    plan: PlanFile = None,
+    plans: Plans = False,
+    scheduler: Scheduler = None,
+    overrides: options.Set = None,
+    factors: options.Scale = None,
+    as_json: options.Json = False,
+    device: options.Device = None,
+) -> None:
+    """Solve many scenarios, or evaluate one plan under them.
+
+    Flags replace the sweep file's keys. --set and --scale change the problem before the scenarios
+    do. --gap and --time-limit apply to each scenario by itself.
+    """
+    with working(device, out):
+        from jaxinv._reports.scenarios import sweep_page
+        from jaxinv._reports.studies import sweep_summary
+        from jaxinv._sweeps.running import run_sweep
+        from jaxinv._sweeps.sweep_file import read_sweep
+
+        flags = {"method": method, "gap": gap, "time_limit": time_limit, "plan": plan}
+        problem, keys = read_sweep(path, flags | {"plans": plans or None})
+        problem = options.changed_problem(problem, overrides, factors)
+        result = run_sweep(problem, keys, out, scheduler, f"{path}: ")
+        progress.report("Writing the report")
+        page = sweep_page(result.scenarios, result.model, result.time_unit, result.warnings)
+    tell(f"Wrote scenarios.csv, scenarios.parquet in {out}")
+    save(out, {"report.html": page})
+    show(result.to_json() if as_json else sweep_summary(result))
+    warn(result.warnings)
+    if result.counts["invalid"] == len(result.scenarios):
+        raise InputError(f"Every scenario is invalid. The first: {result.scenarios['reason'][0]}")

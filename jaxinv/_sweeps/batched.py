@@ -1,0 +1,149 @@
+"""The Lagrangian method for a whole family at once, on one table of policies."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxinv._core.options import TARGET_ROUNDING
+from jaxinv._core.result import verdict
+from jaxinv._core.types import Floats, Ints
+from jaxinv._models.multi_item import MultiItemModel
+from jaxinv._queueing.short_axes import total
+from jaxinv._runtime.programs import program
+from jaxinv._solvers.lagrangian import first_table
+from jaxinv._solvers.pages import Pages, layout, padded_parts
+from jaxinv._solvers.portfolio import Table
+from jaxinv._solvers.subgradient import ascend, iterations_for
+from jaxinv._solvers.targets import Targets
+from jaxinv._sweeps.devices import map_devices, over_scenarios
+from jaxinv._sweeps.families import Factors, cost_terms, is_priced
+from jaxinv._sweeps.rows import Piece, joined, plan_rows, row_table
+
+
+class Terms(NamedTuple):
+    """The template's pages, term by term."""
+
+    costs: Any  # [K, WIDTH, R]
+    waits: Any  # [J, G, WIDTH, R]
+    owner: Any
+    unlisted_costs: Any  # [K, P]
+    room: Any
+    demand: Any
+
+
+class Answer(NamedTuple):
+    slot: Any
+    cost: Any
+    bound: Any
+    ceiling: Any
+
+
+@program
+def ascend_all(batch: tuple[Array, Array], terms: Terms, *, mesh: Any) -> Answer:
+    """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
+
+    def one(factors: tuple[Array, Array], terms: Terms) -> Answer:
+        on_costs, on_waits = factors
+        pages = Pages(
+            total(on_costs[:, None, None] * terms.costs),
+            total(on_waits[:, None, None, None] * terms.waits),
+            terms.owner,
+            total(on_costs[:, None] * terms.unlisted_costs),
+        )
+        iterations = iterations_for(len(terms.room))
+        ascent = ascend.function(
+            pages, terms.room, terms.demand, iterations=iterations, step_rule=None
+        )
+        return Answer(ascent.slot, ascent.cost, ascent.bound, ascent.ceiling)
+
+    return over_scenarios(one, mesh)(batch, terms)
+
+
+class SharedTable:
+    """The table of a family's template. It grows when a member needs more."""
+
+    def __init__(self, model: MultiItemModel, factors: Factors) -> None:
+        self.model, self._targets = model, Targets.of(model)
+        self._priced = is_priced(model.network)
+        tightest = (factors["emergency_time"] / factors["max_wait"]).max()
+        tightened = self._targets._replace(scale=self._targets.scale * tightest)
+        # A target of zero has no scale that a factor could carry over.
+        self.table = first_table(model, tightened) if model.limits.all() else None
+        if self.table is not None:
+            self._lay_out(self.table)
+
+    def solve(self, members: Ints, factors: Factors, keeps_plans: bool) -> Piece | None:
+        """Leaves out the members that the table cannot be made to serve."""
+        pieces, waiting = [], np.arange(len(members))
+        while self.table is not None:
+            on_costs, on_waits = (each[waiting] for each in self.batch(factors))
+            row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
+            answer = map_devices(ascend_all, (on_costs, on_waits), self.terms, row_bytes=row_bytes)
+            parts = len(self._priced)
+            ceiling = answer.ceiling[:, :parts] / factors.holding(self._priced)[waiting]
+            covered = ((ceiling <= self.table.unlisted_cost) | self.model.pinned).all(axis=1)
+            rows = self._column[answer.slot[:, :parts]]
+            on_waits = factors.on_waits(self._wait_names)[waiting]
+            wait = np.einsum("sj,jsg->sg", on_waits, self._waits[:, rows].sum(axis=2))
+            limits = self.model.limits * factors["max_wait"][waiting, None]
+            met = (wait <= limits * (1 + TARGET_ROUNDING)).all(axis=1)
+            if (done := covered & met & np.isfinite(answer.cost)).any():
+                stock = self.table.columns.policy[rows[done]]
+                found = stock, wait[done], answer.cost[done], answer.bound[done]
+                pieces.append(_piece(self.model, members[waiting[done]], *found, keeps_plans))
+            waiting = waiting[~covered]
+            longer = self.model.deepened(ceiling[~covered].max(axis=0)) if len(waiting) else None
+            if longer is None:
+                break
+            self.table = longer
+            self._lay_out(longer)
+        return joined(pieces)
+
+    def batch(self, factors: Factors) -> tuple[Floats, Floats]:
+        """Waits are measured against their targets, so a target's factor divides them."""
+        on_waits = factors.on_waits(self._wait_names) / factors["max_wait"][:, None]
+        return factors.on_costs(self._cost_names), on_waits
+
+    def _lay_out(self, table: Table) -> None:
+        columns, targets = table.columns, self._targets
+        costs, waits = self.model.itemised(columns.part, columns.policy)
+        self._cost_names, self._wait_names = list(costs), list(waits)
+        self._waits = np.stack(list(waits.values()))
+        column, owner = layout(columns.part)
+        self._column = column.ravel()
+        usable = (column.T >= 0) & np.isfinite(columns.cost)[column.T]
+        scaled = (self._waits * targets.scale).swapaxes(1, 2)
+        unlisted = {name: table.unlisted_cost * (name == "holding_cost") for name in costs}
+        self.terms = Terms(
+            np.where(usable, cost_terms(costs, self._priced[columns.part])[:, column.T], np.inf),
+            np.where(usable, scaled[..., column.T], 0),
+            owner,
+            padded_parts(cost_terms(unlisted, self._priced).T).T,
+            targets.room,
+            targets.scaled(self.model.demand),
+        )
+
+
+def _piece(
+    model: MultiItemModel,
+    members: Ints,
+    stock: Ints,
+    wait: Floats,
+    cost: Floats,
+    bound: Floats,
+    keeps_plans: bool,
+) -> Piece:
+    verdicts = [verdict(*pair, True) for pair in zip(cost.tolist(), bound.tolist(), strict=True)]
+    figures = {
+        "scenario": members,
+        "cost": cost,
+        **{name: [each[name] for each in verdicts] for name in verdicts[0]},
+        "evaluation": [model.evaluation] * len(members),
+        "units": stock.sum(axis=(1, 2), dtype=float),
+    }
+    return Piece(
+        row_table(model.network, figures, wait),
+        plan_rows(model.network, members, {"stock": stock}) if keeps_plans else None,
+        (*model.network.warnings, *model.warnings),
+    )

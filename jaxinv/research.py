@@ -1,0 +1,87 @@
+"""For research on bounds: the Lagrangian dual function, and its ascent by any step rule.
+
+Both work for the models whose parts share waiting-time targets: `single-site`, `pooling`,
+`rationing` and `two-echelon`.
+"""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxinv import _models
+from jaxinv._core.errors import InputError
+from jaxinv._core.options import Options
+from jaxinv._core.result import Result
+from jaxinv._models.multi_item import MultiItemModel
+from jaxinv._problem.faults import shown
+from jaxinv._problem.limits import MAX_VALUE
+from jaxinv._problem.problem import Problem, network_of
+from jaxinv._problem.review import require_goal
+from jaxinv._solvers.dual_grid import Dual, dual_on_grid
+
+__all__ = ["Dual", "dual_function", "lagrangian"]
+
+_MOST_ITERATIONS = 1_000_000
+
+
+def dual_function(problem: Problem, multipliers: ArrayLike) -> Dual:
+    """The dual function, L(m) = min over all plans of cost + m . (wait - max_wait).
+
+    Args:
+        multipliers: Of shape [..., groups], in the unit of a result's `multiplier`: cost per time
+            unit, for each time unit of waiting. 0 for a group without a target.
+
+    Returns:
+        `value` [...], each a proven lower bound on the optimum, and `subgradient` [..., groups].
+    """
+    model = _model_of(problem)
+    try:
+        points = np.asarray(multipliers, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{shown(multipliers)} is not an array of multipliers.") from None
+    groups = len(model.limits)
+    if points.shape[-1:] != (groups,) or not points.size:
+        raise InputError(
+            f"The multipliers have shape {points.shape}. Give at least one point, with a last "
+            f"axis of {groups}: a multiplier for each group."
+        )
+    if not ((points >= 0) & (points <= MAX_VALUE)).all():
+        raise InputError(f"Multipliers must lie between 0 and {MAX_VALUE:g}.")
+    if points[..., np.isinf(model.limits)].any():
+        raise InputError("A group without a max_wait has no multiplier. Give it 0.")
+    value, subgradient = dual_on_grid(model, points.reshape(-1, groups))
+    return Dual(value.reshape(points.shape[:-1]), subgradient.reshape(points.shape))
+
+
+def lagrangian(problem: Problem, step_rule: Any = None, iterations: int | None = None) -> Result:
+    """`solve` by the method `lagrangian`. The result's `history` has both bounds at each step.
+
+    Args:
+        step_rule: An optax transformation; by default Polyak's step. It minimises -L over the
+            multipliers times their targets, which are costs. Its gradient is 1 - wait / max_wait,
+            and the extra argument `value` is the damped gap to the best plan so far.
+        iterations: By default 20, and 30 more for each group.
+    """
+    if step_rule is not None and not (hasattr(step_rule, "init") and hasattr(step_rule, "update")):
+        raise InputError(
+            f"{shown(step_rule)} is not an optax transformation. Give one such as optax.sgd(1e4)."
+        )
+    if iterations is not None and not (
+        isinstance(iterations, Integral) and 0 < iterations <= _MOST_ITERATIONS
+    ):
+        raise InputError(f"iterations is {shown(iterations)}. Give 1 to {_MOST_ITERATIONS:,}.")
+    model = _model_of(problem)
+    require_goal(model.network)
+    return model.solve(Options("lagrangian", step_rule=step_rule, iterations=iterations))
+
+
+def _model_of(problem: Problem) -> MultiItemModel:
+    model = _models.build(network_of(problem))
+    if not isinstance(model, MultiItemModel):
+        raise InputError(
+            f"In model '{problem.model}' the parts share no targets, so there is no dual function "
+            "over groups. Use single-site, pooling, rationing or two-echelon."
+        )
+    return model
