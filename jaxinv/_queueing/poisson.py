@@ -148,18 +148,22 @@ def _shelf(stock: Array, mean: Array, excess: Array | float, mass: Array) -> She
 
     def add_block(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         done, term, sums = state
+
         # Everything is kept over one common denominator, so a block takes a single division.
-        total = weighted = jnp.zeros_like(term)
-        common = jnp.ones_like(term)
-        for offset in range(1, _UNROLL + 1):
+        def add_term(offset: Array, block: tuple[Array, ...]) -> tuple[Array, ...]:
+            term, common, total, weighted = block
             distance = done + offset
             lower = jnp.where(upward, stock + distance - 1, stock - distance)
             rise = intercept + excess * lower
-            numerator = jnp.where(upward, rise, jnp.maximum(lower + 1, 0))
+            term *= jnp.where(upward, rise, jnp.maximum(lower + 1, 0))
             denominator = jnp.where(lower < 0, 1, jnp.where(upward, lower + 1, rise))
-            term, common = term * numerator, common * denominator
             total = total * denominator + term
-            weighted = weighted * denominator + distance * term
+            return term, common * denominator, total, weighted * denominator + distance * term
+
+        start = term, jnp.ones_like(term), jnp.zeros_like(term), jnp.zeros_like(term)
+        term, common, total, weighted = jax.lax.fori_loop(
+            1, _UNROLL + 1, add_term, start, unroll=True
+        )
         scale = 1 / common
         return done + _UNROLL, term * scale, sums + jax.lax.complex(total * scale, weighted * scale)
 

@@ -23,10 +23,13 @@ def base_law(evaluation, depot_law, share, own_mean):
     depot_variance = (counts - depot_mean) ** 2 @ depot_law
     mean = own_mean + share * depot_mean
     variance = own_mean + share * (1 - share) * depot_mean + share**2 * depot_variance
-    if evaluation == "metric" or variance <= mean * (1 + 1e-10):
+    if evaluation == "metric" or variance <= mean * (1 + 1e-14):
         return poisson_law(mean)
     counts = np.arange(int(mean + 10 * np.sqrt(variance) + 50 * variance / mean))
-    return stats.nbinom.pmf(counts, mean**2 / (variance - mean), mean / variance)
+    # SciPy's nbinom loses digits when the variance is barely above the mean.
+    rises = np.log((mean**2 + (variance - mean) * counts) / (variance * (counts + 1)))
+    law = np.exp(np.cumsum(rises) - rises - np.cumsum(rises).max())
+    return law / law.sum()
 
 
 def shelf(law, stock):

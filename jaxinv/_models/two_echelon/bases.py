@@ -38,5 +38,6 @@ class Bases(ABC):
         """The least of stock + price * backorders + fine * stockout, summed over the bases.
 
         `prices` and `fines` are [N, J]. There is a sum for each of `depot.entries(parts)`. The
-        second array, [N], bounds the rounding error of a part's sums.
+        second array, [N], bounds the rounding error of a part's sums. A part's first sums may be
+        inf, if no policy with those depot stocks beats the best with the next one.
         """

@@ -8,7 +8,7 @@ import numpy as np
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.two_echelon import recursion, slow_movers
 from jaxinv._models.two_echelon.bases import Bases
-from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Pipelines
+from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Depot, Pipelines
 from jaxinv._queueing.poisson import Shelf, poisson_reach
 from jaxinv._runtime.chunks import buckets, map_chunks
 
@@ -25,7 +25,7 @@ class ExactBases(Bases):
 
     @cached_property
     def _kept(self) -> "_Ladders":
-        return _Ladders(self.pipelines, self.depot.top, self.room)
+        return _Ladders(self.pipelines, self.depot, self.room)
 
     def shelves(self, stock: Ints) -> Shelf:
         top, highest = (
@@ -67,26 +67,28 @@ class ExactBases(Bases):
 
     def least_sums(self, parts: Ints, prices: Floats, fines: Floats) -> tuple[Floats, Floats]:
         pipelines, top = self.pipelines.take(parts), self.depot.top[parts]
+        lowest = _lowest_useful(pipelines, prices)
+        longest = pipelines._replace(depot=np.minimum(pipelines.depot, top - lowest)).longest
         # A unit pays only while a stockout is likelier than 1 / (price + fine).
-        highest = (
-            poisson_reach(pipelines.longest, 1 / np.maximum(prices + fines, 1)).max(axis=1) + 1
-        )
-        highest = np.minimum(highest, self.room[parts])
+        highest = poisson_reach(longest, 1 / np.maximum(prices + fines, 1)).max(axis=1) + 1
+        highest = np.minimum(highest, self.room[parts] + 1)
         first = np.cumsum(top + 1) - (top + 1)
-        sums = np.empty(int((top + 1).sum()))
+        sums = np.full(int((top + 1).sum()), np.inf)
         for depth, deep in buckets(top + 1, 128, 8):
             for levels, chosen in _in_order(highest[deep], top[deep], _FEWEST_LEVELS):
-                rows = deep[chosen]
+                rows, stocks = deep[chosen], np.arange(depth)
                 table = map_chunks(
                     recursion.least_sums,
-                    (pipelines.take(rows), top[rows], prices[rows], fines[rows]),
+                    (pipelines.take(rows), lowest[rows], top[rows], prices[rows], fines[rows]),
                     row_bytes=_bytes(prices, levels),
                     levels=levels,
                     depth=depth,
                 )
-                row, stock = np.nonzero(np.arange(depth) <= top[rows, None])
+                row, stock = np.nonzero(
+                    (lowest[rows, None] <= stocks) & (stocks <= top[rows, None])
+                )
                 sums[first[rows[row]] + stock] = table[row, stock]
-        return sums, _ROUNDING * (sums[first] + (fines * pipelines.longest).sum(axis=1))
+        return sums, _ROUNDING * (sums[first + lowest] + (fines * pipelines.longest).sum(axis=1))
 
 
 class _Ladders:
@@ -95,8 +97,8 @@ class _Ladders:
     A window is computed when first read, and again if a higher stock is read than it holds.
     """
 
-    def __init__(self, pipelines: Pipelines, top: Ints, room: Ints) -> None:
-        self.pipelines, self.top = pipelines, top
+    def __init__(self, pipelines: Pipelines, depot: Depot, room: Ints) -> None:
+        self.pipelines, self.depot, top = pipelines, depot, depot.top
         self.bases = pipelines.own.shape[1]
         # A long pass is worth sharing among many depot stocks, if their tables are not too large.
         self.window = np.where((top > 128) & (room * self.bases <= 2**16), 32, 4)
@@ -134,16 +136,17 @@ class _Ladders:
         if self.used + at_most > _MOST_KEPT and (self.used > 0 or len(slots) > 1):
             return False
         lowest = (slots - self.first_slot[parts]) * windows
-        steps = self.top[parts] - lowest
+        top = self.depot.top[parts]
         for window, alike in buckets(windows, 4, 8):
-            for levels, chosen in _in_order(highest[alike], steps[alike], _FEWEST_LEVELS):
+            for levels, chosen in _in_order(highest[alike], (top - lowest)[alike], _FEWEST_LEVELS):
                 rows = alike[chosen]
+                stocks = lowest[rows, None] + np.arange(window)
+                fill_rates = self.depot.fill_rate[self.depot.entry(parts[rows, None], stocks)]
                 tables = map_chunks(
                     recursion.window_ladders,
-                    (self.pipelines.take(parts[rows]), self.top[parts[rows]], lowest[rows]),
+                    (self.pipelines.take(parts[rows]), top[rows], stocks, fill_rates),
                     row_bytes=_bytes(self.pipelines.own, levels) * window,
                     levels=levels,
-                    window=window,
                 )
                 self._keep(slots[rows], tables)
         return True
@@ -159,6 +162,17 @@ class _Ladders:
         self.offset[slots] = self.used + np.arange(len(slots)) * tables[0][0].size
         self.width[slots] = tables[0].shape[-1]
         self.used = end
+
+
+def _lowest_useful(pipelines: Pipelines, prices: Floats) -> Ints:
+    """A depot stock that is no worse than any below it.
+
+    While the depot is surely empty, a further unit there takes one unit off some base's pipeline,
+    and that base can then do with one less. A base with no stock saves its price instead.
+    """
+    surely_empty = pipelines.depot - np.sqrt(-2 * np.log(NEGLIGIBLE_TAIL) * pipelines.depot)
+    pays = ((prices >= 1) | (pipelines.share == 0)).all(axis=1)
+    return np.where(pays, surely_empty.clip(0), 0).astype(np.int64)
 
 
 def _in_order(highest: Ints, steps: Ints, least: int) -> Iterator[tuple[int, Ints]]:

@@ -71,6 +71,7 @@ class Depot:
         shelf = depot_shelf(self.stock, mean[self.part])
         self.backorders = np.asarray(shelf.backorders)
         self.excess_variance = excess_variance(shelf, mean[self.part])
+        self.fill_rate = np.asarray(shelf.fill_rate)
         self._on_hand = np.asarray(shelf.on_hand)
 
     def entry(self, parts: Ints, stock: Ints) -> Ints:

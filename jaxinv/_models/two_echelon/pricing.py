@@ -67,8 +67,10 @@ class Search:
         """Parts and policies that include all of a value up to `ceiling`, or None if too many."""
         slack = (ceiling + 2 * self.error)[self.depots.row] - self.values
         entries = np.flatnonzero(slack >= 0)
-        if len(entries) > most or np.isposinf(slack).any():
+        if len(entries) > most or not np.isfinite(ceiling).all():
             return None
+        if np.isinf(self.values[entries - 1][self.depots.stock[entries] > 0]).any():
+            return None  # depot stocks that were passed over may be under the ceiling too
         if len(entries) == 0:
             return self.parts[:0], np.zeros((0, 1 + self.prices.shape[1]), np.int64)
         at, slack = self.depots.take(entries), slack[entries]

@@ -27,15 +27,15 @@ Pass = tuple[Array, Array]  # V(s), and P(depot pipeline = s - 1)
 
 @program
 def window_ladders(
-    batch: tuple[Pipelines, Array, Array], *, levels: int, window: int
+    batch: tuple[Pipelines, Array, Array, Array], *, levels: int
 ) -> tuple[Array, Array]:
     """Backorders and stock on hand, [part, depot stock, base, stock from 0 to `levels`].
 
-    The depot stocks are the `window` that begin at each part's `lowest`.
+    The depot stocks are a run of consecutive ones, and come with the depot's fill rates.
     """
-    pipelines, top, lowest = batch
+    pipelines, top, stocks, fill_rates = batch
+    stocks, fill_rates = stocks.T, fill_rates.T
     own = _own_law(pipelines, levels)
-    stocks = lowest + jnp.arange(window)[:, None]
     step, state = _pass_down_to(stocks[-1], pipelines, top, own, lasting=[levels, levels + 1])
 
     def record(state: Pass, at: tuple[Array, Array]) -> tuple[Pass, Array]:
@@ -43,15 +43,16 @@ def window_ladders(
         state = step(state, depot_stock)
         return state, state[0] + depot_fill_rate * own
 
-    fill_rates = poisson_shelf(stocks, pipelines.depot).fill_rate
     laws = jax.lax.scan(record, state, (stocks, fill_rates), reverse=True)[1].swapaxes(0, 1)
     return _backorders(laws).transpose(3, 1, 2, 0), _on_hand(laws).transpose(3, 1, 2, 0)
 
 
 @program
-def least_sums(batch: tuple[Pipelines, Array, Array, Array], *, levels: int, depth: int) -> Array:
-    """What `Bases.least_sums` describes, [part, depot stock below `depth`]."""
-    pipelines, top, prices, fines = batch
+def least_sums(
+    batch: tuple[Pipelines, Array, Array, Array, Array], *, levels: int, depth: int
+) -> Array:
+    """What `Bases.least_sums` describes, [part, depot stock], from `lowest` to `top`."""
+    pipelines, lowest, top, prices, fines = batch
     # The pass is linear, so it can carry total mass and then backorders at each stock from -1.
     ladder = _backorders(_own_law(pipelines, levels))
     own = jnp.concatenate([jnp.ones_like(ladder[:1]), ladder[:1] + 1, ladder])
@@ -65,10 +66,19 @@ def least_sums(batch: tuple[Pipelines, Array, Array, Array], *, levels: int, dep
         rows, depot_fill_rate = state[0], 1 - state[0][0]
         backorders = rows[2:] + depot_fill_rate * own[2:]
         stockout = rows[1:-1] + depot_fill_rate * own[1:-1] - backorders
-        least = (stocks + prices * backorders + fines * stockout).min(axis=0)
-        return state, sums.at[highest - done].set(least.sum(axis=0))
+        least = _least(stocks + prices * backorders + fines * stockout)
+        return state, sums.at[highest - done].set(jnp.ones(len(least)) @ least)
 
-    return jax.lax.fori_loop(0, highest + 1, record, (state, jnp.zeros((depth, len(top)))))[1].T
+    start = state, jnp.zeros((depth, len(top)))
+    return jax.lax.fori_loop(0, highest + 1 - lowest.min(), record, start)[1].T
+
+
+def _least(rows: Array) -> Array:
+    """By halves, which XLA vectorises; its own reduction over a first axis is far slower."""
+    while len(rows) > 1:
+        half = (len(rows) + 1) // 2
+        rows = jnp.minimum(rows[:half], rows[-half:])
+    return rows[0]
 
 
 def _own_law(pipelines: Pipelines, levels: int) -> Array:
