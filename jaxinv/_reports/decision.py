@@ -19,6 +19,7 @@ _VERIFIED: dict[str, tuple[str, Tone]] = {
     "consistent": ("Agrees with the model", "good"),
     "undecided": ("Too close to tell", "plain"),
     "missed": ("Shows a missed target", "bad"),
+    "no targets": ("No target to verify", "plain"),
 }
 
 
