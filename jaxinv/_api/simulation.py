@@ -17,7 +17,12 @@ from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
 from jaxinv._problem.problem import Problem, network_of
 from jaxinv._simulation import base_stock, layouts, reallocation
-from jaxinv._simulation.draws import DEFAULT_DEMANDS, LEAD_TIME_LAWS, Experiment
+from jaxinv._simulation.draws import (
+    DEFAULT_DEMANDS,
+    DEFAULT_LEAD_TIME_CV,
+    LEAD_TIME_LAWS,
+    Experiment,
+)
 from jaxinv._simulation.estimates import Estimate
 from jaxinv._simulation.findings import Findings
 
@@ -38,7 +43,7 @@ def simulate(
     seed: int = 0,
     demands: int = DEFAULT_DEMANDS,
     lead_times: str | None = None,
-    lead_time_cv: float = 0.5,
+    lead_time_cv: float | None = None,
     batch_size: float = 1.0,
 ) -> Result:
     """Cost and service of a plan by event simulation.
@@ -53,7 +58,7 @@ def simulate(
         demands: How many demands to count, over all parts. Four times as many halve the
             intervals. Each part gets at least what its own lead-time demand calls for.
         lead_times: `constant`, `exponential` or `lognormal`; by default what the model assumes.
-        lead_time_cv: Standard deviation over mean, of lognormal lead times.
+        lead_time_cv: Standard deviation over mean, of lognormal lead times; by default 0.5.
         batch_size: Mean units asked for at once. Sizes are geometric and the demand rate in units
             stays the same, so demand's variance is 2 * batch_size - 1 times its mean.
     """
@@ -70,14 +75,15 @@ def checked_experiment(
     seed: int = 0,
     demands: int = DEFAULT_DEMANDS,
     lead_times: str | None = None,
-    lead_time_cv: float = 0.5,
+    lead_time_cv: float | None = None,
     batch_size: float = 1.0,
 ) -> Experiment:
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number that is 0 or more.")
+    variation = DEFAULT_LEAD_TIME_CV if lead_time_cv is None else lead_time_cv
     for name, value, least, most in (
         ("demands", demands, 1, _MOST_DEMANDS),
-        ("lead_time_cv", lead_time_cv, 0, _MOST_CV),
+        ("lead_time_cv", variation, 0, _MOST_CV),
         ("batch_size", batch_size, 1, _MOST_BATCH_SIZE),
     ):
         if not (isinstance(value, Real) and least <= float(value) <= most):
@@ -88,10 +94,14 @@ def checked_experiment(
             f"Model '{network.model}' cannot be simulated with lead times {lead_times!r}. "
             f"Choose from: {', '.join(laws)}."
         )
+    if lead_time_cv is not None and lead_times != "lognormal":
+        raise InputError(
+            "lead_time_cv is for lognormal lead times. Ask for those, or leave it out."
+        )
     if batch_size > 1 and network.model == "reallocation":
         raise InputError("Model 'reallocation' is simulated without batches. Leave out batch_size.")
     law = lead_times or laws[0]
-    return Experiment(int(seed), math.ceil(demands), law, float(lead_time_cv), float(batch_size))
+    return Experiment(int(seed), math.ceil(demands), law, float(variation), float(batch_size))
 
 
 def findings_for(

@@ -104,6 +104,8 @@ class _Referee:
         return np.where(wanting, np.maximum(targets.level.value - aim, 0), 0)
 
     def outcome(self, findings: Findings) -> str:
+        if len(findings.targets.limit) == 0:
+            return "no targets"
         if self.refuted(findings.targets).any():
             return "missed"
         if self.confirmed.all():
@@ -115,11 +117,22 @@ def _unchanged(referee: _Referee, findings: Findings) -> Result:
     solved, outcome = referee.solved, referee.outcome(findings)
     record = _record(outcome, findings, 0, 0.0, 0.0)
     notes = target_warnings(findings.targets, referee.network)
-    return dataclasses.replace(
-        solved,
-        status="infeasible" if outcome == "missed" else solved.status,
-        warnings=(*(notes if outcome in ("missed", "undecided") else ()), *solved.warnings),
-        _details={**solved._details, "verification": record},
+    if outcome == "missed":
+        solved = dataclasses.replace(solved, status="infeasible", lower_bound=None, gap=None)
+    elif outcome == "no targets":
+        notes = [_without_targets(solved, findings)]
+    elif outcome != "undecided":
+        notes = []
+    details = {**solved._details, "verification": record}
+    return dataclasses.replace(solved, warnings=(*notes, *solved.warnings), _details=details)
+
+
+def _without_targets(solved: Result, findings: Findings) -> str:
+    name = "backorders" if "backorders" in findings.figures else "cost"
+    found = findings.figures[name]
+    return (
+        f"There is no target to verify. For {name}, the simulation gives {found.value:.6g} ± "
+        f"{found.halfwidth():.2g} and the model {getattr(solved, name):.6g}."
     )
 
 

@@ -15,6 +15,7 @@ from jaxinv._core.types import Ints
 LEAD_TIME_LAWS = ("constant", "exponential", "lognormal")
 REPLICATIONS = 32
 DEFAULT_DEMANDS = 10_000_000
+DEFAULT_LEAD_TIME_CV = 0.5
 
 _GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 _BITS_OF_ROOT_HALF = np.sqrt(0.5).view(np.int64)
@@ -27,7 +28,7 @@ class Experiment:
     seed: int = 0
     demands: int = DEFAULT_DEMANDS  # counted, over all parts and replications
     lead_times: str = "constant"
-    lead_time_cv: float = 0.5  # of a lognormal lead time
+    lead_time_cv: float = DEFAULT_LEAD_TIME_CV  # of a lognormal lead time
     batch_size: float = 1.0  # mean units in one order
     series: int = 0  # experiments that differ only in this are independent
 

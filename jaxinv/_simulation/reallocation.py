@@ -91,12 +91,13 @@ def _run_cycles(batch: tuple[Array, ...], intervals: Array, ship_time: Array) ->
         def interval(state: Any, step: Any) -> tuple[Any, None]:
             net_stock, depot, in_repair, sent, backorders = state
             key, length, next_length = step
-            failing, old, new = jax.random.split(key, 3)
+            failing, repairing = jax.random.split(key)
             failed = jax.random.poisson(failing, rate * length, shape).astype(float)
             net_stock = net_stock - failed
             backorders += jnp.maximum(-net_stock, 0)
             # Units sent at the last instant spent a round trip of this interval on the road.
-            back = repaired(old, in_repair, length) + repaired(new, sent, length - 2 * ship_time)
+            times = jnp.stack([length, length - 2 * ship_time])[:, None]
+            back = repaired(repairing, jnp.stack([in_repair, sent]), times).sum(axis=0)
             net_stock = _share_out(net_stock, depot + back, rate * next_length)
             return (net_stock, 0 * depot, in_repair + sent - back, failed.sum(0), backorders), None
 
