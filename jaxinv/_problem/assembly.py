@@ -109,8 +109,8 @@ def _parts(inputs: Inputs, rows: Ints, faults: Faults) -> Parts:
             inputs.require("holding_rate", rows, missing & ~unpriced, faults)
         elif name in values:
             inputs.require(name, rows, np.isnan(values[name]), faults)
-    charged = values.pop("pipeline_holding")
-    charged = np.where(np.isnan(charged), inputs.schema.pipeline_holding, charged == 1)
+    flags = values.pop("pipeline_holding")
+    charged = np.where(np.isnan(flags), inputs.schema.pipeline_holding, flags == 1)
     sku = inputs.tables["parts"].keys["sku"].names
     return Parts(sku=sku, pipeline_holding=charged, carried=_descriptions(inputs), **values)
 

@@ -9,10 +9,15 @@ from typing import Any
 from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import nearest, shown, suggestion
 from jaxinv._problem.schema import COLUMNS, KEY_NAMES, KEYS, LEVEL_PREFIX
+from jaxinv._problem.units import Dimension
 
 KNOWN_NAMES = (*KEY_NAMES, *COLUMNS)
 _WITH_UNIT = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(([^()]*)\))\s*", re.DOTALL)
 _LEVEL = re.compile(r"\s*critical[\s_-]*level\s*\.(.+)", re.IGNORECASE | re.DOTALL)
+_SPELT_UNITS = {
+    Dimension.TIME: r"(.*?)(?: in)? (hours|days|weeks|months|years)",
+    Dimension.PER_TIME: r"(.*?)((?: per |/ ?)(?:hour|day|week|month|year))",
+}
 _MAX_LENGTH = 300  # anything longer is no header of ours
 
 
@@ -50,7 +55,19 @@ class ColumnMap:
         if table == "stock" and (level := _LEVEL.fullmatch(header)):
             return Header(LEVEL_PREFIX + level[1].strip())
         names = {squeezed(name): name for name in known}
-        return Header(names[squeezed(base)], unit) if squeezed(base) in names else None
+        if squeezed(base) in names:
+            return Header(names[squeezed(base)], unit)
+        return _with_spelt_unit(header, names)
+
+
+def _with_spelt_unit(header: str, names: Mapping[str, str]) -> Header | None:
+    """`lead_time_days`, `Rate per month`. Not `stock_days`, which is something else."""
+    for dimension, pattern in _SPELT_UNITS.items():
+        match = re.fullmatch(pattern, header[:_MAX_LENGTH].lower().replace("_", " ").strip())
+        name = names.get(squeezed(match[1])) if match else None
+        if match and name in COLUMNS and COLUMNS[name].dimension is dimension:
+            return Header(name, match[2])
+    return None
 
 
 def read_column_map(given: Mapping[str, Any], place: str) -> ColumnMap:
@@ -107,6 +124,6 @@ def looks_like(header: str, absent: Collection[str], present: Collection[str]) -
     """The known column of which an unknown header may be a misspelling."""
     bare = squeezed(split_unit(header)[0])
     names = {squeezed(name): name for name in absent}
-    wordier = (name for name in names if len(name) > 3 and name in bare)  # lead_time_days
+    wordier = (name for name in names if len(name) > 3 and name in bare)  # Unit price
     match = nearest(bare, names, cutoff=0.75) or next(wordier, None)
     return names[match] if match else nearest(header, present, cutoff=0.85)

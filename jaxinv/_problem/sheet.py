@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from jaxinv._core.types import Ints
 from jaxinv._problem.limits import check_table_size
 
 # Numbers, text, or a list of any Python values. An empty cell is NaN, null, "" or None.
-Cells = np.ndarray | pa.Array | list[Any]
+Cells: TypeAlias = np.ndarray | pa.Array | list[Any]
 TableSource = pd.DataFrame | Sequence[Mapping[str, Any]] | str | os.PathLike[str]
 
 

@@ -19,6 +19,8 @@ from jaxinv._problem.sheet import Cells, Sheet, TableSource, as_list, is_empty
 from jaxinv._problem.units import Unit, parse_unit
 from jaxinv._problem.values import Reading, read_column, trusts_point
 
+_PLAN_START = ["sku", "location", "stock"]
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -126,7 +128,12 @@ class TableReader:
         real_names = parts.keys["sku"].names if parts else ()
         sheet = open_sheet(source, label, Expected(name, meaning, real_names))
         faults.warnings += sheet.notes
-        found = find_columns(sheet, [resolve(header) for header in sheet.headers])
+        headers = [resolve(header) for header in sheet.headers]
+        if name == "stock" and sheet.headers[:3] == _PLAN_START:
+            # A written plan carries the parts' own columns, which may include a "Stock".
+            rest = [None if h and h.name in _PLAN_START else h for h in headers[3:]]
+            headers = [*map(Header, _PLAN_START), *rest]
+        found = find_columns(sheet, headers)
         if sheet.headers:
             require_columns(sheet, found, REQUIRED_KEYS[name])
         origin = Origin(

@@ -46,7 +46,7 @@ _CURRENCY_CODES = (
     "krw twd try aed sar ils thb myr idr kr zł kč fr"
 )
 CURRENCY_WORDS = _CURRENCY_CODES.split()
-_PLAIN_WORDS = "1 - # . pc pcs piece pieces unit units each ea qty item items part parts"
+_PLAIN_WORDS = "- # . pc pcs piece pieces unit units each ea qty item items part parts"
 _PLAIN = frozenset(_PLAIN_WORDS.split())
 
 
@@ -113,8 +113,9 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     """The unit in `text`, such as `days`, `1/year`, `% p.a.` or `€`, if it suits `dimension`."""
     time, per_time, percent, currency, dividing = None, False, False, None, False
     spelt = text.lower().strip().removeprefix("in ").replace("p.a", "pa")
-    for word in re.findall(r"[a-z]{1,2}\$|\w+|\S", spelt):
-        if word in ("/", "per"):
+    words = re.findall(r"[a-z]{1,2}\$|\w+|\S", re.sub(r"^1\b", "", spelt))
+    for position, word in enumerate(words, start=1):
+        if word in ("/", "per") and position < len(words):
             dividing = True
         elif time is None and word in _TIME_WORDS:
             time, per_time = _TIME_WORDS[word], dividing

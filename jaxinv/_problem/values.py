@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -66,7 +67,6 @@ def read_column(cells: Cells, reading: Reading) -> np.ndarray:
 
 def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
     """One value of [defaults], [settings] or `set`, as a plain Python value in the time unit."""
-    faults = Faults()
     dimension = field.dimension
     if dimension is Dimension.TIMES:
         several = _is_several(value)
@@ -74,6 +74,12 @@ def read_value(value: Any, field: Field, time_unit: str, place: str) -> Any:
         return [read_value(one, time, time_unit, place) for one in (value if several else [value])]
     if dimension is Dimension.NAMES and isinstance(value, str) and not value.strip():
         return ()
+    read = _read_repeated_text if isinstance(value, str) else _read_single
+    return read(value, field, time_unit, place)
+
+
+def _read_single(value: Any, field: Field, time_unit: str, place: str) -> Any:
+    faults, dimension = Faults(), field.dimension
     read = read_column([value], Reading(field, time_unit, lambda _: place, faults))[0]
     faults.raise_any()
     if is_empty(read):
@@ -90,6 +96,10 @@ def trusts_point(sheet: Sheet) -> bool:
     samples = [cells[:1000] for cells in sheet.columns[:50] if isinstance(cells, pa.Array)]
     marks = set().union(*(decimal_marks(sample) for sample in samples))
     return marks == {"."} if sheet.delimiter == ";" else "," not in marks
+
+
+# Scripts build thousands of problems with the same "2 hours".
+_read_repeated_text = lru_cache(maxsize=1024)(_read_single)
 
 
 def _is_several(value: object) -> bool:

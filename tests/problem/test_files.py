@@ -63,6 +63,7 @@ FORMS = {
         PLAIN, header=[" SKU", "description", "PRICE (£)", "Lead  Time (Days)"]
     ),
     "joined headers": written(PLAIN, header=["Sku", "description", "Price", "LeadTime"]),
+    "units in words": written(PLAIN, header=["sku", "description", "price", "lead_time_in_days"]),
     "title rows": "Price list\nPrinted:,2024-01-31\n\n" + CLEAN,
     "blank rows": HEAD + "\n" + BODY.replace("NA,", ",,,\n  \nNA,") + "\n\n",
     "repeated header": HEAD + BODY.replace("NA,", HEAD + "NA,"),
@@ -130,6 +131,7 @@ def test_a_text_export_reads_as_the_clean_file(form, save):
         (written(["$1", "$2", "€3", "$4"]), ["row 4", "another currency"]),
         (written(["1", "12,34,5", "#N/A", "1.2.3"]), ["3 faults", "'#N/A' is not a number"]),
         (written(["1", "(2)", "3-", "inf"]), ["'(2)' is negative", "'3-' is neg", "is infinite"]),
+        (written(PLAIN, ["3/1", "1-2", "1:30", "3 per"]), ["4 faults", "'3/1' cannot be read"]),
         (CLEAN.replace("94.5", "94,5"), ["row 4", "5 cells under 4 headers"]),
         (CLEAN.replace(",Düse", ',"Düse'), ["row 4", "quote is not closed"]),
         (CLEAN.replace(",7\n", ',"7\n'), ["row 4", "quote is not closed"]),

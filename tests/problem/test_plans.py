@@ -27,6 +27,12 @@ def test_awkward_keys_read_back(write, tmp_path):
     assert read_plan(awkward, tmp_path / "plan.csv").stock.ravel().tolist() == stock
 
 
+def test_the_parts_own_columns_in_a_written_plan_are_not_taken_for_the_plan():
+    carried = {"Location": "Bin 7", "stock (given)": 8, "On hand": 9}
+    rows = [{"sku": "A", "location": "warehouse", "stock": 2, **carried}]
+    assert read_plan(problem(columns={"stock": "On hand"}), rows).stock.tolist() == [[2]]
+
+
 def test_critical_levels_and_absent_pairs():
     groups = [{"group": "gold (A)", "location": "X"}, {"group": "b", "location": "Y"}]
     rows = [

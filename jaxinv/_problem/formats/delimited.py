@@ -67,7 +67,8 @@ def _find_table(sample: str, expected: Expected) -> tuple[str, list[str], int, i
     candidates = []
     for delimiter in declared[1] if declared else _DELIMITERS:
         stream = io.StringIO(sample, newline="")
-        rows, ends = [], []
+        rows: list[list[str]] = []
+        ends: list[int] = []
         try:
             for row in csv.reader(stream, delimiter=delimiter, skipinitialspace=True):
                 rows.append([] if declared and not rows else row)

@@ -56,7 +56,7 @@ def decode(data: bytes, label: str, encoding: str = "") -> tuple[str, str | None
                 "Save it again as UTF-8."
             ) from None
         _refuse_mixture(data, label)
-        text = codecs.charmap_decode(data, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+        text = codecs.charmap_decode(data, "strict", _WESTERN)[0]
         word = _FOREIGN_WORD.search(text)
         doubtful = word[0] if word else None
     if "\0" in text:

@@ -101,8 +101,8 @@ def _numeric(numbers: list[str], order: str) -> Label | None:
         case [digits] if len(digits) == 6:
             return _counted("month", [digits[:4], digits[4:]])
         case [digits] if len(digits) == 5:  # a workbook's date that lost its format
-            day = _EXCEL_DAY_ZERO + timedelta(int(digits))
-            return _day(str(day.year), day.month, str(day.day))
+            dated = _EXCEL_DAY_ZERO + timedelta(int(digits))
+            return _day(str(dated.year), dated.month, str(dated.day))
         case [digits]:
             return _counted("year" if len(digits) == 4 else "", numbers)
         case [first, second] if 4 in (len(first), len(second)):

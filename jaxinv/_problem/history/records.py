@@ -144,9 +144,8 @@ def _quantities(sheet: Sheet, positions: list[int], faults: Faults) -> tuple[Flo
 
     columns = [sheet.columns[position] for position in positions]
     cells: Cells
-    if all(isinstance(column, pa.Array) for column in columns):
-        texts = pa.concat_arrays([column.cast(pa.string()) for column in columns])  # type: ignore[union-attr]
-        texts = pc.utf8_trim_whitespace(texts)
+    if len(arrow := [c for c in columns if isinstance(c, pa.Array)]) == len(columns):
+        texts = pc.utf8_trim_whitespace(pa.concat_arrays([c.cast(pa.string()) for c in arrow]))
         marked = pc.is_in(texts, pa.array(_NOT_RECORDED)).to_numpy(zero_copy_only=False)
         cells = pc.if_else(pc.or_(marked, pc.equal(texts, "-")), "", texts)
     elif all(isinstance(column, np.ndarray) for column in columns):
