@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.network import Network
+from jaxinv._problem.units import convert_time, everyday_unit
 from jaxinv._simulation.targets import SHARE_TARGETS, Targets
 
 RISK = 0.05
@@ -51,7 +52,9 @@ def _in_words(row: Any, network: Network) -> str:
     target = f"{row.target} of '{row.subject}'" if isinstance(row.subject, str) else row.target
     if row.measure != "wait":
         return f"{target} ({row.value:.3%} ± {row.value_halfwidth:.3%}, against {row.limit:.3%})"
+    unit = everyday_unit(row.limit or row.value, network.time_unit)
+    scale = convert_time(1, network.time_unit, unit)
     return (
-        f"{target} (a wait of {row.value:.4g} ± {row.value_halfwidth:.2g} {network.time_unit}, "
-        f"where {row.limit:.4g} is allowed)"
+        f"{target} (a wait of {row.value * scale:.4g} ± {row.value_halfwidth * scale:.2g} {unit}s, "
+        f"where {row.limit * scale:.4g} is allowed)"
     )

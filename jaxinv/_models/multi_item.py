@@ -14,6 +14,7 @@ from jaxinv._core.result import Result, verdict
 from jaxinv._core.tables import group_table, plan_table
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.base import Model
+from jaxinv._problem.units import convert_time, everyday_unit
 from jaxinv._solvers import methods
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
@@ -135,8 +136,13 @@ class MultiItemModel(Model, Portfolio):
     def _missed_targets(self, plan: Columns, wait: Floats) -> list[str]:
         if self.meets_targets(plan):
             return []
-        return [
-            f"Group '{self.network.groups.name[group]}' misses its target: it waits "
-            f"{wait[group]:.6g} {self.network.time_unit}, and max_wait is {self.limits[group]:.6g}."
-            for group in np.flatnonzero(wait > self.limits)
-        ]
+        texts = []
+        for group in np.flatnonzero(wait > self.limits):
+            unit = everyday_unit(self.limits[group] or wait[group], self.network.time_unit)
+            scale = convert_time(1, self.network.time_unit, unit)
+            texts.append(
+                f"Group '{self.network.groups.name[group]}' misses its target: it waits "
+                f"{wait[group] * scale:.6g} {unit}s, and max_wait is "
+                f"{self.limits[group] * scale:.6g}."
+            )
+        return texts

@@ -109,6 +109,15 @@ def convert_time(value: float, unit: str, wanted: str) -> float:
     return value * SECONDS[unit] / SECONDS[wanted]
 
 
+def everyday_unit(span: float, time_unit: str) -> str:
+    """The unit in which people would give this span of time."""
+    if not math.isfinite(span):
+        return time_unit
+    seconds = abs(span) * SECONDS[time_unit] * (1 + 1e-9)  # a converted hour is still an hour
+    starts = {"day": 2 * _DAY, "hour": 3_600, "minute": 60}
+    return next((unit for unit, least in starts.items() if seconds >= least), "second")
+
+
 def parse_unit(text: str, dimension: Dimension) -> Unit:
     """The unit in `text`, such as `days`, `1/year`, `% p.a.` or `€`, if it suits `dimension`."""
     time, per_time, percent, currency, dividing = None, False, False, None, False

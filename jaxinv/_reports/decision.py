@@ -86,7 +86,7 @@ def _investment(result: Result, network: Network) -> Iterator[Fact]:
     if not priced.any():
         yield Fact("Stock", held)
         return
-    unpriced = np.count_nonzero(units[~priced])
+    unpriced = int(np.count_nonzero(units[~priced]))
     caveat = f"; leaves out {text.counted(unpriced, 'part')} without a price" if unpriced else ""
     yield Fact("Investment", text.money(units[priced] @ price[priced]), f"in {held}{caveat}")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxinv._problem.units import SECONDS
+from jaxinv._problem.units import convert_time, everyday_unit
 from jaxinv._reports import text
 
 # Beside a simulated KEY stand the half-width of its interval and the model's own figure.
@@ -18,8 +18,6 @@ _MONEY = {"cost", "saving", "lower_bound", "investment", "price", "holding_cost"
 _DURATIONS = {"wait", "max_wait", "window", "horizon", "mtbf"}
 _SHARES = {"fill_rate", "direct", "in_window"}
 _LABELS = {"sku": "Part", "max_wait": "Target", "in_window": "Within window"}
-# The unit in which people give a duration, by the seconds from which they start to use it.
-_EVERYDAY_UNITS = ((2 * 86400, "day"), (3600, "hour"), (60, "minute"))
 
 
 def heading(key: str) -> str:
@@ -56,7 +54,7 @@ class Formats:
 
     def length_of(self, unit: str) -> float:
         """One `unit`, in the time unit."""
-        return SECONDS[unit] / SECONDS[self.time_unit]
+        return convert_time(1, unit, self.time_unit)
 
     def is_duration(self, key: str) -> bool:
         name = key.removeprefix("set.")
@@ -65,10 +63,7 @@ class Formats:
         return timed and not key.startswith("scale.")
 
     def everyday_unit(self, span: float) -> str:
-        if is_missing(span):
-            return self.time_unit
-        seconds = abs(span) * SECONDS[self.time_unit] * (1 + 1e-9)
-        return next((unit for least, unit in _EVERYDAY_UNITS if seconds >= least), "second")
+        return everyday_unit(span, self.time_unit)
 
     def duration(self, span: float, unit: str | None = None) -> str:
         if span == 0:

@@ -72,7 +72,10 @@ def _column(frame: pd.DataFrame, name: str, formats: Formats) -> dict[str, Any]:
     if name + HALFWIDTH in frame:
         pairs = frame.groupby([name, name + HALFWIDTH], dropna=False)
         codes = pairs.ngroup().to_numpy()
-        texts = [formats.value(name, *pair, unit=unit) for pair in pairs.size().index]
+        texts = [
+            formats.value(name, value, halfwidth, unit).replace("± ", "±\N{NO-BREAK SPACE}")
+            for value, halfwidth in pairs.size().index
+        ]
     else:
         codes, values = pd.factorize(column, sort=True)
         texts = [formats.value(name, value, unit=unit) for value in values.tolist()]

@@ -45,7 +45,7 @@ class Canvas:
         self.axes.minorticks_off()
 
 
-def _tick(value: float, _position: int) -> str:
+def _tick(value: float, _position: float) -> str:
     return text.number(round(value, 12), 9)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from jaxinv._core.network import Network
@@ -13,7 +14,12 @@ from jaxinv._reports.tables import Bar, Table, left_out
 # Tables that have a section or a plot of their own.
 _SHOWN_ELSEWHERE = ("history", "comparisons")
 _ONLY_IN_FULL = ("dominance", "intervals", "parts")
-_TITLES = {"parts": "Each part", "order_up_to": "Order-up-to levels", "layouts": "Each layout"}
+_TITLES = {
+    "parts": "Each part",
+    "order_up_to": "Order-up-to levels",
+    "layouts": "Each layout",
+    "dominance": "Conditions under which a layout dominates (Kranenburg, section 5.4)",
+}
 _ALTERNATIVES = {
     "no-pooling": "No pooling",
     "full-pooling": "Full pooling",
@@ -78,8 +84,8 @@ def comparison(result: Result, formats: Formats) -> Table | None:
     if not len(getattr(result, "comparisons", ())):
         return None
     others = result.comparisons.to_dict("records")
-    costs = [result.cost, *(other["cost"] for other in others)]
-    dearest = max((cost for cost in costs if not is_missing(cost)), default=0) or 1
+    costs = np.array([result.cost, *result.comparisons["cost"]], dtype=float)
+    dearest = np.nanmax(costs, initial=0) or 1
     rows = [["This plan", formats.value("cost", result.cost), "", "", _standing(vars(result))]]
     rows += [
         [

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
+from jaxinv._reports import text
 from jaxinv._reports.formats import HALFWIDTH, MODEL, Formats, is_missing
 from jaxinv._reports.tables import Bar, Table, left_out
 
@@ -48,15 +49,15 @@ def service(result: Result, network: Network, formats: Formats, most_rows: int) 
         columns["Target"] = [formats.value(m.key, m.target, unit=m.unit) for m in shown]
         columns[""] = [_VERDICTS[measure.verdict] for measure in shown]
         numeric += [True, False]
-    waits = [measure for measure in shown if measure.key == "wait"]
-    longest = max((max(m.figures["wait"], m.target or 0) for m in waits), default=0) or 1
+    bars, scale_note = _bars(shown)
     return Table(
         "Service against target" if targeted else "Service",
         list(columns),
         numeric,
         [list(row) for row in zip(*columns.values(), strict=True)],
         left_out(len(measures), most_rows, "rows"),
-        [_bar(measure, longest) for measure in shown],
+        bars,
+        scale_note,
     )
 
 
@@ -75,10 +76,30 @@ def _figure(measure: _Measure, formats: Formats, suffix: str = "") -> str:
     return formats.value(key, figures.get(key), figures.get(key + HALFWIDTH), measure.unit)
 
 
-def _bar(measure: _Measure, longest_wait: float) -> Bar:
-    scale = longest_wait if measure.key == "wait" else 1
-    target = None if measure.target is None else measure.target / scale
-    return Bar(measure.figures[measure.key] / scale, target, measure.verdict == "missed")
+def _bars(measures: list[_Measure]) -> tuple[list[Bar | None], str]:
+    """Waits on one scale from 0, and shares on another that ends at 100%; and a note on it."""
+    waits, shares = [0.0], [1.0]
+    for measure in measures:
+        ends = [measure.figures[measure.key], *filter(None, [measure.target])]
+        (waits if measure.key == "wait" else shares).extend(ends)
+    longest = max(waits) or 1
+    # Shares lie so near 100% that bars from 0 would all look alike.
+    lowest = max(0, 1 - 2 * (1 - min(shares))) if min(shares) < 1 else 0
+
+    def length(measure: _Measure, value: float) -> float:
+        if measure.key == "wait":
+            return value / longest
+        return max(0, value - lowest) / (1 - lowest)
+
+    bars: list[Bar | None] = [
+        Bar(
+            length(measure, measure.figures[measure.key]),
+            None if measure.target is None else length(measure, measure.target),
+            measure.verdict == "missed",
+        )
+        for measure in measures
+    ]
+    return bars, f"Bars of shares run from {text.uptime(lowest)} to 100%." if lowest else ""
 
 
 class _Judge:

@@ -24,6 +24,7 @@ class Table:
     rows: list[list[str]]
     note: str = ""
     bars: list[Bar | None] = field(default_factory=list)  # for each row; only HTML draws them
+    bars_note: str = ""
 
 
 def shown_columns(frame: pd.DataFrame) -> list[str]:

@@ -29,7 +29,7 @@ def per(time_unit: str) -> str:
 
 def label(key: str) -> str:
     """A JSON key as a heading."""
-    words = key.replace("_", " ")
+    words = re.sub(r"(?<=\d)_(?=\d)", ".", key).replace("_", " ")
     return words[:1].upper() + words[1:]
 
 

@@ -60,7 +60,7 @@ def test_a_plan_that_misses_its_target_is_no_error(command, air_carrier):
     assert status == 0
     assert out.count("MISSED") == 1
     assert "Not met" in out
-    assert "misses its target" in err
+    assert "it waits 1.98694 hours, and max_wait is 1.9." in err
 
 
 @pytest.mark.parametrize("name", ["solve", "compare"])
