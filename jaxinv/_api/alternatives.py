@@ -12,7 +12,7 @@ from jaxinv._problem.laterals import nearest_first
 def no_pooling(network: Network) -> Network | None:
     """Nobody asks anybody."""
     locations = network.locations
-    if not any(locations.asks):
+    if network.model not in ("pooling", "timed-lateral") or not any(locations.asks):
         return None
     return replace(network, locations=replace(locations, asks=((),) * len(locations.name)))
 
@@ -20,9 +20,7 @@ def no_pooling(network: Network) -> Network | None:
 def full_pooling(network: Network) -> Network | None:
     """Every location asks all the others, nearest first. That needs every lane."""
     locations, count = network.locations, len(network.locations.name)
-    if network.model not in ("pooling", "availability"):
-        return None
-    if all(len(order) == count - 1 for order in locations.asks):
+    if network.model != "pooling" or all(len(order) == count - 1 for order in locations.asks):
         return None
     times = network.lanes.lateral_time
     if np.isnan(times).any():

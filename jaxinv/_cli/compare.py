@@ -17,9 +17,10 @@ def compare(
     out: options.Out = None,
     device: options.Device = None,
 ) -> None:
-    """Show what pooling, rationing, sharing and the system approach save.
+    """Show what the plan saves against other ways of working.
 
-    --gap and --time-limit apply to each solve by itself.
+    These are no or full pooling, separate stock, no rationing, the item approach and the stock of
+    today, where they apply. --gap and --time-limit hold for each solve by itself.
     """
     with working(device, out):
         problem = options.load_problem(path, overrides, factors)

@@ -117,7 +117,7 @@ def _standing(plan: dict) -> str:
     if plan["status"] == "optimal":
         return "proven optimal"
     if is_missing(plan["gap"]):
-        return "meets the targets"
+        return "meets the targets" if plan.get("alternative") == "today" else "not proven optimal"
     return f"within {text.fine_share(plan['gap'])} of optimal"
 
 

@@ -61,7 +61,7 @@ def share(value: float) -> str:
 
 def fine_share(value: float) -> str:
     """A percentage whose small end matters, such as a gap."""
-    return f"{number(100 * value, 3)}%"
+    return f"{number(round(100 * value, 9), 3)}%"  # below that, it is rounding
 
 
 def uptime(value: float) -> str:

@@ -35,6 +35,7 @@ ONE_PART = ([{"sku": "pump"}], ["A"], [[3]])
         ("fill_rate", 0.89834, 0.00213, "89.83% ± 0.21%"),
         ("availability", 0.999996, None, "99.99960%"),
         ("gap", 7.15e-5, None, "0.00715%"),
+        ("gap", 1.7e-16, None, "0%"),
         ("backorders", 1.218e-6, None, "1.218e-06"),
         ("stock", 1200, None, "1,200"),
         ("scale.max_wait", 2.0, None, "2"),
