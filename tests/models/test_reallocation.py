@@ -10,6 +10,7 @@ from jaxinv._models.reallocation import search, transfers
 from jaxinv._models.reallocation.backorders import pools_of
 from jaxinv._models.reallocation.cycle import Cycle
 from tests.references import reallocation as reference
+from tests.references.reallocation import random_parts
 
 LOW_STOCK = [57, 96, 96, 96, 96, 96]
 HIGH_STOCK = [57, 120, 120, 120, 120, 120]
@@ -33,14 +34,6 @@ def problem(rates=ALIKE, stock=LOW_STOCK, repair_time=10, ship_time=0, found=Non
         defaults={"ship_time": ship_time},
         settings={"horizon": 30} | settings,
     )
-
-
-def random_parts(seed, count, horizon):
-    random = np.random.default_rng(seed)
-    rates = random.uniform(0.5, 6, (count, 5))
-    cover = random.uniform(0.25, 0.8, (count, 1)) * random.uniform(0.8, 1.2, (count, 5))
-    stock = np.floor(np.column_stack([random.uniform(0, 60, count), cover * rates * horizon]))
-    return rates, stock, horizon * random.choice([0, 0.1, 0.5, 2], count)
 
 
 def test_the_example(configs):

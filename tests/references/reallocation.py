@@ -3,6 +3,8 @@
 import itertools
 import math
 
+import numpy as np
+
 
 def backorders(surplus, variance):
     if variance == 0:
@@ -73,3 +75,12 @@ def periodic_backorders(interval, rates, stock, repair_time, ship_time, horizon)
             (end - k * interval) * spread + rate * k * interval + variance,
         )
     return total
+
+
+def random_parts(seed, count, horizon):
+    """Synthetic rates, stock and repair times for five bases, from ample to far too short."""
+    random = np.random.default_rng(seed)
+    rates = random.uniform(0.5, 6, (count, 5))
+    cover = random.uniform(0.25, 0.8, (count, 1)) * random.uniform(0.8, 1.2, (count, 5))
+    stock = np.floor(np.column_stack([random.uniform(0, 60, count), cover * rates * horizon]))
+    return rates, stock, horizon * random.choice([0, 0.1, 0.5, 2], count)

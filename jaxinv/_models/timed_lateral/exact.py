@@ -39,27 +39,26 @@ def ladders_of(items: Items, centres: Centres, lowest: Ints, depth: int, levels:
             demand * depot_time, rate * np.maximum(times, 0), per(rate, demand), lowest[:, None]
         )
     )
+    stocks = first[:, None] + np.arange(depth)
+    shelf = depot_shelf(stocks.ravel(), depot.repeat(depth))
     # Centres differ in that shortening, so each is a network of its own.
-    batch = Pipelines(depot, own[:, None], share[:, None]), poisson_reach(depot, NEGLIGIBLE_TAIL)
-    backorders, on_hand = (
-        table[..., :levels].reshape(2, *rate.shape, depth, levels).swapaxes(2, 3)
-        for table in map_chunks(
-            window_ladders,
-            (*batch, first),
-            row_bytes=32 * depth * levels,
-            levels=levels,
-            window=depth,
-        )
+    pipelines = Pipelines(depot, own[:, None], share[:, None])
+    top, fill_rates = poisson_reach(depot, NEGLIGIBLE_TAIL), shelf.fill_rate.reshape(stocks.shape)
+    tables = map_chunks(
+        window_ladders,
+        (pipelines, top, stocks, fill_rates),
+        row_bytes=32 * depth * levels,
+        levels=levels,
+    )
+    backorders, on_hand, delayed = (
+        table.reshape(2, *rate.shape, depth, -1).swapaxes(2, 3)[..., :levels]
+        for table in (*tables, shelf.stockout * (depot.repeat(depth) > 0))
     )
     stockout = np.ones(backorders.shape)
     stockout[..., 1:] = np.clip(backorders[..., :-1] - backorders[..., 1:], 0, 1)
+    # A centre within the window of the depot needs no stock to be in time, unless the depot waits.
     in_reach = centres.use_pipeline & (centres.late_by <= 0)
-    if in_reach.any():  # without stock, such a centre is late only if the depot is
-        stocks, loads = np.broadcast_arrays(
-            (lowest[:, None] + np.arange(depth))[:, :, None], (demand * depot_time[1])[:, None]
-        )
-        delayed = depot_shelf(stocks.ravel(), loads.ravel()).stockout.reshape(loads.shape)
-        stockout[1, ..., 0] = np.where(in_reach, delayed * (loads > 0), 1)
+    stockout[1, ..., 0] = np.where(in_reach, delayed[1, ..., 0], 1)
     return Ladders(on_hand[0], backorders[0], *stockout)
 
 

@@ -4,13 +4,14 @@ fixed. Without laterals they are the figures themselves. The docs give the argum
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from scipy import special
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._models.timed_lateral import exact, metric
+from jaxinv._models.timed_lateral import exact, metric, shelves
 from jaxinv._models.timed_lateral.measures import per
 from jaxinv._models.timed_lateral.system import Centres, Figures, Items
 from jaxinv._models.two_echelon.pipelines import depot_shelf
@@ -18,6 +19,7 @@ from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
 
 _BISECTIONS = 60
+_NARROWINGS = 6
 
 
 class Floors(NamedTuple):
@@ -128,17 +130,26 @@ def _metric_floors(batch: tuple[Items, Array], centres: Centres, peaks: Array) -
     asking = asks.sum(axis=1)[:, None] > 0
 
     def timely(adjusted: Array) -> Array:
-        fill = metric.fill_rate(stock, adjusted * jnp.maximum(late_by, 0))
+        fill = shelves.fill_rate(stock, adjusted * jnp.maximum(late_by, 0))
         return metric.timely_share(fill, late_by, centres.use_pipeline)
 
-    least_rate = jnp.where(asking, rate * timely(rate), rate)
+    def narrow(step: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        # The rate that equals rate * timely(itself) lies between any guess and its image.
+        guess = jnp.where(step == 0, rate, (ends[0] + ends[1]) / 2)
+        image = rate * timely(guess)
+        return ends[0].clip(jnp.minimum(guess, image)), ends[1].clip(max=jnp.maximum(guess, image))
+
+    least_rate = jnp.broadcast_to(rate, (*items.rate.shape, len(stock)))
+    if len(centres.asks):
+        lowest = jax.lax.fori_loop(0, _NARROWINGS, narrow, (0 * least_rate, least_rate))[0]
+        least_rate = jnp.where(asking, lowest, rate)
     most_rate = rate + (items.rate @ asks)[:, :, None]
     kept = jnp.clip(peaks / jnp.maximum(lead_time, 1e-200), least_rate, rate)
-    waiting = metric.backorders(stock, least_rate * lead_time)
+    waiting = shelves.backorders(stock, least_rate * lead_time)
     return (
         stock - rate * lead_time + waiting,
         waiting,
-        rate - kept * metric.fill_rate(stock, kept * lead_time),
+        rate - kept * shelves.fill_rate(stock, kept * lead_time),
         least_rate * (1 - timely(least_rate)),
         jnp.where(asking, rate * (1 - timely(most_rate)), 0),
     )

@@ -14,23 +14,25 @@ from jaxtyping import Array
 
 from jaxinv._core.types import Ints
 from jaxinv._models.timed_lateral.measures import Measures, costs_of, service_of
+from jaxinv._models.timed_lateral.shelves import BLOCK, backorders, fill_rate, highest_term
 from jaxinv._models.timed_lateral.system import Centres, Figures, Items
-from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.chunks import map_chunks, pad_rows
 from jaxinv._runtime.programs import program
 
 TOLERANCE = 1e-10  # of the adjusted rates, as a share of the part's demand
 MOST_SWEEPS = 1000
+# After this many sweeps the steps are short and unmixed.
 BOLD_SWEEPS = 100
 CAUTIOUS_STRIDE = 0.25
-MIXING = (-1.0, 0.9)
+MIXING = (-1.0, 0.9)  # the range of the weight of the step before
 # A logistic curve with the slope of the normal law: it estimates how fast a fill rate falls.
 LOGISTIC_SLOPE = 1.6
 _TINY = 1e-150  # a product with it must not underflow
-_UNROLL = 8
 _UNROLLED_TURNS = 2
-_INVERSES = 1 / np.maximum(np.arange(2400.0), 1)
 # A chunk stops when only this share of its profiles is unsettled. They get a chunk of their own.
 _STRAGGLERS = 1 / 8
+# Short batches are padded to this size, since one more shape takes longer to compile than they run.
+_FEWEST_BYTES = 2**18
 
 
 class Flows(NamedTuple):
@@ -40,42 +42,6 @@ class Flows(NamedTuple):
     requests: Array  # that reach the centre from others
     time: Array  # units on their way to it
     cost: Array
-
-
-def fill_rate(stock: Array, load: Array, highest: Array | None = None) -> Array:
-    """P(Poisson(load) < stock), for loads up to 1,400. `highest` spares finding the top stock.
-
-    Horner's rule is accurate to rounding in absolute terms only, but several times quicker than
-    `poisson_shelf`, and a search needs it millions of times.
-    """
-    highest = _highest(stock, load) if highest is None else highest
-    blocks = jnp.ceil((highest - 1) / _UNROLL).astype(int)
-    half = jnp.exp(-load / 2)  # applied twice, since the whole factor could underflow
-
-    def add_block(done: Array, total: Array) -> Array:
-        first = (blocks - done - 1) * _UNROLL + 1
-        inverses = jax.lax.dynamic_slice(_INVERSES, (first,), (_UNROLL,))
-        for offset in reversed(range(_UNROLL)):
-            total = half + jnp.where(first + offset < stock, load * inverses[offset], 0) * total
-        return total
-
-    total = jax.lax.fori_loop(0, blocks, add_block, jnp.broadcast_arrays(half, stock)[0])
-    return jnp.where(stock >= _ample(load), 1, jnp.minimum(total * half, stock > 0))
-
-
-def _ample(load: Array) -> Array:
-    """A stock that runs out with a probability far below rounding."""
-    return 1.5 * load + 80
-
-
-def _highest(stock: Array, load: Array) -> Array:
-    return jnp.minimum(stock.max(), _ample(load.max()))
-
-
-def backorders(stock: Array, load: Array) -> Array:
-    stock, load = jnp.broadcast_arrays(stock, load)
-    stockouts = 1 - fill_rate(jnp.stack([stock - 1, stock]), load)
-    return jnp.maximum(load * stockouts[0] - stock * stockouts[1], 0)
 
 
 def timely_share(fill: Array, late_by: Array, use_pipeline: Array) -> Array:
@@ -162,7 +128,7 @@ def _measures(items: Items, profiles: Array, centres: Centres, stragglers: Array
     delay = depot_delay(depot_backorders, total_rate, items.lead_time)
     lead_time, late_by = centres.ship_time[:, None] + delay, centres.late_by[:, None] + delay
     times = jnp.stack([lead_time, jnp.maximum(late_by, 0)])
-    highest = _highest(stock, total_rate * lead_time)
+    highest = highest_term(stock, total_rate * lead_time)
 
     def serve(adjusted: Array) -> tuple[Array, Array, Flows]:
         fill, timely = fill_rate(stock, adjusted * times, highest)
@@ -173,8 +139,10 @@ def _measures(items: Items, profiles: Array, centres: Centres, stragglers: Array
     if len(centres.asks):
         adjusted, settled = _settle(rate, stock, serve, stragglers)
     fill, timely, flows = serve(adjusted)
-    waiting = jnp.concatenate([depot_backorders[None], backorders(stock, adjusted * lead_time)])
-    load = jnp.concatenate([depot_load[None], adjusted * lead_time])
+    load = adjusted * lead_time
+    waiting = load * (1 - fill_rate(stock - 1, load, highest)) - stock * (1 - fill)
+    waiting = jnp.concatenate([depot_backorders[None], jnp.maximum(waiting, 0)])
+    load = jnp.concatenate([depot_load[None], load])
     return Measures(
         on_hand=jnp.where(profiles > 0, jnp.maximum(profiles - load + waiting, 0), 0).T,
         backorders=waiting.T,
@@ -207,21 +175,30 @@ def measures_of(items: Items, profiles: Ints, centres: Centres) -> Measures:
 def figures_of(items: Items, parts: Ints, profiles: Ints, centres: Centres) -> Figures:
     """`parts` gives the part of each profile. The cost is NaN where the rates did not settle."""
 
+    fewest = _FEWEST_BYTES // _row_bytes(profiles) + 1
+
     def run(rows: Ints, stragglers: float) -> Figures:
-        batch = items.take(parts[rows]), profiles[rows]
+        rows = pad_rows(rows, max(len(rows), fewest))
+        batch = items.take(parts[rows]), profiles.take(rows, axis=0)
         return map_chunks(_figures, batch, centres, stragglers, row_bytes=_row_bytes(profiles))
 
-    # A chunk sums each Poisson law up to its highest stock, so like goes with like.
-    highest = functools.reduce(np.maximum, profiles.T[1:])
-    order = np.argsort((highest // _UNROLL).clip(max=255).astype(np.uint8), kind="stable")
+    order = _like_with_like(profiles)
     figures = Figures(*np.empty((3, len(order))), np.empty(profiles[:, 1:].shape))
-    for stragglers in (_STRAGGLERS, 0.0):
+    for stragglers in (_STRAGGLERS, 0.0) if len(order) > 8 * fewest else (0.0,):
         for whole, piece in zip(figures, run(order, stragglers), strict=True):
-            whole[order] = piece
+            whole[order] = piece[: len(order)]
         order = order[np.isnan(figures.cost[order])]
         if not len(order):
             break
     return figures
+
+
+def _like_with_like(profiles: Ints) -> Ints:
+    """An order of the profiles. A chunk sums each Poisson law up to its highest stock, and its
+    lowest stock decides how many sweeps it takes."""
+    highest, lowest = (functools.reduce(pick, profiles.T[1:]) for pick in (np.maximum, np.minimum))
+    blocks = (highest + BLOCK - 2) // BLOCK
+    return np.argsort((8 * blocks + lowest.clip(max=7)).astype(np.uint16), kind="stable")
 
 
 def _row_bytes(profiles: Ints) -> int:

@@ -16,7 +16,7 @@ from jaxinv._runtime.chunks import buckets, round_up
 
 MOST_TABLE_CELLS = 2**23  # of one part: depot stocks x centres x centre stocks
 _CELLS_AT_ONCE = 2**21
-_FEWEST_LEVELS = 16
+_FEWEST_LEVELS = 32
 _MOST_STOCK = 2 * MOST_IN_RESUPPLY
 # A free part is searched as if a unit cost this share of the part's other costs.
 _TOKEN_COST = 1e-7

@@ -78,8 +78,8 @@ def read_items(network: Network) -> Items:
     if load.max() > MOST_IN_RESUPPLY:
         part = int(load.argmax())
         raise InputError(
-            f"{network.where('parts', part, 'lead_time')}: part '{parts.sku[part]}' has a demand of "
-            f"{load[part]:,.0f} units in its lead_time and the longest ship_time, and the limit is "
+            f"{network.where('parts', part, 'lead_time')}: part '{parts.sku[part]}' has a demand "
+            f"of {load[part]:,.0f} in its lead_time and the longest ship_time, and the limit is "
             f"{MOST_IN_RESUPPLY:,}. Check the units of rate and time, or count it in packs."
         )
     return Items(

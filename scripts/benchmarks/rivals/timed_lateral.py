@@ -1,6 +1,6 @@
 """Cost and service of stock profiles under `metric`, as a plain loop and in Numba.
 
-Both take jaxinv's accelerated steps to its tolerance, but stop for each profile as soon as it settles,
+Both take jaxinv's steps to its tolerance, but stop for each profile as soon as it settles,
 and sum each Poisson law only as far as that centre's stock.
 """
 
