@@ -61,7 +61,7 @@ def compared(case, **settings):
 
 
 def random_parts(seed, count):
-    """Synthetic parts. A few have emergency shipments that are faster or cheaper than the others."""
+    """Synthetic parts. A few have emergency shipments that are the fastest or cheapest."""
     random = np.random.default_rng(seed)
     shared = Case(
         warehouses=int(random.integers(1, 9)),

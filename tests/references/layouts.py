@@ -47,7 +47,7 @@ def cost_and_wait(case, layout, stock):
 
 
 def optimum(case, layout, randomized, most_stock):
-    """The least cost over whole stocks and, if randomised, over those that meet the target exactly."""
+    """The least cost over whole stocks and, if randomised, those exactly on target."""
     top = case.warehouses if layout == "lateral" else most_stock
     points = [cost_and_wait(case, layout, stock) for stock in range(top + 1)]
     costs = [cost for cost, wait in points if wait <= case.max_wait]

@@ -5,13 +5,16 @@ so the work grows with the number of states and not with the number of empty war
 the chain without backorders; `measures` scales it to the one with them. Time is in lead times.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxinv._models.availability.contracts import MOST_STOCK
+from jaxinv._queueing.short_axes import pick
 from jaxinv._runtime.programs import program
 
 # The chain forgets its start at rate 1, so the error of the probabilities is at most the residual
@@ -93,13 +96,14 @@ def _first_guess(away: Array, real: Array, first_load: Array, load: Array) -> Ar
 
     The iteration keeps that law, so only the spread within each total has to converge.
     """
-    total = away.sum(axis=0)
+    total, totals = away.sum(axis=0), min(len(real), MOST_STOCK + 1)
+    log_factorial = jnp.asarray(np.array([math.lgamma(count + 1) for count in range(totals)]))
     slot_load = first_load + load / 100 + 1e-300
-    log_weight = (away * jnp.log(slot_load)[:, None] - gammaln(away + 1.0)).sum(axis=0)
-    log_weight -= jax.ops.segment_max(log_weight, total, len(total))[total]
+    log_weight = (away * jnp.log(slot_load)[:, None] - pick(log_factorial, away)).sum(axis=0)
+    log_weight -= jax.ops.segment_max(log_weight, total, totals)[total]
     weight = jnp.exp(log_weight) * real
-    within_total = weight / jax.ops.segment_sum(weight, total, len(total))[total]
-    log_law = jnp.where(total > 0, total * jnp.log(load), 0) - gammaln(total + 1.0)
+    within_total = weight / jax.ops.segment_sum(weight, total, totals)[total]
+    log_law = jnp.where(total > 0, total * jnp.log(load), 0) - pick(log_factorial, total)
     chance = within_total * jnp.exp(log_law - log_law.max())
     return chance / chance.sum()
 

@@ -11,7 +11,7 @@ from jaxinv._models.availability.boxes import Stocks
 from jaxinv._models.availability.chain import chain_sources
 from jaxinv._models.availability.contracts import Contracts, contracts_of, geography_of
 from jaxinv._models.availability.measures import Measures
-from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.chunks import map_chunks, map_sorted
 
 # Each size is a compile. Padding a small chain costs less than that; padding a large one does not.
 _CHAIN_SIZES = 2 ** np.array([5, 8, 10, 12, 14, 16, 17, 18, 19])
@@ -44,11 +44,9 @@ class Evaluator:
 
     def measures(self, parts: Ints, stock: Stocks) -> Measures:
         """Row n is part `parts[n]` with stock `stock[n]`. Every chain must fit."""
-        contracts = self._rows(parts)
-        sources = self._sources(parts, stock, contracts.demand_share * contracts.load[:, None])
         found: Measures = map_chunks(
             kernels.measures,
-            (contracts, stock.sum(axis=1, dtype=float), sources),
+            (self._rows(parts), stock.sum(axis=1, dtype=float), self.sources(parts, stock)),
             self.geography,
             row_bytes=max(32 * self.locations**2, 2**13),
             product=self.product,
@@ -59,12 +57,11 @@ class Evaluator:
         self, parts: Ints, stock: Stocks, left: Ints, undecided: Bools
     ) -> tuple[Floats, Floats]:
         """The least cost and the least wait in each box."""
-        order = np.argsort(left, kind="stable")  # the units left decide a row's work
-        cost, wait = np.empty((2, len(order)))
-        cost[order], wait[order] = map_chunks(
+        cost, wait = map_sorted(
             kernels.lower_bounds,
-            (self._rows(parts[order]), stock[order], left[order], undecided[order]),
+            (self._rows(parts), stock, left, undecided),
             self.geography,
+            effort=left,
             row_bytes=2**11,
             product=self.product,
         )
@@ -74,7 +71,9 @@ class Evaluator:
         rows: Contracts = jax.tree.map(lambda column: column[parts], self.contracts)
         return rows
 
-    def _sources(self, parts: Ints, stock: Stocks, load: Floats) -> Floats:
+    def sources(self, parts: Ints, stock: Stocks) -> Floats:
+        """[N, receiver, supplier]: who serves whom in the chain without backorders."""
+        load = self.contracts.demand_share[parts] * self.contracts.load[parts, None]
         sources = np.empty((len(stock), self.locations, self.locations))
         sizes = _CHAIN_SIZES[np.searchsorted(_CHAIN_SIZES, chain_states(stock))]
         for size in np.unique(sizes).tolist():

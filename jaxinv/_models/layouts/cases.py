@@ -9,8 +9,8 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.types import Bools, Floats
 from jaxinv._models.layouts import kernels
-from jaxinv._models.layouts.kernels import JOINT, LATERAL, LAYOUTS, Cases, Measures
-from jaxinv._runtime.chunks import map_chunks
+from jaxinv._models.layouts.kernels import JOINT, LATERAL, LAYOUTS, SEPARATE, Cases, Measures
+from jaxinv._runtime.chunks import map_sorted
 from jaxinv._runtime.programs import Program
 
 MOST_WAREHOUSES = 100_000
@@ -70,13 +70,14 @@ def _within_reach(cases: Cases) -> Bools:
 
 
 def _by_row(kernel: Program, cases: Cases, column: np.ndarray, *shared: Any) -> Any:
-    """Run a kernel with rows of similar load side by side, since load decides their work."""
+    """Run a kernel with a row for each layout of each part."""
     shape = cases.load.shape
-    order = np.argsort(cases.load[0], kind="stable")
-    rows = jax.tree.map(lambda a: np.broadcast_to(a, shape)[:, order].ravel(), (cases, column))
-    found = map_chunks(kernel, rows, *shared, row_bytes=_ROW_BYTES)
-    back = np.argsort(order)
-    return jax.tree.map(lambda values: values.reshape(shape)[:, back], found)
+    rows = jax.tree.map(lambda values: np.broadcast_to(values, shape).ravel(), (cases, column))
+    pool_load = np.where(cases.layout == SEPARATE, cases.load / cases.warehouses, cases.load)
+    levels = pool_load + 4 * np.sqrt(pool_load)
+    levels = np.where(cases.layout == LATERAL, np.minimum(levels, cases.warehouses), levels)
+    found = map_sorted(kernel, rows, *shared, effort=levels.ravel(), row_bytes=_ROW_BYTES)
+    return jax.tree.map(lambda values: values.reshape(shape), found)
 
 
 def _check(network: Network) -> None:
