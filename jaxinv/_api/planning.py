@@ -3,6 +3,7 @@
 import math
 import os
 from numbers import Real
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from jaxinv._models.base import Model
 from jaxinv._problem.problem import Problem, network_of, read_plan
 from jaxinv._problem.review import require_goal
 
-PlanSource = pd.DataFrame | Result | str | os.PathLike[str] | None
+PlanSource: TypeAlias = pd.DataFrame | Result | str | os.PathLike[str] | None
 
 
 def solve(

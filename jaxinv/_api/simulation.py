@@ -127,11 +127,7 @@ def simulated_result(
     for name, columns in findings.tables.items():
         if isinstance(fields.get(name), pd.DataFrame):
             fields[name] = pd.DataFrame(_beside(dict(fields[name].items()), columns))
-    costs = {
-        name: findings.costs[name]
-        for name in findings.costs
-        if name in modelled.costs or findings.costs[name].value
-    }
+    costs = {name: findings.costs[name] for name in modelled.costs}
     fields["costs_halfwidth"] = {name: float(cost.halfwidth()) for name, cost in costs.items()}
     fields["costs_model"] = modelled.costs
     fields["simulation"] = {
@@ -162,7 +158,7 @@ def simulated_result(
 
 
 def _beside(modelled: Mapping[str, Any], simulated: Mapping[str, Estimate]) -> dict[str, Any]:
-    merged = {}
+    merged: dict[str, Any] = {}
     for name, figure in modelled.items():
         # Text under a measure's name is a column of the user's own.
         if name not in simulated or np.asarray(figure).dtype.kind not in "fi":

@@ -1,5 +1,6 @@
 """What a simulation says about each target, as a table and in words."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,12 @@ def target_warnings(targets: Targets, network: Network) -> list[str]:
     return warnings
 
 
+def interval(value: float, halfwidth: float) -> str:
+    """Both to the second digit of the half-width."""
+    decimals = max(1 - math.floor(math.log10(halfwidth)), 0) if halfwidth > 0 else 2
+    return f"{value:,.{decimals}f} ± {halfwidth:,.{decimals}f}"
+
+
 def _in_words(row: Any, network: Network) -> str:
     target = f"{row.target} of '{row.subject}'" if isinstance(row.subject, str) else row.target
     if row.measure != "wait":
@@ -55,6 +62,6 @@ def _in_words(row: Any, network: Network) -> str:
     unit = everyday_unit(row.limit or row.value, network.time_unit)
     scale = convert_time(1, network.time_unit, unit)
     return (
-        f"{target} (a wait of {row.value * scale:.4g} ± {row.value_halfwidth * scale:.2g} {unit}s, "
+        f"{target} (a wait of {interval(row.value * scale, row.value_halfwidth * scale)} {unit}s, "
         f"where {row.limit * scale:.4g} is allowed)"
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxinv._api.simulation import checked_experiment, findings_for, simulated_result
-from jaxinv._api.targets import target_table, target_warnings
+from jaxinv._api.targets import interval, target_table, target_warnings
 from jaxinv._core import progress
 from jaxinv._core.network import Plan
 from jaxinv._core.options import Options
@@ -83,8 +83,8 @@ class _Referee:
     def forget(self, added: Floats) -> None:
         """More stock may draw laterals and so harm a location: confirm those targets anew."""
         given = np.isfinite(limits(self.network))
-        changed = added.any(axis=1) if each_part_alone(self.network) else np.array([True])
-        self.confirmed = self.confirmed & ~changed[np.nonzero(given)[0]]
+        changed = added.any(axis=1) if each_part_alone(self.network) else [True]
+        self.confirmed = self.confirmed & ~np.asarray(changed)[np.nonzero(given)[0]]
 
     def refuted(self, targets: Targets) -> Bools:
         return targets.missed(STRICT_RISK) & ~self.confirmed
@@ -131,8 +131,8 @@ def _without_targets(solved: Result, findings: Findings) -> str:
     name = "backorders" if "backorders" in findings.figures else "cost"
     found = findings.figures[name]
     return (
-        f"There is no target to verify. For {name}, the simulation gives {found.value:.6g} ± "
-        f"{found.halfwidth():.2g} and the model {getattr(solved, name):.6g}."
+        f"There is no target to verify. For {name}, the simulation gives "
+        f"{interval(found.value, found.halfwidth())} and the model {getattr(solved, name):.6g}."
     )
 
 
@@ -149,7 +149,7 @@ def _mended(
     reason = "missed a target" if first.targets.missed(STRICT_RISK).any() else "was not confirmed"
     note = (
         f"In simulation the solver's plan {reason}, so stock was added: {units:,} "
-        f"unit{'s' * (units > 1)}, for an extra cost of {extra:,.6g} ± {halfwidth:,.2g} per "
+        f"unit{'s' * (units > 1)}, for an extra cost of {interval(extra, halfwidth)} per "
         f"{network.time_unit}. A fresh simulation "
         f"{'confirms' if outcome == 'confirmed' else 'still does not confirm'} all targets. The "
         "figures are simulated, and the mended plan is not claimed to be optimal."

@@ -12,7 +12,7 @@ from jaxinv._simulation.measures import COSTS, Measures, Terms, measure
 from jaxinv._simulation.runs import effort_shares
 from jaxinv._simulation.systems import Setup, setup_of, streams_of_groups
 
-_WITHOUT_PENALTY = ("availability", "timed-lateral")
+_WITH_PENALTY = ("rationing", "two-echelon")
 
 
 def simulate(network: Network, plan: Plan, experiment: Experiment) -> Findings:
@@ -57,7 +57,7 @@ def simulate(network: Network, plan: Plan, experiment: Experiment) -> Findings:
 def terms_of(network: Network, setup: Setup) -> Terms:
     parts, rate = network.parts, setup.systems.rate
     penalties = np.zeros_like(rate)
-    if network.model not in _WITHOUT_PENALTY:
+    if network.model in _WITH_PENALTY:
         by_group = network.rate * network.groups.penalty
         np.add.at(penalties.T, streams_of_groups(network), by_group.T)
     shipped_in = setup.rules.shortage != "depot"

@@ -116,7 +116,7 @@ def _measures(outcome: Outcome, setup: Setup) -> dict[str, tuple[Any, Any]]:
     runs, routes, rules = setup
     streams = len(runs.rate)
     mine, short = places(streams) == outcome.stream, outcome.source == NOBODY
-    measures = {"demands": (mine, 1.0), "short": (mine & short, 1.0)}
+    measures: dict[str, tuple[Any, Any]] = {"demands": (mine, 1.0), "short": (mine & short, 1.0)}
     if rules.laterals:
         lateral = ~short & (outcome.source != outcome.stream)
         lane = outcome.source * streams + outcome.stream

@@ -97,7 +97,7 @@ def _setup(network: Network, layout: int, rows: Ints, units: Ints, rate: Floats)
                 f"{network.where('settings', None, 'warehouses')}: at most {MOST_WAREHOUSES} "
                 f"warehouses can be simulated, and there are {warehouses:,}. Use `evaluate`."
             )
-        demand, stock = np.ones(warehouses), 1 * (np.arange(warehouses) < units[:, None])
+        demand, stock = np.ones(warehouses), np.where(np.arange(warehouses) < units[:, None], 1, 0)
         time, cost = network.lanes.lateral_time[0, 0], network.lanes.lateral_cost[0, 0]
     # Warehouses are alike, so whom one asks first changes none of the totals.
     place = np.arange(len(demand))

@@ -81,7 +81,7 @@ def targets_of(network: Network, found: Measures) -> Targets:
 
     given = np.isfinite(limit)
     rows, kinds = np.nonzero(given)
-    subjects = np.array(list(map(subject, rows, kinds)), object)
+    subjects = np.array(list(map(subject, rows.tolist(), kinds.tolist())), np.object_)
     return Targets(np.array(names, object)[kinds], subjects, limit[given], level[given])
 
 
