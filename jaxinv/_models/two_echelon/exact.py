@@ -8,7 +8,7 @@ import numpy as np
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.two_echelon import recursion, slow_movers
 from jaxinv._models.two_echelon.bases import Bases
-from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Depot, Pipelines
+from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Depot, Pipelines, poisson_shelves
 from jaxinv._queueing.poisson import Shelf, poisson_reach
 from jaxinv._runtime.chunks import buckets, map_chunks
 
@@ -79,7 +79,13 @@ class ExactBases(Bases):
                 rows, stocks = deep[chosen], np.arange(depth)
                 table = map_chunks(
                     recursion.least_sums,
-                    (pipelines.take(rows), lowest[rows], top[rows], prices[rows], fines[rows]),
+                    (
+                        *_with_rest(pipelines.take(rows), levels),
+                        lowest[rows],
+                        top[rows],
+                        prices[rows],
+                        fines[rows],
+                    ),
                     row_bytes=_bytes(prices, levels),
                     levels=levels,
                     depth=depth,
@@ -144,7 +150,12 @@ class _Ladders:
                 fill_rates = self.depot.fill_rate[self.depot.entry(parts[rows, None], stocks)]
                 tables = map_chunks(
                     recursion.window_ladders,
-                    (self.pipelines.take(parts[rows]), top[rows], stocks, fill_rates),
+                    (
+                        *_with_rest(self.pipelines.take(parts[rows]), levels),
+                        top[rows],
+                        stocks,
+                        fill_rates,
+                    ),
                     row_bytes=_bytes(self.pipelines.own, levels) * window,
                     levels=levels,
                 )
@@ -173,6 +184,10 @@ def _lowest_useful(pipelines: Pipelines, prices: Floats) -> Ints:
     surely_empty = pipelines.depot - np.sqrt(-2 * np.log(NEGLIGIBLE_TAIL) * pipelines.depot)
     pays = ((prices >= 1) | (pipelines.share == 0)).all(axis=1)
     return np.where(pays, surely_empty.clip(0), 0).astype(np.int64)
+
+
+def _with_rest(pipelines: Pipelines, levels: int) -> tuple[Pipelines, Shelf]:
+    return pipelines, poisson_shelves(levels, pipelines.own)
 
 
 def _in_order(highest: Ints, steps: Ints, least: int) -> Iterator[tuple[int, Ints]]:

@@ -10,12 +10,11 @@ from jaxtyping import Array
 
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.two_echelon.bases import Bases
-from jaxinv._models.two_echelon.pipelines import Pipelines, depot_shelf, excess_variance
+from jaxinv._models.two_echelon.pipelines import Pipelines, excess_variance, poisson_shelves
 from jaxinv._queueing.poisson import (
     Shelf,
     negative_binomial_pmf,
     negative_binomial_shelf,
-    poisson_shelf,
 )
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
@@ -36,7 +35,7 @@ class FittedBases(Bases):
         self.with_variance = with_variance
 
     def shelves(self, stock: Ints) -> Shelf:
-        depot = depot_shelf(stock[:, 0], self.pipelines.depot)
+        depot = poisson_shelves(stock[:, 0], self.pipelines.depot)
         excess = excess_variance(depot, self.pipelines.depot)
         return self._fit(self.pipelines, np.asarray(depot.backorders), excess, stock[:, 1:])
 
@@ -74,16 +73,16 @@ class FittedBases(Bases):
         return mean, mean + (pipelines.share**2 * excess[:, None]).ravel()
 
     def _fit(self, pipelines: Pipelines, backorders: Floats, excess: Floats, stock: Ints) -> Shelf:
-        batch = stock.ravel(), *self._moments(pipelines, backorders, excess)
-        shelf = map_chunks(
-            _shelves, batch, row_bytes=_ELEMENT_BYTES, with_variance=self.with_variance
-        )
+        mean, variance = self._moments(pipelines, backorders, excess)
+        if not self.with_variance:
+            return poisson_shelves(stock, mean.reshape(stock.shape))
+        shelf = map_chunks(_shelves, (stock.ravel(), mean, variance), row_bytes=_ELEMENT_BYTES)
         return Shelf(*(measure.reshape(stock.shape) for measure in shelf))
 
 
 @program
-def _shelves(batch: tuple[Array, Array, Array], *, with_variance: bool) -> Shelf:
-    return negative_binomial_shelf(*batch) if with_variance else poisson_shelf(*batch[:2])
+def _shelves(batch: tuple[Array, Array, Array]) -> Shelf:
+    return negative_binomial_shelf(*batch)
 
 
 @program

@@ -10,7 +10,7 @@ from jaxinv._models.two_echelon.bases import Bases
 from jaxinv._models.two_echelon.exact import ExactBases
 from jaxinv._models.two_echelon.fitted import FittedBases
 from jaxinv._models.two_echelon.limits import check_size, too_long_for_exact
-from jaxinv._models.two_echelon.pipelines import Pipelines, depot_shelf, pipelines_of
+from jaxinv._models.two_echelon.pipelines import Pipelines, pipelines_of, poisson_shelves
 from jaxinv._models.two_echelon.pricing import Search
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._solvers.portfolio import Columns, Pricing
@@ -136,7 +136,7 @@ class TwoEchelon(MultiItemModel):
         return search, self.transit_cost[parts] - on_hand_only * holding[:, 0] * in_resupply
 
     def describe(self, policies: Ints) -> Description:
-        depot = depot_shelf(policies[:, 0], self.pipelines.depot)
+        depot = poisson_shelves(policies[:, 0], self.pipelines.depot)
         bases = self.bases.shelves(policies)
         columns = {
             "stock": policies,

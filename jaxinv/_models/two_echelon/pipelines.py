@@ -47,12 +47,15 @@ def pipelines_of(network: Network) -> Pipelines:
 
 
 @program
-def _depot_shelf(batch: tuple[Array, Array]) -> Shelf:
+def _poisson_shelves(batch: tuple[Array, Array]) -> Shelf:
     return poisson_shelf(*batch)
 
 
-def depot_shelf(stock: Ints, mean: Floats) -> Shelf:
-    return map_chunks(_depot_shelf, (stock.astype(float), mean), row_bytes=256)
+def poisson_shelves(stock: Ints | int, mean: Floats) -> Shelf:
+    """One program serves every Poisson pipeline here, as it is slow to compile."""
+    batch = np.broadcast_to(stock, mean.shape).astype(float).ravel(), mean.ravel()
+    shelf = map_chunks(_poisson_shelves, batch, row_bytes=256)
+    return Shelf(*(measure.reshape(mean.shape) for measure in shelf))
 
 
 def excess_variance(shelf: Shelf, mean: Floats) -> Floats:
@@ -68,7 +71,7 @@ class Depot:
         self.first = np.cumsum(self.top + 1) - (self.top + 1)  # where each part's entries begin
         self.part = np.repeat(np.arange(len(mean)), self.top + 1)
         self.stock = np.arange(len(self.part)) - self.first[self.part]
-        shelf = depot_shelf(self.stock, mean[self.part])
+        shelf = poisson_shelves(self.stock, mean[self.part])
         self.backorders = np.asarray(shelf.backorders)
         self.excess_variance = excess_variance(shelf, mean[self.part])
         self.fill_rate = np.asarray(shelf.fill_rate)

@@ -7,7 +7,8 @@ the generating function of the base's own pipeline, the whole pipeline at depot 
 
 So one pass from high depot stock to low gives them all, without a convolution or a subtraction.
 Multiplying by w mixes each row of a table with the row before it, so rows above the highest stock
-of interest are never needed. Arrays are [row, base, part].
+of interest are never needed: `rest`, the own pipeline at a stock of `levels`, sums them up.
+Arrays are [row, base, part].
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxinv._models.two_echelon.pipelines import Pipelines
-from jaxinv._queueing.poisson import poisson_pmf, poisson_shelf
+from jaxinv._queueing.poisson import Shelf, poisson_pmf
 from jaxinv._runtime.programs import program
 
 Pass = tuple[Array, Array]  # V(s), and P(depot pipeline = s - 1)
@@ -27,15 +28,15 @@ Pass = tuple[Array, Array]  # V(s), and P(depot pipeline = s - 1)
 
 @program
 def window_ladders(
-    batch: tuple[Pipelines, Array, Array, Array], *, levels: int
+    batch: tuple[Pipelines, Shelf, Array, Array, Array], *, levels: int
 ) -> tuple[Array, Array]:
     """Backorders and stock on hand, [part, depot stock, base, stock from 0 to `levels`].
 
     The depot stocks are a run of consecutive ones, and come with the depot's fill rates.
     """
-    pipelines, top, stocks, fill_rates = batch
+    pipelines, rest, top, stocks, fill_rates = batch
     stocks, fill_rates = stocks.T, fill_rates.T
-    own = _own_law(pipelines, levels)
+    own = _own_law(pipelines, rest, levels)
     step, state = _pass_down_to(stocks[-1], pipelines, top, own, lasting=[levels, levels + 1])
 
     def record(state: Pass, at: tuple[Array, Array]) -> tuple[Pass, Array]:
@@ -49,12 +50,12 @@ def window_ladders(
 
 @program
 def least_sums(
-    batch: tuple[Pipelines, Array, Array, Array, Array], *, levels: int, depth: int
+    batch: tuple[Pipelines, Shelf, Array, Array, Array, Array], *, levels: int, depth: int
 ) -> Array:
     """What `Bases.least_sums` describes, [part, depot stock], from `lowest` to `top`."""
-    pipelines, lowest, top, prices, fines = batch
+    pipelines, rest, lowest, top, prices, fines = batch
     # The pass is linear, so it can carry total mass and then backorders at each stock from -1.
-    ladder = _backorders(_own_law(pipelines, levels))
+    ladder = _backorders(_own_law(pipelines, rest, levels))
     own = jnp.concatenate([jnp.ones_like(ladder[:1]), ladder[:1] + 1, ladder])
     highest = top.max()
     step, state = _pass_down_to(highest, pipelines, top, own, lasting=[0, 1])
@@ -81,12 +82,10 @@ def _least(rows: Array) -> Array:
     return rows[0]
 
 
-def _own_law(pipelines: Pipelines, levels: int) -> Array:
+def _own_law(pipelines: Pipelines, rest: Shelf, levels: int) -> Array:
     """Rows P(Y = 0), ..., P(Y = levels - 1), then P(Y >= levels) and E max(Y - levels, 0)."""
-    mean = pipelines.own.T
-    rest = poisson_shelf(levels, mean)
-    mass = poisson_pmf(np.arange(levels)[:, None, None], mean)
-    return jnp.concatenate([mass, rest.stockout[None], rest.backorders[None]])
+    mass = poisson_pmf(np.arange(levels)[:, None, None], pipelines.own.T)
+    return jnp.concatenate([mass, rest.stockout.T[None], rest.backorders.T[None]])
 
 
 def _pass_down_to(
