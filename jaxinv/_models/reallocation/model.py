@@ -153,7 +153,7 @@ class Reallocation(Model):
             details["transfers"] = tables.transfer_table(
                 network, cycle, plan.found, instants, self.found_at
             )
-        columns = {
+        columns: dict[str, Any] = {
             "stock": plan.stock.astype(int),
             "fill_rate": np.nan,
             "backorders": tables.location_backorders(self.rate, plan, cycle, instants, by_part),

@@ -42,8 +42,8 @@ def whole_levels(found: Ints, demand: Floats) -> Ints:
     first. Both arrays include the depot, whose demand is 0.
     """
     levels = map_chunks(_share_out, (found.astype(float), demand), row_bytes=128 * found.shape[1])
-    unwanted = ~demand.any(axis=1) & (found >= 0).all(axis=1)
-    return np.where(unwanted[:, None], found, levels.astype(int))
+    unwanted = ((demand == 0) & (found >= 0)).all(axis=1, keepdims=True)
+    return np.where(unwanted, found, levels.astype(int))
 
 
 @program

@@ -26,7 +26,7 @@ class Tried(NamedTuple):
     shortfall: Floats
 
     def take(self, rows: Ints | Bools) -> "Tried":
-        return Tried(*(column[rows] for column in self))
+        return Tried(self.profiles[rows], self.cost[rows], self.shortfall[rows])
 
     def put(self, rows: Ints, other: "Tried") -> None:
         for column, values in zip(self, other, strict=True):

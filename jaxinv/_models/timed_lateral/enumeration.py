@@ -40,7 +40,7 @@ class Partial(NamedTuple):
     sums: Floats  # [N, 3]: cost, share not served directly, share late
 
     def take(self, rows: slice) -> "Partial":
-        return Partial(*(column[rows] for column in self))
+        return Partial(self.branch[rows], self.profiles[rows], self.priced[rows], self.sums[rows])
 
 
 class Enumeration:

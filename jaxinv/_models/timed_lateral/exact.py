@@ -11,7 +11,7 @@ import numpy as np
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.timed_lateral.measures import Measures, per
 from jaxinv._models.timed_lateral.system import SAME_TIME, Centres, Items
-from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Pipelines, depot_shelf
+from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Pipelines, poisson_shelves
 from jaxinv._models.two_echelon.recursion import window_ladders
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._runtime.chunks import buckets, map_chunks
@@ -40,13 +40,13 @@ def ladders_of(items: Items, centres: Centres, lowest: Ints, depth: int, levels:
         )
     )
     stocks = first[:, None] + np.arange(depth)
-    shelf = depot_shelf(stocks.ravel(), depot.repeat(depth))
+    shelf = poisson_shelves(stocks.ravel(), depot.repeat(depth))
     # Centres differ in that shortening, so each is a network of its own.
     pipelines = Pipelines(depot, own[:, None], share[:, None])
     top, fill_rates = poisson_reach(depot, NEGLIGIBLE_TAIL), shelf.fill_rate.reshape(stocks.shape)
     tables = map_chunks(
         window_ladders,
-        (pipelines, top, stocks, fill_rates),
+        (pipelines, poisson_shelves(levels, pipelines.own), top, stocks, fill_rates),
         row_bytes=32 * depth * levels,
         levels=levels,
     )
@@ -59,7 +59,7 @@ def ladders_of(items: Items, centres: Centres, lowest: Ints, depth: int, levels:
     # A centre within the window of the depot needs no stock to be in time, unless the depot waits.
     in_reach = centres.use_pipeline & (centres.late_by <= 0)
     stockout[1, ..., 0] = np.where(in_reach, delayed[1, ..., 0], 1)
-    return Ladders(on_hand[0], backorders[0], *stockout)
+    return Ladders(np.asarray(on_hand[0]), np.asarray(backorders[0]), *stockout)
 
 
 def measures_of(items: Items, profiles: Ints, centres: Centres) -> Measures:
@@ -73,7 +73,7 @@ def measures_of(items: Items, profiles: Ints, centres: Centres) -> Measures:
         for column, table in zip(found, ladders, strict=True):
             column[parts] = np.take_along_axis(table[:, 0], capped[parts, :, None], 2)[..., 0]
     on_hand, backorders, stockout, late = found
-    depot = depot_shelf(profiles[:, 0], items.rate.sum(axis=1) * items.lead_time)
+    depot = poisson_shelves(profiles[:, 0], items.rate.sum(axis=1) * items.lead_time)
     none = np.zeros(stock.shape)
     return Measures(
         on_hand=np.column_stack([depot.on_hand, on_hand + (stock - capped)]),

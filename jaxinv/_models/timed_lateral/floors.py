@@ -14,7 +14,7 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._models.timed_lateral import exact, metric, shelves
 from jaxinv._models.timed_lateral.measures import per
 from jaxinv._models.timed_lateral.system import Centres, Figures, Items
-from jaxinv._models.two_echelon.pipelines import depot_shelf
+from jaxinv._models.two_echelon.pipelines import poisson_shelves
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
 
@@ -69,7 +69,7 @@ def floors_of(items: Items, centres: Centres, levels: int, evaluation: str) -> F
     parts, stock = len(items.rate), np.arange(levels)
     demand = items.rate.sum(axis=1)
     part = np.repeat(np.arange(parts), levels)
-    depot = depot_shelf(np.tile(stock, parts), (demand * items.lead_time)[part])
+    depot = poisson_shelves(np.tile(stock, parts), (demand * items.lead_time)[part])
     rate = items.rate[:, None, :, None]
     if evaluation == "exact":
         on_hand, waiting, *shares = exact.ladders_of(

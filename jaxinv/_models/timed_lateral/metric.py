@@ -5,7 +5,7 @@ Inside the programs arrays are [centre, profile].
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -90,7 +90,7 @@ def _settle(
     steepness, total_rate = LOGISTIC_SLOPE * jnp.sqrt(stock), rate.sum(axis=0)
     tolerance = TOLERANCE * total_rate
 
-    def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def sweep(state: Any) -> Any:
         sweeps, _, adjusted, last_step, last_goal = state
         fill, timely, flows = serve(adjusted)
         change = rate - flows.received + flows.requests * fill - adjusted
@@ -183,7 +183,8 @@ def figures_of(items: Items, parts: Ints, profiles: Ints, centres: Centres) -> F
         return map_chunks(_figures, batch, centres, stragglers, row_bytes=_row_bytes(profiles))
 
     order = _like_with_like(profiles)
-    figures = Figures(*np.empty((3, len(order))), np.empty(profiles[:, 1:].shape))
+    cost, direct, in_window = np.empty((3, len(order)))
+    figures = Figures(cost, direct, in_window, np.empty(profiles[:, 1:].shape))
     for stragglers in (_STRAGGLERS, 0.0) if len(order) > 8 * fewest else (0.0,):
         for whole, piece in zip(figures, run(order, stragglers), strict=True):
             whole[order] = piece[: len(order)]
