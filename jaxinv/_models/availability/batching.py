@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.types import Floats
-from jaxinv._models.availability.boxes import Boxes
+from jaxinv._models.availability.boxes import joined
 from jaxinv._models.availability.evaluator import Evaluator
 from jaxinv._models.availability.search import Request, Search, Steps
 
@@ -38,7 +38,7 @@ def finished_searches(
         starting = [(search, method(search), None) for search in newcomers]
         if not going and not starting:
             return
-        advanced = []
+        advanced: list[_Running] = []
         for search, steps, answer in (*going, *starting):
             try:
                 request = next(steps) if answer is None else steps.send(answer)
@@ -62,7 +62,7 @@ def _answer(evaluator: Evaluator, running: list[_Running]) -> list[tuple[Floats,
         runs = [run for run in running if run.request.exact == exact]
         counts = [len(run.request.boxes.left) for run in runs]
         parts = np.repeat([run.search.part for run in runs], counts)
-        boxes = Boxes(*map(np.concatenate, zip(*(run.request.boxes for run in runs), strict=True)))
+        boxes = joined(run.request.boxes for run in runs)
         if exact:
             found = evaluator.measures(parts, boxes.stock)
             cost, wait = found.cost, found.wait

@@ -1,5 +1,6 @@
 """Sets of allocations of one part, and how a set splits into smaller ones."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ class Boxes(NamedTuple):
 def allocations(stock: NDArray[np.integer]) -> Boxes:
     rows, locations = stock.shape
     return Boxes(stock.astype(np.int16), np.zeros(rows, int), np.full(rows, locations))
+
+
+def joined(many: Iterable[Boxes]) -> Boxes:
+    return Boxes(*(np.concatenate(column) for column in zip(*many, strict=True)))
 
 
 def everything(locations: int) -> Boxes:

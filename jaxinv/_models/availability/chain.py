@@ -5,8 +5,9 @@ so the work grows with the number of states and not with the number of empty war
 the chain without backorders; `measures` scales it to the one with them. Time is in lead times.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -38,7 +39,8 @@ def chain_sources(
     """`_sources` for rows of stock and load."""
     stock, load = batch
     stocked = (stock > 0).sum(axis=1).max()
-    return jax.vmap(lambda *row: _sources(*row, rank, hasty, stocked, states))(stock, load)
+    one_row = functools.partial(_sources, rank=rank, hasty=hasty, stocked=stocked, states=states)
+    return jax.vmap(one_row)(stock, load)
 
 
 def _sources(
@@ -133,7 +135,7 @@ def _stationary(moves: Moves, guess: Array, load: Array, hasty: Array) -> tuple[
         inflow = jax.lax.fori_loop(0, moves.stocked, add_slot, jnp.zeros_like(chance))
         return jnp.where(stuck, chance, inflow)
 
-    def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def sweep(state: Any) -> Any:
         sweeps, chance, following, _ = state
         target = balanced(following)
         residual = (jnp.abs(target - following) * moves.leaving).sum()

@@ -23,7 +23,7 @@ def deal_in_turn(search: Search) -> Steps[None]:
     If the chain outgrows its limit first, the deal starts again with fewer warehouses.
     """
     geography = search.evaluator.geography
-    for count in range(max(np.count_nonzero(search.demand_share), 1), 0, -1):
+    for count in range(max(int(np.count_nonzero(search.demand_share)), 1), 0, -1):
         dealt_to = search.order[:count]
         nearest = dealt_to[geography.rank[:, dealt_to].argmin(axis=1)]
         with_endless_stock = geography.lateral_time[np.arange(len(nearest)), nearest]

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxinv._core.options import TARGET_ROUNDING, Options
 from jaxinv._core.types import Bools, Floats
-from jaxinv._models.availability.boxes import Boxes, Stocks, allocations, everything, split
+from jaxinv._models.availability.boxes import Boxes, Stocks, allocations, everything, joined, split
 from jaxinv._models.availability.evaluator import Evaluator, chain_work
 
 # The default limits on the work for one part. A `gap` lifts them, but not the limit on memory.
@@ -119,7 +119,7 @@ class Search:
             pieces = split(chosen.take(chosen.left > 0), self.order)
             self.open_bounds = np.hstack([self.open_bounds, (yield from self.bounds(pieces))])
             self.open_work = np.append(self.open_work, self._work_of(pieces))
-            self.open = Boxes(*map(np.concatenate, zip(self.open, pieces, strict=True)))
+            self.open = joined([self.open, pieces])
         return True
 
     def keep(self, rows: Bools) -> None:

@@ -50,7 +50,7 @@ class Layouts(Model):
             warnings=[
                 *naming_parts(
                     self.network,
-                    ~feasible.any(axis=0),
+                    np.asarray(~feasible.any(axis=0)),
                     "No layout meets the target for {}, so the plan holds no stock there. "
                     "The `layouts` table says why. Give a max_wait above 0.",
                 ),
