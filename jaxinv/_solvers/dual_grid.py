@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -36,11 +35,8 @@ def dual_on_grid(portfolio: Portfolio, points: Floats) -> Dual:
 
 @program
 def _look_up(points: Array, pages: Pages) -> tuple[Array, Array]:
-    def at(multipliers: Array) -> tuple[Array, Array]:
-        choice = choose(pages, multipliers)
-        return jnp.minimum(choice.floor, pages.unlisted_cost).sum(), choice.wait
-
-    return jax.vmap(at)(points)
+    choice = choose(pages, points.T)
+    return jnp.minimum(choice.floor, pages.unlisted_cost).sum(axis=0), choice.wait.T
 
 
 def _priced_in_turn(portfolio: Portfolio, points: Floats) -> tuple[Floats, Floats]:

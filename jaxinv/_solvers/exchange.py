@@ -11,6 +11,7 @@ from jaxinv._queueing.short_axes import total
 from jaxinv._runtime.programs import program
 
 _MOST_STEPS = 2000
+_BLOCK = 16  # the number of offers is a multiple of this
 
 
 class Offers(NamedTuple):
@@ -49,21 +50,30 @@ def repair(offers: Offers, multipliers: Array) -> Offers:
 
 def exchange(offers: Offers) -> Offers:
     """Take the best change, or pair of changes to two parts, that keeps all targets met."""
-    size = len(offers.part)
-    alone = jnp.eye(size, dtype=bool)  # an offer paired with itself stands for itself alone
-    allowed = alone | (offers.part[:, None] != offers.part)
+    places = jnp.arange(len(offers.part))
     least_saving = 1e-9 * jnp.abs(jnp.nan_to_num(offers.extra_cost, posinf=0))
 
     def choose(offers: Offers) -> tuple[Array, Array]:
-        cost = offers.extra_cost[:, None] + least_saving[:, None]
-        cost += jnp.where(alone, 0, offers.extra_cost + least_saving)
-        fits = allowed
-        for over, wait in zip(offers.over, offers.extra_wait, strict=True):
-            fits &= over + wait[:, None] + jnp.where(alone, 0, wait) <= 0
-        cost = jnp.where(fits, cost, jnp.inf)
-        first = _first_least(cost.min(axis=1))
-        second = _first_least(cost[first])
-        return jnp.stack([first, jnp.where(second == first, -1, second)]), cost[first, second] < 0
+        cost = offers.extra_cost + least_saving
+        alone = jnp.where(
+            (offers.over[:, None] + offers.extra_wait <= 0).all(axis=0), cost, jnp.inf
+        )
+
+        def paired(own: Callable[[Array], Array], other: Callable[[Array], Array]) -> Array:
+            fits = own(offers.part) != other(offers.part)
+            for over, wait in zip(offers.over, offers.extra_wait, strict=True):
+                fits &= over + own(wait) + other(wait) <= 0
+            return jnp.where(fits, own(cost) + other(cost), jnp.inf)
+
+        # XLA vectorises a minimum only over a short leading axis, and best over integers. The
+        # bits of savings sort as the savings do.
+        saving = -paired(lambda each: each, lambda each: each.reshape(-1, _BLOCK, 1))
+        most = jax.lax.bitcast_convert_type(saving, jnp.int64).max(axis=1).max(axis=0)
+        best = jnp.minimum(alone, -jax.lax.bitcast_convert_type(jnp.maximum(most, 0), jnp.float64))
+        first = _first_least(best)
+        partners = paired(lambda each: each[first], lambda each: each)
+        second = _first_least(jnp.where(places == first, alone, partners))
+        return jnp.stack([first, jnp.where(second == first, -1, second)]), best[first] < 0
 
     return _take_while(choose, offers)
 

@@ -96,4 +96,5 @@ def _ascend(
         iterations=options.iterations or iterations_for(len(targets.room)),
         step_rule=options.step_rule,
     )
+    ascent = Ascent(*(field[..., 0] for field in ascent))
     return ascent, table.columns.take(column[ascent.slot[: len(table.unlisted_cost)]])

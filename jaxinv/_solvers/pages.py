@@ -1,9 +1,11 @@
 """A table of policies in a fixed shape, for pricing inside a jitted loop.
 
 Parts have from one policy to many thousands, so each part's policies fill as many pages of equal
-width as they need. A policy's *slot* is page * WIDTH + its place on the page.
+width as they need. A policy's *slot* is page * WIDTH + its place on the page. The last axis, S, is
+one of scenarios: they share the policies, each at its own costs and waits.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -12,27 +14,27 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._queueing.short_axes import least, pick, total
+from jaxinv._queueing.short_axes import LONGEST_WRITTEN_OUT, pick
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._solvers.portfolio import Table
 
 WIDTH = 16
-MOST_SLOTS = 2**25  # leaves 27 bits of a value, so it is rounded down by under a relative 1e-8
-_SLOT_MASK = MOST_SLOTS - 1
+# Room for the slots of the largest table. It leaves 27 bits of a value, a relative 1e-8.
+_SLOT_MASK = 2**25 - 1
 
 
 class Pages(NamedTuple):
-    cost: Array  # [WIDTH, R]; inf in an empty slot
-    wait: Array  # [G, WIDTH, R], scaled
+    cost: Array  # [R, WIDTH, S]; inf in an empty slot
+    wait: Array  # [G, R, WIDTH, S], scaled
     owner: Array  # [R], rising
-    unlisted_cost: Array  # [P]; both R and P are padded
+    unlisted_cost: Array  # [P, S]; both R and P are padded
 
 
 class Choice(NamedTuple):
-    slot: Array  # [P]
-    floor: Array  # [P]: the least values, rounded down; 0 for padding
-    cost: Array
-    wait: Array  # [G]
+    slot: Array  # [P, S]
+    floor: Array  # [P, S]: the least values, rounded down; 0 for padding
+    cost: Array  # [S]
+    wait: Array  # [G, S]
 
 
 def layout(part: Ints) -> tuple[Ints, Ints]:
@@ -47,13 +49,13 @@ def layout(part: Ints) -> tuple[Ints, Ints]:
 
 
 def pages_of(table: Table, scale: Floats) -> tuple[Pages, Ints]:
-    """The pages, and the table's column in each slot."""
+    """The pages of one scenario, and the table's column in each slot."""
     column, owner = layout(table.columns.part)
     arrays: Any = (
-        np.where(column.T >= 0, table.columns.cost[column.T], np.inf),
-        (table.columns.wait * scale).T[:, column.T],
+        np.where(column >= 0, table.columns.cost[column], np.inf)[..., None],
+        (table.columns.wait * scale).T[:, column, None],
         owner,
-        padded_parts(table.unlisted_cost),
+        padded_parts(table.unlisted_cost)[:, None],
     )
     return Pages(*arrays), column.ravel()
 
@@ -63,19 +65,27 @@ def padded_parts(per_part: Floats) -> Floats:
 
 
 def values(pages: Pages, multipliers: Array) -> Array:
-    return pages.cost + total(multipliers[:, None, None] * pages.wait)
+    return pages.cost + weighted(pages.wait, multipliers)
+
+
+def weighted(terms: Array, factors: Array) -> Array:
+    """The sum of terms [K, ..., S or 1] times factors [K, S]."""
+    if len(terms) > LONGEST_WRITTEN_OUT:
+        return (terms * jnp.expand_dims(factors, range(1, terms.ndim - 1))).sum(axis=0)
+    # Taken apart before they are multiplied, the terms fuse into a loop that is twice as fast.
+    return functools.reduce(jnp.add, (terms[at] * factors[at] for at in range(len(terms))))
 
 
 def choose(pages: Pages, multipliers: Array) -> Choice:
-    """Each part's policy of least value at these scaled multipliers; the first, if some tie.
+    """Each part's policy of least value at scaled multipliers [G, S]; the first, if some tie.
 
     A value's last bits are replaced by its slot. Floats of 0 or more sort as their bits do, so one
     minimum finds both, and values that differ by rounding alone tie.
     """
     bits = jax.lax.bitcast_convert_type(values(pages, multipliers), jnp.int64)
-    slots = jnp.arange(WIDTH)[:, None] + WIDTH * jnp.arange(len(pages.owner))
+    of_page = (bits & ~_SLOT_MASK | jnp.arange(WIDTH)[:, None]).min(axis=1)
     best = jax.ops.segment_min(
-        least(bits & ~_SLOT_MASK | slots),
+        of_page | WIDTH * jnp.arange(len(pages.owner))[:, None],
         pages.owner,
         len(pages.unlisted_cost),
         indices_are_sorted=True,
@@ -84,13 +94,13 @@ def choose(pages: Pages, multipliers: Array) -> Choice:
     floor = jax.lax.bitcast_convert_type(best & ~_SLOT_MASK, jnp.float64)
     real = floor < jnp.inf
     slot = jnp.where(real, best & _SLOT_MASK, 0)
-    cost, wait = (jnp.where(real, each, 0).sum(axis=-1) for each in in_slots(pages, slot))
+    cost, wait = (jnp.where(real, each, 0).sum(axis=-2) for each in in_slots(pages, slot))
     return Choice(slot, jnp.where(real, floor, 0), cost, wait)
 
 
 def in_slots(pages: Pages, slot: Array) -> tuple[Array, Array]:
-    """The cost and the waits in these slots."""
-    page, place = slot >> (WIDTH.bit_length() - 1), slot & (WIDTH - 1)
-    flat = place * len(pages.owner) + page
-    waits = pages.wait.reshape(len(pages.wait), -1)
-    return pick(pages.cost.ravel(), flat), jax.vmap(pick, (0, None))(waits, flat)
+    """The cost, [K, S], and the waits, [G, K, S], in each scenario's slots."""
+    scenarios = pages.cost.shape[-1]
+    flat = slot * scenarios + jnp.arange(scenarios)
+    groups = pages.cost.size * jnp.arange(len(pages.wait))[:, None, None]
+    return pick(pages.cost.ravel(), flat), pick(pages.wait.ravel(), flat + groups)

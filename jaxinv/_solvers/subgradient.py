@@ -1,8 +1,9 @@
 """Wong et al.'s method (section 3) on a table of policies, as one pure array function.
 
-Multipliers and waits are scaled as in `targets`. Everything here can be mapped over scenarios.
+Multipliers and waits are scaled as in `targets`. The last axis, S, is one of scenarios.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -10,29 +11,30 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxinv._queueing.short_axes import total
+from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.exchange import Offers, polish
-from jaxinv._solvers.pages import WIDTH, Pages, choose, in_slots, values
+from jaxinv._solvers.pages import WIDTH, Pages, choose, in_slots, values, weighted
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.
 POLYAK = optax.chain(optax.scale_by_polyak(max_learning_rate=jnp.inf), optax.scale(-1.0))
 _BISECTIONS = 13
 _WIDEST_EXPONENT = 64.0
 _SIDE_BISECTIONS = 4
+_SIDE_EXPONENT = 0.7
 _OFFERS, _OFFERS_FOR_MANY_GROUPS = 64, 256
 
 
 class Ascent(NamedTuple):
-    slot: Array  # [P]: the best plan
+    slot: Array  # [P, S]: the best plan
     cost: Array  # inf if no plan found meets the targets
-    multipliers: Array  # [G]: where the dual value over the table was highest
+    multipliers: Array  # [G, S]: where the dual value over the table was highest
     value: Array  # that value
     bound: Array  # the best dual value that also covers the policies outside the table
-    # [P]: no policy that costs more had a say. If all cheaper ones are listed, a longer table
+    # [P, S]: no policy that costs more had a say. If all cheaper ones are listed, a longer table
     # would have given the same answer.
     ceiling: Array
-    lower_bounds: Array  # [iterations]
+    lower_bounds: Array  # [iterations, S]
     upper_bounds: Array
 
 
@@ -57,37 +59,41 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
     transformation or None. It minimises the negated dual, and is given the damped gap as `value`.
     """
     rule = optax.with_extra_args_support(step_rule or POLYAK)
-    start = _wong_start(pages, room, demand)
-    patience = 2 + len(room)
+    room, patience = room[:, None], 2 + len(room)
+    start = _wong_start(pages, room, demand[:, None])
+
+    @_each_scenario
+    def move(multipliers: Array, gradient: Array, gap: Array, state: Any) -> tuple[Array, Any]:
+        change, state = rule.update(gradient, state, multipliers, value=gap)
+        moved = optax.apply_updates(multipliers, jnp.nan_to_num(change, posinf=0, neginf=0))
+        return optax.projections.projection_non_negative(moved), state
 
     def step(carry: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], tuple[Array, Array]]:
         multipliers, rule_state, damping, stalled, best = carry
         choice = choose(pages, multipliers)
         over = choice.wait - room
         value = choice.cost + total(multipliers * over)
-        bound = jnp.minimum(choice.floor, pages.unlisted_cost).sum() - total(multipliers * room)
+        floors = jnp.minimum(choice.floor, pages.unlisted_cost).sum(axis=0)
         rose = value > best.value + 1e-9 * jnp.abs(value)
-        cheaper = (over <= 0).all() & (choice.cost < best.cost * (1 - 1e-12))
+        cheaper = (over <= 0).all(axis=0) & (choice.cost < best.cost * (1 - 1e-12))
         best = _Best(
             jnp.where(rose, value, best.value),
             jnp.where(rose, multipliers, best.multipliers),
-            jnp.maximum(bound, best.bound),
+            jnp.maximum(floors - total(multipliers * room), best.bound),
             jnp.where(cheaper, choice.cost, best.cost),
             jnp.where(cheaper, multipliers, best.feasible_at),
             jnp.maximum(choice.floor, best.ceiling),
         )
         stalled = jnp.where(rose, 0, stalled + 1)
-        tired = stalled >= patience
-        damping, stalled = jnp.where(tired, damping / 2, damping), jnp.where(tired, 0, stalled)
+        damping, stalled = _either(stalled >= patience, (damping / 2, 0), (damping, stalled))
         # A multiplier at zero cannot fall, so its slack must not shorten the step.
         gradient = jnp.where((multipliers <= 0) & (over < 0), 0, -over)
         gap = jnp.where(best.cost < jnp.inf, best.cost - value, jnp.abs(value) + 1)
-        change, rule_state = rule.update(gradient, rule_state, multipliers, value=damping * gap)
-        moved = optax.apply_updates(multipliers, jnp.nan_to_num(change, posinf=0, neginf=0))
-        moved = optax.projections.projection_non_negative(moved)
+        moved, rule_state = move(multipliers, gradient, damping * gap, rule_state)
         return (moved, rule_state, damping, stalled, best), (best.bound, best.cost)
 
-    carry = start.multipliers, rule.init(start.multipliers), jnp.array(1.0), jnp.array(0), start
+    ones, rule_state = jnp.ones_like(start.cost), _each_scenario(rule.init)(start.multipliers)
+    carry = start.multipliers, rule_state, ones, 0 * ones, start
     (*_, best), (lower_bounds, upper_bounds) = jax.lax.scan(step, carry, length=iterations)
     slot, cost, ceiling = _repaired(pages, room, best.multipliers)
     fallback = choose(pages, best.feasible_at).slot, best.cost
@@ -104,72 +110,74 @@ def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
     The rays price all waiting alike and, for two groups, each group's alone. Those two are
     searched only near the first one's answer, which keeps the table that is needed short.
     """
+    zero, no_parts = jnp.zeros(pages.cost.shape[-1]), jnp.zeros_like(pages.unlisted_cost)
+    inf = zero + jnp.inf
 
     def along(ray: Array, width: float, steps: int) -> tuple[_Best, Array]:
+        """The best point, and the highest values at any that was tried."""
+
         def narrow(_: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
-            exponent, stride, kept, ceiling = state
+            exponent, stride, kept, tried = state
             multipliers = jnp.exp(exponent) * ray
             choice = choose(pages, multipliers)
             value = choice.cost + total(multipliers * (choice.wait - room))
-            feasible = (choice.wait <= room).all()
+            feasible = (choice.wait <= room).all(axis=0)
             found = kept._replace(
                 value=value, multipliers=multipliers, cost=choice.cost, ceiling=choice.floor
             )
             exponent += jnp.where(feasible, -stride, stride)
             kept = _either(feasible, found, kept)
-            return exponent, stride / 2, kept, jnp.maximum(ceiling, choice.floor)
+            return exponent, stride / 2, kept, jnp.maximum(tried, choice.floor)
 
-        zero, inf = jnp.array(0.0), jnp.array(jnp.inf)
         # Where the table holds no plan that meets the targets, any policy may be missing.
-        none = _Best(-inf, ray, zero, inf, ray, jnp.full_like(pages.unlisted_cost, jnp.inf))
-        state = zero, jnp.array(width / 2), none, jnp.zeros_like(pages.unlisted_cost)
-        return jax.lax.fori_loop(0, steps, narrow, state)[2:]
+        none = _Best(-inf, ray, zero, inf, ray, no_parts + inf)
+        return jax.lax.fori_loop(0, steps, narrow, (zero, jnp.array(width / 2), none, no_parts))[2:]
 
-    best, _ = along(demand / jnp.maximum(demand.sum(), 1e-300), _WIDEST_EXPONENT, _BISECTIONS)
+    def compare(best: _Best, ray: Array) -> tuple[_Best, None]:
+        side, tried = along(ray, _SIDE_EXPONENT, _SIDE_BISECTIONS)
+        higher = side.value > best.value + 1e-9 * jnp.abs(side.value)
+        return _either(higher, side, best)._replace(ceiling=jnp.maximum(best.ceiling, tried)), None
+
+    alike = demand / jnp.maximum(demand.sum(), 1e-300) + zero
+    best, _ = along(alike, _WIDEST_EXPONENT, _BISECTIONS)
     if len(room) == 2:
-        rays = jnp.diag(demand > 0) * best.multipliers.sum()
-
-        def compare(best: _Best, ray: Array) -> tuple[_Best, None]:
-            side, tried = along(ray, 0.7, _SIDE_BISECTIONS)
-            higher = side.value > best.value + 1e-9 * jnp.abs(side.value)
-            ceiling = jnp.maximum(best.ceiling, tried)
-            return _either(higher, side, best)._replace(ceiling=ceiling), None
-
-        best = jax.lax.scan(compare, best, rays)[0]
-    return best._replace(value=jnp.array(-jnp.inf), feasible_at=best.multipliers)
-
-
-def _either(first: Array, one: Any, other: Any) -> Any:
-    return jax.tree.map(lambda this, that: jnp.where(first, this, that), one, other)
+        alone = jnp.eye(2)[..., None] * (demand > 0) * total(best.multipliers)
+        best = jax.lax.scan(compare, best, alone)[0]
+    return best._replace(value=-inf, feasible_at=best.multipliers)
 
 
 def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Array, Array]:
     """A plan made from the best policies at these multipliers: its slots, cost and ceiling."""
     choice = choose(pages, multipliers)
-    held_cost, held_wait = in_slots(pages, choice.slot[pages.owner])
-    reach = jnp.maximum(multipliers, 0.05 * multipliers.mean() + 1e-300)
+    held_cost, held_wait = in_slots(pages, choice.slot)
+    reach = jnp.maximum(multipliers, 0.05 * multipliers.mean(axis=0) + 1e-300)
     # Dearer policies are never offered, so that the plan does not depend on the table's length.
     ceiling = choose(pages, 2 * reach).floor
-    loss = values(pages, multipliers) - choice.floor[pages.owner]
-    loss = jnp.where(loss > 2e-8 * choice.floor[pages.owner], loss, 0)
-    swing = total(reach[:, None, None] * jnp.abs(pages.wait - held_wait[:, None]))
-    wanted = (swing > 0) & (pages.cost < ceiling[pages.owner])
-    away = jnp.where(wanted, loss / swing, jnp.inf).T.ravel()
+
+    def by_page(per_part: Array) -> Array:
+        return pick(per_part, pages.owner)[:, None]
+
+    loss = values(pages, multipliers) - by_page(choice.floor)
+    loss = jnp.where(loss > 2e-8 * by_page(choice.floor), loss, 0)
+    swing = weighted(jnp.abs(pages.wait - jax.vmap(by_page)(held_wait)), reach)
+    away = jnp.where((swing > 0) & (pages.cost < by_page(ceiling)), loss / swing, jnp.inf)
     count = _OFFERS if len(room) <= 2 else _OFFERS_FOR_MANY_GROUPS
-    nearness, offered = jax.lax.top_k(-away.astype(jnp.float32), count)
-    offered = offered.astype(int)
-    page = offered // WIDTH
-    cost, wait = in_slots(pages, offered)
-    part, real = pages.owner[page], nearness > -jnp.inf
-    offers = Offers(
-        part,
-        offered,
-        choice.slot[part],
-        jnp.where(real, cost - held_cost[page], jnp.inf),
-        wait - held_wait[:, page],
-        choice.wait - room,
-    )
-    offers = polish.function(offers, multipliers)
-    slot = choice.slot.at[part].set(offers.held)
-    cost = choice.cost + (in_slots(pages, slot)[0] - in_slots(pages, choice.slot)[0]).sum()
-    return slot, jnp.where((offers.over <= 0).all(), cost, jnp.inf), ceiling
+    nearness, offered = jax.lax.top_k(-away.astype(jnp.float32).reshape(-1, away.shape[2]).T, count)
+    offered = offered.T.astype(int)
+    part = pick(pages.owner, offered // WIDTH)
+    held = jnp.take_along_axis(choice.slot, part, axis=0)
+    extra_cost, extra_wait = map(jnp.subtract, in_slots(pages, offered), in_slots(pages, held))
+    extra_cost = jnp.where(-jnp.inf < nearness.T, extra_cost, jnp.inf)
+    offers = Offers(part, offered, held, extra_cost, extra_wait, choice.wait - room)
+    offers = _each_scenario(polish.function)(offers, multipliers)
+    slot = choice.slot.at[part, jnp.arange(part.shape[1])].set(offers.held)
+    cost = choice.cost + (in_slots(pages, slot)[0] - held_cost).sum(axis=0)
+    return slot, jnp.where((offers.over <= 0).all(axis=0), cost, jnp.inf), ceiling
+
+
+def _each_scenario(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.vmap(function, in_axes=-1, out_axes=-1)
+
+
+def _either(first: Array, one: Any, other: Any) -> Any:
+    return jax.tree.map(lambda this, that: jnp.where(first, this, that), one, other)

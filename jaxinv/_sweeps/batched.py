@@ -1,5 +1,6 @@
 """The Lagrangian method for a whole family at once, on one table of policies."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,13 @@ from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import verdict
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.multi_item import MultiItemModel
-from jaxinv._queueing.short_axes import total
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.lagrangian import first_table
-from jaxinv._solvers.pages import Pages, layout, padded_parts
+from jaxinv._solvers.pages import Pages, layout, padded_parts, weighted
 from jaxinv._solvers.portfolio import Table
 from jaxinv._solvers.subgradient import ascend, iterations_for
 from jaxinv._solvers.targets import Targets
-from jaxinv._sweeps.devices import map_devices, over_scenarios
+from jaxinv._sweeps.devices import map_devices, sharded
 from jaxinv._sweeps.families import Factors, cost_terms, is_priced
 from jaxinv._sweeps.rows import Piece, joined, plan_rows, row_table
 
@@ -24,8 +24,8 @@ from jaxinv._sweeps.rows import Piece, joined, plan_rows, row_table
 class Terms(NamedTuple):
     """The template's pages, term by term."""
 
-    costs: Any  # [K, WIDTH, R]
-    waits: Any  # [J, G, WIDTH, R]
+    costs: Any  # [K, R, WIDTH]
+    waits: Any  # [J, G, R, WIDTH]
     owner: Any
     unlisted_costs: Any  # [K, P]
     room: Any
@@ -43,21 +43,21 @@ class Answer(NamedTuple):
 def ascend_all(batch: tuple[Array, Array], terms: Terms, *, mesh: Any) -> Answer:
     """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
 
-    def one(factors: tuple[Array, Array], terms: Terms) -> Answer:
+    def on_one_device(factors: tuple[Array, Array], terms: Terms) -> Answer:
         on_costs, on_waits = factors
         pages = Pages(
-            total(on_costs[:, None, None] * terms.costs),
-            total(on_waits[:, None, None, None] * terms.waits),
+            weighted(terms.costs[..., None], on_costs.T),
+            weighted(terms.waits[..., None], on_waits.T),
             terms.owner,
-            total(on_costs[:, None] * terms.unlisted_costs),
+            weighted(terms.unlisted_costs[..., None], on_costs.T),
         )
         iterations = iterations_for(len(terms.room))
         ascent = ascend.function(
             pages, terms.room, terms.demand, iterations=iterations, step_rule=None
         )
-        return Answer(ascent.slot, ascent.cost, ascent.bound, ascent.ceiling)
+        return Answer(ascent.slot.T, ascent.cost, ascent.bound, ascent.ceiling.T)
 
-    return over_scenarios(one, mesh)(batch, terms)
+    return sharded(on_one_device, mesh)(batch, terms)
 
 
 class SharedTable:
@@ -77,9 +77,7 @@ class SharedTable:
         """Leaves out the members that the table cannot be made to serve."""
         pieces, waiting = [], np.arange(len(members))
         while self.table is not None:
-            on_costs, on_waits = (each[waiting] for each in self.batch(factors))
-            row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
-            answer = map_devices(ascend_all, (on_costs, on_waits), self.terms, row_bytes=row_bytes)
+            answer = self.ascend([each[waiting] for each in self.batch(factors)])
             parts = len(self._priced)
             ceiling = answer.ceiling[:, :parts] / factors.holding(self._priced)[waiting]
             covered = ((ceiling <= self.table.unlisted_cost) | self.model.pinned).all(axis=1)
@@ -100,6 +98,10 @@ class SharedTable:
             self._lay_out(longer)
         return joined(pieces)
 
+    def ascend(self, batch: Sequence[Floats]) -> Answer:
+        row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
+        return map_devices(ascend_all, tuple(batch), self.terms, row_bytes=row_bytes)
+
     def batch(self, factors: Factors) -> tuple[Floats, Floats]:
         """Waits are measured against their targets, so a target's factor divides them."""
         on_waits = factors.on_waits(self._wait_names) / factors["max_wait"][:, None]
@@ -112,12 +114,12 @@ class SharedTable:
         self._waits = np.stack(list(waits.values()))
         column, owner = layout(columns.part)
         self._column = column.ravel()
-        usable = (column.T >= 0) & np.isfinite(columns.cost)[column.T]
+        usable = (column >= 0) & np.isfinite(columns.cost)[column]
         scaled = (self._waits * targets.scale).swapaxes(1, 2)
         unlisted = {name: table.unlisted_cost * (name == "holding_cost") for name in costs}
         self.terms = Terms(
-            np.where(usable, cost_terms(costs, self._priced[columns.part])[:, column.T], np.inf),
-            np.where(usable, scaled[..., column.T], 0),
+            np.where(usable, cost_terms(costs, self._priced[columns.part])[:, column], np.inf),
+            np.where(usable, scaled[..., column], 0),
             owner,
             padded_parts(cost_terms(unlisted, self._priced).T).T,
             targets.room,

@@ -11,34 +11,36 @@ from jaxinv._runtime.chunks import chunk_bytes, current_device, map_chunks, pad_
 from jaxinv._runtime.programs import Program, to_device, to_host
 
 _AXIS = "scenarios"
-_FEWEST_ROWS = 16
+# Scenarios lie side by side in vector registers. Two to four run slower than one, or than eight.
+_SIDE_BY_SIDE = 8
+_LARGEST_ROW_SIDE_BY_SIDE = 2**23
+_SMALLEST_ROW = 2**16
 
 
-def over_scenarios(function: Callable[[Any, Any], Any], mesh: Mesh | None) -> Callable[..., Any]:
-    """`function(scenario, shared)` for a batch of scenarios, a share of it on each device."""
-    batched = jax.vmap(function, in_axes=(0, None))
+def sharded(function: Callable[[Any, Any], Any], mesh: Mesh | None) -> Callable[..., Any]:
+    """`function(batch, shared)`, with a share of the batch on each device of the mesh."""
     if mesh is None:
-        return batched
+        return function
     rows, whole = PartitionSpec(_AXIS), PartitionSpec()
     # Each device loops for as long as its own scenarios need, and never talks to another.
     return jax.shard_map(
-        batched, mesh=mesh, in_specs=(rows, whole), out_specs=rows, check_vma=False
+        function, mesh=mesh, in_specs=(rows, whole), out_specs=rows, check_vma=False
     )
 
 
 def map_devices(program: Program, batch: Any, shared: Any, *, row_bytes: int, **static: Any) -> Any:
     """`map_chunks` on every device of the kind in use, for a program that takes a `mesh`."""
     devices = jax.local_devices(backend=current_device().platform)
+    most = _rows_at_once(row_bytes)
     if len(devices) == 1:
-        shared = to_device(shared)
+        shared, row_bytes = to_device(shared), chunk_bytes() // most
         return map_chunks(program, batch, shared, row_bytes=row_bytes, mesh=None, **static)
 
     mesh = Mesh(np.array(devices), (_AXIS,))
     with jax.enable_x64(True):
         shared = jax.device_put(shared, NamedSharding(mesh, PartitionSpec()))
     count = len(jax.tree.leaves(batch)[0])
-    most = round_up(max(chunk_bytes() // row_bytes, 1) + 1) // 2
-    length = len(devices) * min(most, round_up(count // len(devices), _FEWEST_ROWS, growth=8))
+    length = len(devices) * min(most, round_up(count // len(devices), _SIDE_BY_SIDE, growth=8))
 
     def launch(start: int) -> Any:
         chunk = jax.tree.map(lambda leaf: pad_rows(leaf[start : start + length], length), batch)
@@ -46,3 +48,11 @@ def map_devices(program: Program, batch: Any, shared: Any, *, row_bytes: int, **
 
     answers = to_host([launch(start) for start in range(0, count, length)])
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *answers)
+
+
+def _rows_at_once(row_bytes: int) -> int:
+    """On one device. Half its budget goes to the rows themselves, and half to work on them."""
+    rows = round_up(chunk_bytes() // (2 * max(row_bytes, _SMALLEST_ROW)) + 1) // 2
+    if rows >= _SIDE_BY_SIDE:
+        return rows
+    return _SIDE_BY_SIDE if row_bytes <= _LARGEST_ROW_SIDE_BY_SIDE else 1
