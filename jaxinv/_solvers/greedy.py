@@ -52,7 +52,8 @@ def build_up(portfolio: Portfolio, plan: Columns | None = None) -> tuple[Columns
         np.maximum.at(hope, steps.after.part[taken:], steps.rank[taken:])
         if taken:
             plan.update(steps.after.take(slice(taken)))
-            multipliers[over > 0], moved = 1 / steps.rank[taken - 1], True
+            price = _price_paid(steps, taken - 1, over)
+            multipliers, moved = np.maximum(multipliers, np.where(over > 0, price, 0)), True
         if taken < len(steps.rank):
             climbers = len(np.unique(steps.after.part[:taken]))
         climbers = min(max(2 * climbers, _FEWEST_CLIMBERS), len(hope))
@@ -69,6 +70,12 @@ def _threshold(hope: Floats, climbers: int) -> float:
     if climbers >= np.count_nonzero(hope):
         return float(hope.max() / 4)
     return float(max(np.partition(hope, -climbers)[-climbers], hope.max() / 4))
+
+
+def _price_paid(steps: Climb, step: int, over: Floats) -> float:
+    """A step's cost for each unit of waiting that it saves, needed or not."""
+    change = steps.wait_change[step]
+    return float(shortfall_closed(over, change) / steps.rank[step] / -change[over > 0].sum())
 
 
 def _steps_in_order(steps: Climb, over: Floats) -> int:

@@ -47,14 +47,20 @@ def nearest(
 def promising_neighbours(
     portfolio: Portfolio, around: Columns, best_value: Floats, multipliers: Floats, slack: float
 ) -> Columns:
-    """Neighbours of the leading policies of `around`, within `slack` of their part's best value."""
-    moves = portfolio.moves()
+    """Neighbours of the leading policies of `around`, within `slack` of their part's best value.
+
+    The very first get every move; many more only gain or lose a unit.
+    """
     around = around.take(~portfolio.pinned[around.part])
-    around = around.take(_first_of_each(around)[: max(_MOST_NEIGHBOURS // len(moves), 1)])
+    around = around.take(_first_of_each(around))
     found = [around]
-    for batch in batches(portfolio, len(around.part), len(moves)):
-        tried = neighbours(portfolio, around.take(batch), moves)
-        found.append(tried.take(tried.value(multipliers) <= best_value[tried.part] + slack))
+    for moves in (portfolio.moves(), np.concatenate([portfolio.steps, -portfolio.steps])):
+        room = max(_MOST_NEIGHBOURS // len(moves), 1)
+        leading, around = around.take(slice(room)), around.take(slice(room, None))
+        for batch in batches(portfolio, len(leading.part), len(moves)):
+            tried = neighbours(portfolio, leading.take(batch), moves)
+            value = tried.value(multipliers)
+            found.append(tried.take((value <= best_value[tried.part] + slack) & (value < np.inf)))
     return Columns.join(found)
 
 

@@ -1,6 +1,6 @@
-"""The two small problems that HiGHS solves: mixing policies, and choosing among them.
+"""The small problems that HiGHS solves: mixing policies, and choosing among them.
 
-Both are written as changes to a plan, so a part without an alternative takes no room in them.
+All are written as changes to a plan, so a part without an alternative takes no room in them.
 """
 
 from typing import Any, NamedTuple
@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from jaxinv._core.types import Floats
+from jaxinv._core.types import Floats, Ints
 from jaxinv._solvers.portfolio import Columns
 from jaxinv._solvers.targets import Targets
 
 # HiGHS's tolerances are absolute. At these sizes they fall well below anything that we report.
 _PLAN_COST = 1e6
 _LIMIT = 1e4
+_SHORTFALL_PRICE = 15  # times the multipliers
+_MOST_ROUNDINGS = 300
 
 
 class Choice(NamedTuple):
@@ -29,20 +31,41 @@ def mix(
 
     Gives the multipliers, and each alternative's weight in the best mixture.
     """
-    money = _PLAN_COST / max(plan.cost.sum(), targets.scaled(high).sum(), 1e-300)
-    highs = _changes_to(plan, alternatives, targets, money, equal=True)
-    groups = np.arange(len(low), dtype=np.int32)
-    for price, sign in ((high, -1.0), (low, 1.0)):
-        cost = -sign * targets.scaled(price) * money / _LIMIT
-        zeros, ones = np.zeros(len(groups)), np.ones(len(groups))
-        highs.addCols(
-            len(groups), cost, zeros, ones * np.inf, len(groups), groups, groups, sign * ones
-        )
-    highs.setOptionValue("presolve", "off")
+    highs, money = _relaxation(plan, alternatives, targets, low, high)
     highs.run()
     solution = highs.getSolution()
-    multipliers = -np.array(solution.row_dual[: len(groups)]) * _LIMIT / money * targets.scale
+    multipliers = -np.array(solution.row_dual[: len(low)]) * _LIMIT / money * targets.scale
     return np.clip(multipliers, low, high), np.array(solution.col_value[: len(alternatives.part)])
+
+
+def dive(plan: Columns, alternatives: Columns, targets: Targets, reach: Floats) -> Columns:
+    """Round the relaxation one part at a time, solving it again after each.
+
+    The part whose policies differ most goes first, so that ever smaller parts make up for each
+    rounding. The plan may still miss a target by a little.
+    """
+    highs, _ = _relaxation(plan, alternatives, targets, 0 * reach, _SHORTFALL_PRICE * reach)
+    part, count = alternatives.part, len(alternatives.part)
+    swing = np.abs(alternatives.wait - plan.wait[part]) @ reach
+
+    def solved_with(columns: Ints, chosen: int) -> float:
+        bounds = (columns == chosen).astype(float)
+        highs.changeColsBounds(len(columns), columns.astype(np.int32), bounds, bounds)
+        highs.run()
+        return float(highs.getObjectiveValue())
+
+    highs.run()
+    for _ in range(_MOST_ROUNDINGS):
+        weight = np.array(highs.getSolution().col_value[:count])
+        split = (weight > 1e-6) & (weight < 1 - 1e-6)
+        if not split.any():
+            break
+        own = np.flatnonzero(part == part[np.where(split, swing, -1).argmax()])
+        options = [*own[split[own]], -1] if weight[own].sum() < 1 - 1e-6 else list(own[split[own]])
+        costs = [solved_with(own, option) for option in options]
+        if costs[-1] > min(costs):
+            solved_with(own, options[int(np.argmin(costs))])
+    return plan.replaced(alternatives.take(weight > 0.5))
 
 
 def choose(
@@ -58,9 +81,7 @@ def choose(
     highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
     highs.changeObjectiveOffset(cost * money)
     settings = {"mip_rel_gap": gap, "mip_max_nodes": nodes, "time_limit": seconds}
-    import os
-
-    for name, value in (settings | eval(os.environ.get("HO", "{}"))).items():
+    for name, value in settings.items():
         highs.setOptionValue(name, value)
     highs.setSolution(count, columns, np.zeros(count))
     highs.run()
@@ -70,6 +91,21 @@ def choose(
     ended = highspy.HighsModelStatus
     trusted = status in (ended.kOptimal, ended.kSolutionLimit, ended.kTimeLimit)
     return Choice(plan, info.mip_dual_bound / money if trusted else -np.inf)
+
+
+def _relaxation(
+    plan: Columns, alternatives: Columns, targets: Targets, low: Floats, high: Floats
+) -> tuple[Any, float]:
+    """The linear problem, where waiting over a limit costs `high` and waiting under it earns `low`."""
+    money = _PLAN_COST / max(plan.cost.sum(), targets.scaled(high).sum(), 1e-300)
+    highs = _changes_to(plan, alternatives, targets, money, equal=True)
+    count, rows = len(low), np.arange(len(low), dtype=np.int32)
+    for price, sign in ((high, -1.0), (low, 1.0)):
+        cost = -sign * targets.scaled(price) * money / _LIMIT
+        bounds = np.zeros(count), np.full(count, np.inf)
+        highs.addCols(count, cost, *bounds, count, rows, rows, np.full(count, sign))
+    highs.setOptionValue("presolve", "off")
+    return highs, money
 
 
 def _changes_to(
