@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxinv._core.options import Options
 from jaxinv._solvers import master
 from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.local_search import improve, nearest, promising_neighbours, reach_of
+from jaxinv._solvers.neighbours import neighbours
 from jaxinv._solvers.portfolio import Columns
 
 _DIVE_POLICIES = 2000
@@ -70,10 +73,31 @@ def search_nearby(search: DualSearch, effort: Effort, gap: float, options: Optio
         if round_number == 1:
             offered = Columns.join([core.take(slice(effort.nearby)), best.take(departures().part)])
             _choose(search, offered, gap, effort.nearby_nodes, options)
+        _by_location(search, effort, gap, options)
         offered = Columns.join([pool, around(departures())])
         search.offer(improve(portfolio, search.plan, offered, multipliers))
         if round_number and search.cost == cost:
             return
+
+
+def _by_location(search: DualSearch, effort: Effort, gap: float, options: Options) -> None:
+    """Choose anew for all parts at one location, at each whose stock touches only some groups.
+
+    Such locations are knapsacks of their own, which a search over whole policies sees only in
+    countless combinations.
+    """
+    portfolio, multipliers = search.portfolio, search.multipliers
+    reach = reach_of(multipliers, search.targets, search.cost)
+    for step in portfolio.steps:
+        if search.is_within(gap) or options.out_of_time():
+            return
+        plan = search.plan
+        tried = neighbours(portfolio, plan.take(~portfolio.pinned), np.outer([-2, -1, 1, 2], step))
+        tried = tried.take(tried.cost < np.inf)
+        change = np.abs(tried.wait - plan.wait[tried.part]) * search.targets.scale
+        if not (change > 1e-12).any(axis=0).all():
+            offered = nearest(tried, plan, multipliers, reach, effort.nearby // 4)
+            _choose(search, offered, gap, effort.nearby_nodes, options)
 
 
 def _choose(

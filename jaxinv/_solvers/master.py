@@ -96,7 +96,7 @@ def choose(
 def _relaxation(
     plan: Columns, alternatives: Columns, targets: Targets, low: Floats, high: Floats
 ) -> tuple[Any, float]:
-    """The linear problem, where waiting over a limit costs `high` and waiting under it earns `low`."""
+    """The linear problem, where waiting over a limit costs `high` and under it earns `low`."""
     money = _PLAN_COST / max(plan.cost.sum(), targets.scaled(high).sum(), 1e-300)
     highs = _changes_to(plan, alternatives, targets, money, equal=True)
     count, rows = len(low), np.arange(len(low), dtype=np.int32)
