@@ -40,7 +40,7 @@ class ExactBases(Bases):
             parts = slow[chosen]
             batch = self.pipelines.take(parts), top[parts], stock[parts, 0], stock[parts, 1:]
             shelf = map_chunks(
-                slow_movers.shelves, batch, row_bytes=_bytes(stock, levels), levels=levels
+                slow_movers.shelves, batch, row_bytes=_bytes(stock, levels) // 2, levels=levels
             )
             for whole, piece in zip(measures, shelf, strict=True):
                 whole[parts] = piece
