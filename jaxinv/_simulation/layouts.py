@@ -89,7 +89,7 @@ def _setup(network: Network, layout: int, rows: Ints, units: Ints, rate: Floats)
         demand, stock, time, cost = np.ones(1), units[:, None], 0.0, 0.0
     elif LAYOUTS[layout] == "joint":
         # All demand comes to a location without stock, which asks the joint warehouse.
-        demand, stock = np.array([warehouses, 0.0]), units[:, None] * [0, 1]
+        demand, stock = np.array([warehouses, 0.0]), np.outer(units, [0, 1])
         time, cost = settings["joint_time"], settings["joint_cost"]
     else:
         if warehouses > MOST_WAREHOUSES:
