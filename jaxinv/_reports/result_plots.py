@@ -59,6 +59,8 @@ def cycle(result: Result, network: Network) -> Plot | None:
     stock = planned_stock(result, network)
     if stock is None or not hasattr(result, "order_up_to"):
         return None
+    if result.order_up_to["instant"].nunique() < len(result.instants):  # too long to be listed
+        return None
     bases, rate = list(network.locations.name[1:]), network.location_rate[:, 1:].sum(axis=0)
     levels = result.order_up_to.groupby(["instant", "location"])["level"].sum()
     starts = [0, *result.instants]
