@@ -8,7 +8,7 @@ the generating function of the base's own pipeline, the whole pipeline at depot 
 So one pass from high depot stock to low gives them all, without a convolution or a subtraction.
 Multiplying by w mixes each row of a table with the row before it, so rows above the highest stock
 of interest are never needed: `rest`, the own pipeline at a stock of `levels`, sums them up.
-Arrays are [row, base, part].
+Arrays are [row, base, part]. The exact evaluation of `timed-lateral` uses `window_ladders` too.
 """
 
 from collections.abc import Callable
