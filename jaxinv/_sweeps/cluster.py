@@ -69,7 +69,7 @@ def _run_all(client: Any, runner: Any, chunks: Iterator[Chunk]) -> Iterator[Piec
                 raise InputError(f"The cluster has no workers. Start some. {_RESUME}")
             else:
                 progress.report("Waiting for a worker")
-            with suppress(TimeoutError):
+            with suppress(TimeoutError), client.as_current():
                 distributed.wait(running, timeout=1, return_when="FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
                 running.remove(future)

@@ -14,7 +14,7 @@ _JIT = {"cache": True, "fastmath": {"contract", "nsz"}, "error_model": "numpy"}
 
 @njit(cache=True, parallel=True)
 def sweep(costs, waits, first, unlisted, demand, on_costs, on_waits, iterations):
-    """Cost and bound of each scenario, for two groups. Part p has policies first[p]:first[p + 1]."""
+    """Each scenario's cost and bound, for two groups. Part p's policies start at first[p]."""
     cost, bound = np.empty(len(on_costs)), np.empty(len(on_costs))
     for scenario in prange(len(on_costs)):
         table = (

@@ -1,0 +1,130 @@
+"""A swept scenario equals the same scenario by itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxinv
+from jaxinv._runtime.programs import PROGRAMS
+from jaxinv._sweeps import batched, chunks
+from tests.sweeps.helpers import assert_as_alone, problem_of
+
+
+@pytest.fixture
+def run_alone(monkeypatch):
+    """The scenarios that no batch served."""
+    seen, original = [], chunks.run_alone
+    monkeypatch.setattr(chunks, "run_alone", lambda job, n: seen.append(n) or original(job, n))
+    return seen
+
+
+def random_table(rows, **ranges):
+    random = np.random.default_rng(0)
+    return pd.DataFrame(
+        {name.replace("_", ".", 1): random.uniform(*ends, rows) for name, ends in ranges.items()}
+    )
+
+
+COSTS_AND_TIMES = {
+    "set_max_wait": (0.15, 1),
+    "scale_max_wait": (0.9, 1.5),
+    "scale_price": (0.7, 2),
+    "set_holding_rate": (0.2 / 365, 0.4 / 365),
+    "scale_holding_cost": (0.8, 1.5),
+    "set_emergency_cost": (10, 600),
+    "scale_emergency_time": (0.5, 1.2),
+    "scale_lateral_cost": (0.1, 3),
+    "set_lateral_time": (0.01, 0.4),
+}
+
+
+def test_costs_times_and_targets_share_one_table(pool, run_alone, monkeypatch):
+    tables, original = [], batched.first_table
+    monkeypatch.setattr(batched, "first_table", lambda *a: tables.append(a) or original(*a))
+    swept = jaxinv.sweep(
+        pool,
+        scenarios=random_table(1100, **COSTS_AND_TIMES),
+        set={"pipeline_holding": [True, False]},
+        plans=True,
+    )
+    assert (swept.method, len(tables), run_alone) == ("lagrangian", 2, [])
+    assert swept.scenarios["cost"].nunique() > 2100
+    assert_as_alone(pool, swept, step=67)
+
+
+def test_rates_lead_times_roles_and_zeros(pool, run_alone):
+    grid = {"role": ["main", "regular"], "lateral_cost": [0, 80], "max_wait": ["6 h", np.inf]}
+    scale = {"rate": [0.5, 1], "lead_time": [0.9], "price": [0, 1]}
+    swept = jaxinv.sweep(pool, set=grid, scale=scale, plans=True)
+    assert run_alone == []
+    assert_as_alone(pool, swept)
+
+
+def test_a_table_that_is_too_short_grows(pool, monkeypatch, run_alone):
+    monkeypatch.setattr(batched, "first_table", lambda model, _: model.table(np.zeros(2)))
+    swept = jaxinv.sweep(pool, set={"max_wait": [0.002, 0.01, 0.5]}, plans=True)
+    assert run_alone == []
+    assert swept.plans.groupby(["scenario", "sku"])["stock"].sum().max() > 4
+    assert_as_alone(pool, swept)
+
+
+def test_bounds_and_plans_enclose_the_proven_optimum(pool, undisturbed):
+    for _, row in undisturbed.scenarios.iloc[::1500].iterrows():
+        optimum = jaxinv.solve(problem_of(pool, row), gap=0)
+        assert optimum.status == "optimal"
+        assert row["lower_bound"] <= optimum.cost <= row["cost"] * (1 + 1e-12)
+
+
+def test_new_values_and_counts_compile_nothing(pool, undisturbed):
+    jaxinv.sweep(pool, set={"max_wait": [0.2]})
+    traces = {name: program.traces for name, program in PROGRAMS.items()}
+    assert batched.ascend_all.traces > 0
+    jaxinv.sweep(pool, scenarios=random_table(77, **COSTS_AND_TIMES), scale={"rate": [0.7, 1.1]})
+    assert {name: program.traces for name, program in PROGRAMS.items()} == traces
+
+
+def test_infeasible_and_invalid_scenarios_are_rows(pool):
+    swept = jaxinv.sweep(
+        pool, set={"max_wait": [-1, 0, 0.3], "lateral_time": [3, 0.1]}, scale={"price": [1, 1e29]}
+    )
+    assert swept.counts == {"optimal": 0, "feasible": 1, "infeasible": 1, "invalid": 10}
+    assert "max_wait is 0" in swept.scenarios["reason"][6]
+    assert_as_alone(pool, swept)
+
+
+def test_a_method_of_the_host_goes_scenario_by_scenario(pool):
+    swept = jaxinv.sweep(pool, "auto", set={"max_wait": [0.2, 0.4]}, plans=True)
+    assert swept.counts["optimal"] == 2
+    assert_as_alone(pool, swept)
+
+
+@pytest.mark.parametrize(
+    ("example", "grid", "measure"),
+    [
+        ("layouts", {"joint_cost": [100, 450], "randomized": [False, True]}, "units"),
+        ("reallocation", {"reallocations": [1, -1]}, "backorders"),
+    ],
+)
+def test_models_without_a_table(configs, example, grid, measure):
+    problem = jaxinv.load(configs / example / "problem.toml")
+    swept = jaxinv.sweep(problem, set=grid, plans=True)
+    assert swept.method == "auto"
+    assert swept.scenarios[measure][0] > 0
+    assert_as_alone(problem, swept)
+
+
+def test_a_stress_test_is_one_batch(pool, run_alone):
+    plan = jaxinv.solve(pool, "lagrangian")
+    table = random_table(300, scale_rate=(0.5, 2), set_lead_time=(5, 30), **COSTS_AND_TIMES)
+    swept = jaxinv.sweep(pool, scenarios=table, plan=plan)
+    assert (swept.method, run_alone) == ("evaluate", [])
+    assert min(swept.counts["feasible"], swept.counts["infeasible"]) > 10
+    assert_as_alone(pool, swept, step=13, plan=plan)
+
+
+def test_a_stress_test_of_todays_stock_in_a_model_that_does_not_itemise(configs, run_alone):
+    problem = jaxinv.load(configs / "five-bases" / "problem.toml")
+    scale = {"rate": [0.5, 2], "lead_time": [1, 1.5], "stock": [1, 2], "max_wait": [1, 4]}
+    swept = jaxinv.sweep(problem, "evaluate", scale=scale)
+    assert run_alone == []
+    assert_as_alone(problem, swept)
