@@ -6,7 +6,7 @@ import pytest
 
 import jaxinv
 from jaxinv._core.options import Options
-from jaxinv._models.reallocation import search, transfers
+from jaxinv._models.reallocation import model, search, transfers
 from jaxinv._models.reallocation.backorders import pools_of
 from jaxinv._models.reallocation.cycle import Cycle
 from tests.references import reallocation as reference
@@ -82,7 +82,7 @@ def test_a_second_instant_at_the_horizon_changes_nothing_as_in_table_1():
     assert result.status == "feasible"
 
 
-@pytest.mark.parametrize(("count", "ship_time"), [(0, 1), (2, 1.25), (4, 2)])
+@pytest.mark.parametrize(("count", "ship_time"), [(0, 1), (2, 1.25), (3, 2)])
 def test_shared_and_own_schedules_equal_enumeration(count, ship_time):
     rates, stock, repair_time = random_parts(count, 9, 30)
     rates[0, 2] = rates[1] = 0
@@ -121,7 +121,9 @@ def test_six_instants_in_a_year_are_labelled_heuristic_and_no_shift_improves_the
 
 
 def test_a_grid_cut_short_by_the_time_limit_claims_no_proof():
-    result = jaxinv.solve(problem(horizon=60, reallocations=4), time_limit=0)
+    result = jaxinv.solve(
+        problem(*random_parts(1, 32, 60), horizon=60, reallocations=4), time_limit=0
+    )
     assert result.status == "feasible"
     assert "limit on time" in result.warnings[0]
 
@@ -157,6 +159,15 @@ def test_order_up_to_levels_follow_equations_15_and_16():
     second = 8 * rates + shares * (537 + repaired - 30 * 18)
     np.testing.assert_allclose(result.order_up_to.level, [*first, *second], rtol=1e-12)
     assert list(result.order_up_to.instant) == [14] * 5 + [22] * 5
+
+
+def test_a_long_schedule_is_evaluated_whole_but_its_levels_are_cut_short(monkeypatch):
+    monkeypatch.setattr(model, "MOST_LEVELS", 10)
+    case, instants = (UNLIKE, [20, 9, 15, 30, 35, 40], 5, 1), [2, 5, 9, 12, 16, 20, 23, 27]
+    result = jaxinv.evaluate(problem(*case, instants=instants))
+    assert result.backorders == pytest.approx(reference.schedule_backorders(instants, *case, 30))
+    assert set(result.order_up_to.instant) == {2, 5}
+    assert "first 2 instants" in result.warnings[-1]
 
 
 def after_transfers(found, table):

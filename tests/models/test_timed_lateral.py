@@ -177,7 +177,7 @@ def test_floors_hold_for_every_profile(seed):
     profiles = np.tile(reference.all_profiles(4, 12), (3, 1))
     parts = np.repeat(np.arange(3), len(profiles) // 3)
     actual = metric.figures_of(items, parts, profiles, centres)
-    floor = floors.floors_of(items, centres, 16, "metric").figures(parts, profiles)
+    floor = floors.floors_of(items, centres, 32, "metric").figures(parts, profiles)
     assert (floor.cost <= actual.cost + 1e-6).all() and (floor.wait <= actual.wait + 1e-9).all()
     assert (floor.direct >= actual.direct - 1e-9).all()
     assert (floor.in_window >= actual.in_window - 1e-9).all()

@@ -24,6 +24,7 @@ from jaxinv._models.reallocation.cycle import (
 
 # Below this mean, the normal law errs by more than 2% (Lau, Pan and Song, table A1).
 LEAST_NORMAL_MEAN = 4
+MOST_LEVELS = 10_000_000
 
 
 class Choice(NamedTuple):
@@ -139,13 +140,19 @@ class Reallocation(Model):
         if choice.own is not None:
             parts["own_instants"] = [schedule.tolist() for schedule in choice.own]
             parts["own_backorders"] = choice.own_backorders
+        listed = min(len(instants), max(MOST_LEVELS // self.rate.size, 1))
         details = {
             "instants": instants.tolist(),
             "backorders": backorders,
-            "order_up_to": tables.order_up_to_table(network, cycle, pools, instants),
+            "order_up_to": tables.order_up_to_table(network, cycle, pools, instants, listed),
             "parts": pd.DataFrame(parts),
         }
         notes = [*choice.notes, *self._thin_demand(instants)]
+        if listed < len(instants):
+            notes.append(
+                f"order_up_to lists only the first {listed:,} instants, to keep within "
+                f"{MOST_LEVELS:,} rows. Plan fewer parts at a time to see them all."
+            )
         if periodic is not None:
             details |= self._periodic_details(periodic)
             notes += self._cheaper_periodic(details, objective)

@@ -24,9 +24,11 @@ def location_backorders(
     return np.pad(opening + later[:, None] * transfers.safety_shares(rate), ((0, 0), (1, 0)))
 
 
-def order_up_to_table(network: Network, cycle: Cycle, pools: Pools, instants: Ints) -> pd.DataFrame:
-    """A row for each part, instant and base, for the stock that is expected at that instant."""
-    schedule = cycle.closed(instants)
+def order_up_to_table(
+    network: Network, cycle: Cycle, pools: Pools, instants: Ints, listed: int
+) -> pd.DataFrame:
+    """A row for each part, base and of the first `listed` instants, for the stock expected."""
+    schedule = cycle.closed(instants)[: listed + 1]
     net_stock = map_chunks(
         expected_net_stock, pools, schedule, cycle.ship_time, row_bytes=pools.opening[0].nbytes
     )

@@ -1,12 +1,14 @@
-"""The impeller's enumeration, without pruning: every profile that the paper's search visits."""
+"""The impeller's enumeration: every profile evaluated on both sides, and then the search."""
 
 from pathlib import Path
 
 import numpy as np
 
 import jaxinv
+from jaxinv._core.options import Options
 from jaxinv._models.timed_lateral import metric
-from jaxinv._models.timed_lateral.system import read_centres, read_items
+from jaxinv._models.timed_lateral.search import Search
+from jaxinv._models.timed_lateral.system import read_centres, read_items, read_targets
 from jaxinv._problem.problem import network_of
 from scripts.benchmarks.harness import Case, Rival
 from scripts.benchmarks.rivals import timed_lateral as rivals
@@ -21,12 +23,8 @@ LOOPED = slice(None, None, 97)
 def cases():
     profiles = all_profiles(4, MOST_UNITS)
     profiles = profiles[profiles.sum(axis=1) >= FEWEST_UNITS]
-    yield _case("timed-lateral enumeration", jaxinv.load(IMPELLER), profiles)
-
-
-def _case(name, problem, profiles):
-    network = network_of(problem)
-    items, centres = read_items(network), read_centres(network)
+    network = network_of(jaxinv.load(IMPELLER))
+    items, centres, targets = read_items(network), read_centres(network), read_targets(network)
     asks = np.where(centres.asks.any(axis=2), centres.asks.argmax(axis=2), -1).T.copy()
     costs = items.holding_cost[0], items.pipeline_cost[0]
     system = (
@@ -37,8 +35,8 @@ def _case(name, problem, profiles):
         (items.lead_time[0], network.settings["window"], *costs),
     )
     parts = np.zeros(len(profiles), int)
-    return Case(
-        name,
+    yield Case(
+        "timed-lateral enumeration",
         f"{len(profiles):,} profiles of the impeller, 3 centres",
         lambda: tuple(metric.figures_of(items, parts, profiles, centres)[:3]),
         {
@@ -47,4 +45,16 @@ def _case(name, problem, profiles):
         },
         rtol=1e-7,
         atol=1e-8,
+    )
+
+    def cheapest_of_all():
+        cost, direct, in_window = rivals.with_numba(profiles, *system)
+        met = (direct >= targets.min_direct) & (in_window >= targets.min_in_window)
+        return profiles[np.where(met, cost, np.inf).argmin()]
+
+    yield Case(
+        "timed-lateral search",
+        "the impeller's optimum; jaxinv prunes and the rival, like the paper, does not",
+        lambda: Search(items, centres, targets, "metric", Options()).finish()[0][0],
+        {"numba": Rival(cheapest_of_all, 1)},
     )

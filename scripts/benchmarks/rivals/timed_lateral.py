@@ -40,13 +40,15 @@ def _evaluator(compiled, loop):
         lead_time, window, holding_cost, pipeline_cost = scalars
         centres, demand = range(len(rate)), rate.sum()
         figures = np.empty((3, len(profiles)))
-        blocks = min(64, len(profiles))
-        for block in loop(blocks):
+        runs = 128
+        for task in loop(runs):
+            # Runs of neighbouring rows, dealt out so that each thread gets easy and hard ones.
+            run = task * 37 % runs
             work = np.zeros((8, len(rate)))
             adjusted, fill, timely = work[0], work[1], work[2]
             received, requests, change = work[3], work[4], work[5]
             steps, goals = work[6], work[7]
-            for row in range(block, len(profiles), blocks):
+            for row in range(run * len(profiles) // runs, (run + 1) * len(profiles) // runs):
                 held = on_hand(profiles[row, 0], demand * lead_time)
                 delay = (held - profiles[row, 0]) / demand + lead_time
                 for at in centres:
