@@ -10,9 +10,11 @@ from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.local_search import improve, nearest, promising_neighbours, reach_of
 from jaxinv._solvers.neighbours import neighbours
 from jaxinv._solvers.portfolio import Columns
+from jaxinv._solvers.separable import separated
 
 _DIVE_POLICIES = 2000
 _MOST_ROUNDS = 3
+_TRIALS_PER_POLICY = 2  # of shared stock, for each policy that the integer solver may get
 
 
 class Effort(NamedTuple):
@@ -66,6 +68,7 @@ def search_nearby(search: DualSearch, effort: Effort, gap: float, options: Optio
     search.offer(
         improve(portfolio, master.dive(best, core, search.targets, reach), pool, multipliers)
     )
+    separable = separated(search)
     for round_number in range(_MOST_ROUNDS):
         if search.is_within(gap) or options.out_of_time():
             return
@@ -73,7 +76,10 @@ def search_nearby(search: DualSearch, effort: Effort, gap: float, options: Optio
         if round_number == 1:
             offered = Columns.join([core.take(slice(effort.nearby)), best.take(departures().part)])
             _choose(search, offered, gap, effort.nearby_nodes, options)
-        _by_location(search, effort, gap, options)
+        if separable is None:
+            _by_location(search, effort, gap, options)
+        elif round_number == 0 or search.cost < cost:
+            separable.improve(_TRIALS_PER_POLICY * effort.nearby, gap, options)
         offered = Columns.join([pool, around(departures())])
         search.offer(improve(portfolio, search.plan, offered, multipliers))
         if round_number and search.cost == cost:

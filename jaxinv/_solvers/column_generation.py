@@ -52,7 +52,7 @@ def relax(search: DualSearch, options: Options, gap: float | None = None) -> Mix
         progress.report("Pricing policies", round_number)
         plan, value = search.on_menu(search.multipliers)
         mixture, trial, width = _best_in_box(search, plan, box)
-        promised = search.on_menu(trial)[1] - value
+        trial, promised = _stretched(search, trial, box / width, value)
         tolerance = _TOLERANCE if search.pricing_is_exact else _HEURISTIC_TOLERANCE
         if options.out_of_time() or (gap is not None and search.is_within(gap)):
             break
@@ -70,6 +70,20 @@ def relax(search: DualSearch, options: Options, gap: float | None = None) -> Mix
     if not search.pricing_is_exact:
         search.price(search.multipliers, prove=True)
     return mixture
+
+
+def _stretched(
+    search: DualSearch, trial: Floats, most: float, value: float
+) -> tuple[Floats, float]:
+    """A step that the master had no room for in full, doubled while the menu promises more."""
+    promised = search.on_menu(trial)[1] - value
+    for _ in range(int(np.log2(most))):
+        further = np.maximum(2 * trial - search.multipliers, 0)
+        more = search.on_menu(further)[1] - value
+        if more <= promised:
+            break
+        trial, promised = further, more
+    return trial, promised
 
 
 def _best_in_box(search: DualSearch, plan: Columns, box: float) -> tuple[Mixture, Floats, float]:

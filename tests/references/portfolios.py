@@ -13,6 +13,7 @@ def least_cost(tables, limits):
             for row in np.flatnonzero((waits <= limits).all(axis=1))
             if not ((costs < costs[row]) & (waits <= waits[row]).all(axis=1)).any()
         ]
+        assert len(cost) * len(useful) < 2e7, "too many plans for brute force"
         cost = (cost[:, None] + costs[useful]).ravel()
         wait = (wait[:, None] + waits[useful]).reshape(len(cost), -1)
         feasible = (wait <= limits).all(axis=1)
