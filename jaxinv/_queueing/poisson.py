@@ -2,7 +2,7 @@
 
 Every function works element by element and broadcasts; counts and stock levels are whole numbers.
 Results keep their relative accuracy in both tails and at large means: probabilities come from the
-saddle-point form (Loader, 2000), and a tail is summed outwards from the stock level.
+saddle-point form, and a tail is summed outwards from the stock level.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The exact best critical levels, without enumerating them.
 
-At a given stock, rationing is admission control of a loss system (Miller, 1969). Let `worth` be the
+At a given stock, rationing is admission control of a loss system. Let `worth` be the
 cost of giving out a unit when k are in resupply, per lead time. With `budget` the cost rate,
 
     budget = sum over groups of min(fine, load * worth[k])  -  k * worth[k - 1],
