@@ -14,8 +14,9 @@ from jaxinv._reports.decision import Fact
 from jaxinv._reports.formats import Formats, heading
 from jaxinv._reports.page import Plot, listing_of, render
 from jaxinv._reports.plots import ACCENT, MAIN, MOST_LINES, drawing, legend, legend_name
-from jaxinv._reports.tables import is_numeric
+from jaxinv._reports.tables import is_numeric, left_out
 
+_MOST_LISTED = 10_000  # so that a sweep's memory hardly grows with its size
 _MOST_PLOTS = 8
 _MOST_POINTS = 100
 _MOST_CATEGORIES = 20
@@ -28,11 +29,12 @@ def sweep_page(
     formats, varied = Formats(time_unit), varied_columns(table)
     costed = table[table["cost"].notna()]
     plots = [_sweep_plot(costed, name, varied, formats) for name in varied[:_MOST_PLOTS]]
+    note = left_out(len(table), _MOST_LISTED, "scenarios")
     return render(
         "Scenario sweep",
         f"Model {model}; varies {', '.join(map(heading, varied)).lower() or 'nothing'}",
         table_facts(table, "scenario", formats),
-        [*plots, listing_of("The scenarios", table, formats)],
+        [*plots, listing_of("The scenarios", table.head(_MOST_LISTED), formats, note)],
         warnings,
     )
 

@@ -160,8 +160,11 @@ def _run(
         take_all(run(chunks.lone_chunks(done)))
 
     finished.sort(key=lambda piece: piece.rows["scenario"].to_numpy().min())
-    rows = stacked([piece.rows for piece in finished]).sort_by("scenario")
+    warnings = distinct_warnings(piece.warnings for piece in finished)
+    rows = stacked([piece.rows for piece in finished])
+    finished.clear()
+    rows = rows.sort_by("scenario")
     outcomes = sorted(rows.column_names[1:], key=lambda name: name == "reason")
     columns = {"scenario": rows["scenario"], **job.scenarios.columns(np.arange(len(done)))}
     table = pa.table(columns | {name: rows[name] for name in outcomes})
-    return table, distinct_warnings(piece.warnings for piece in finished)
+    return table, warnings
