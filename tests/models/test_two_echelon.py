@@ -5,7 +5,7 @@ from scipy import stats
 
 import jaxinv
 from jaxinv import _models
-from jaxinv._models.two_echelon import exact
+from jaxinv._models.two_echelon import ladders
 from jaxinv._problem.problem import network_of
 from tests.references import two_echelon as reference
 from tests.references.portfolios import check_seam, least_cost
@@ -148,10 +148,28 @@ def test_against_brute_force(seed, evaluation):
         assert (result.lower_bound or 0) - 1e-9 <= optimum <= result.cost + 1e-9
 
 
+@pytest.mark.parametrize("evaluation", ["exact", "graves"])
+def test_pricing_of_a_fast_mover_against_every_depot_stock(evaluation):
+    """Here pricing skips low depot stocks, and starts its walks above zero."""
+    rates, multipliers = np.array([60.0, 90.0]), np.array([1200.0, 90.0])
+    model = _models.build(network_of(two_bases([rates], evaluation=evaluation)))
+    least = np.inf
+    for depot_stock in range(200):
+        value = reference.shelf(reference.poisson_law(150), depot_stock)[1]
+        for rate, multiplier in zip(rates, multipliers, strict=True):
+            owed = reference.backorder_law(150, depot_stock)
+            law = reference.base_law(evaluation, owed, rate / 150, rate * 0.1)
+            left = np.arange(140)[:, None] - np.arange(len(law))
+            value += (np.maximum(left, -left * multiplier / rate) @ law).min()
+        least = min(least, value)
+    best, floor = model.price(multipliers, model.plan(model.start), prove=True)
+    assert (best.value(multipliers)[0], floor[0]) == pytest.approx((least, least), rel=1e-9)
+
+
 def test_tables_give_the_same_when_memory_is_short(monkeypatch):
     network = network_of(random_problem(1, "exact"))
     policies, costs, _ = reference.all_policies(network, "exact", 0, 8)
-    monkeypatch.setattr(exact, "_MOST_KEPT", 100)
+    monkeypatch.setattr(ladders, "_MOST_KEPT", 100)
     columns = _models.build(network).columns(np.zeros(len(policies), int), policies)
     np.testing.assert_allclose(columns.cost, costs, 1e-9)
 

@@ -90,7 +90,6 @@ def _add_states(
 @program
 def _refused(batch: tuple[Array, Array]) -> Array:
     policies, loads = batch
-
     short = (policies[:, 0] <= _SHORT_SHELF) & (_highest(policies[:, 1:]) <= _BLOCK)
 
     def given_to(shares: Callable[..., Array]) -> Callable[[], Array]:

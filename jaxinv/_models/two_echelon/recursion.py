@@ -11,7 +11,7 @@ of interest are never needed: `rest`, the own pipeline at a stock of `levels`, s
 Arrays are [row, base, part]. The exact evaluation of `timed-lateral` uses `window_ladders` too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -19,9 +19,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxinv._core.types import Ints
 from jaxinv._models.two_echelon.pipelines import Pipelines
 from jaxinv._queueing.poisson import Shelf, poisson_pmf
+from jaxinv._runtime.chunks import buckets
 from jaxinv._runtime.programs import program
+
+FEWEST_LEVELS = 8
 
 Pass = tuple[Array, Array]  # V(s), and P(depot pipeline = s - 1)
 
@@ -80,6 +84,18 @@ def _least(rows: Array) -> Array:
         half = (len(rows) + 1) // 2
         rows = jnp.minimum(rows[:half], rows[-half:])
     return rows[0]
+
+
+def in_buckets(
+    highest: Ints, steps: Ints, least: int = FEWEST_LEVELS
+) -> Iterator[tuple[int, Ints]]:
+    """Parts by their highest stock, so sorted that passes of like length share a chunk."""
+    for levels, rows in buckets(highest, least):
+        yield levels, rows[np.argsort(steps[rows], kind="stable")]
+
+
+def row_bytes(pipelines: Pipelines, levels: int) -> int:
+    return 32 * pipelines.own.shape[1] * (levels + 2)
 
 
 def _own_law(pipelines: Pipelines, rest: Shelf, levels: int) -> Array:
