@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxinv._models.pooling.approximate import SWEEPS_PER_TRY, batch_last_shares, pool_of
+from jaxinv._models.pooling.approximate import SWEEPS_PER_TRY, approximate_shares, pool_of
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._queueing import chain, erlang, poisson
 from jaxinv._runtime.chunks import round_up
@@ -50,24 +50,26 @@ def exact_pooling_shares(
     result is [..., L, A + 2]: own stock, each of the A places in the asking order, emergency.
     `asks` and `max_stock` fix the shapes, so they cannot be traced. Above `max_stock`, NaN.
     """
-    stock, load, shape = _batch_last(stock, load)
-    too_high = (stock > max_stock).any(axis=0)
-    stock = jnp.minimum(stock, max_stock)
+    stock, load, shape = _flat(stock, load)
+    too_high = (stock > max_stock).any(axis=1)
+    stock, load = jnp.minimum(stock, max_stock).T, load.T
     phases = round_up((max_stock + 1) ** (len(asks) - 1))
     leader, routes = jnp.zeros(stock.shape[1], int), jnp.asarray(routes_of(asks))
     levels = chain.chain_shares(stock, load, leader, routes, phases, max_stock + 1)
     shares = jnp.take_along_axis(levels, stock[0].astype(int)[None, None, None], axis=0)[0]
-    return _batch_first(jnp.where(too_high, np.nan, shares), shape)
+    return jnp.where(too_high, np.nan, shares).transpose(2, 0, 1).reshape(*shape, -1)
 
 
 def approximate_pooling_shares(
     stock: ArrayLike, load: ArrayLike, asks: Sequence[Sequence[int]]
 ) -> Array:
     """The same by Kranenburg's algorithms 6.1 and 6.2; NaN where they do not converge."""
-    stock, load, shape = _batch_last(stock, load)
+    stock, load, shape = _flat(stock, load)
     routes, sweeps = jnp.asarray(routes_of(asks)), jnp.asarray(SWEEPS_PER_TRY[-1])
-    shares, converged = batch_last_shares(stock, load, routes, sweeps, pool_of(asks))
-    return _batch_first(jnp.where(converged, shares, np.nan), shape)
+    shares, converged = approximate_shares.function(
+        (stock, load), routes, sweeps, pool=pool_of(asks)
+    )
+    return jnp.where(converged[:, None, None], shares, np.nan).reshape(*shape, -1)
 
 
 def _floats(*values: ArrayLike) -> list[Array]:
@@ -75,11 +77,7 @@ def _floats(*values: ArrayLike) -> list[Array]:
     return jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values))
 
 
-def _batch_last(stock: ArrayLike, load: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
+def _flat(stock: ArrayLike, load: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
     stock, load = _floats(stock, load)
     shape = stock.shape
-    return stock.reshape(-1, shape[-1]).T, load.reshape(-1, shape[-1]).T, shape
-
-
-def _batch_first(shares: Array, shape: tuple[int, ...]) -> Array:
-    return shares.transpose(2, 0, 1).reshape(*shape, shares.shape[1])
+    return stock.reshape(-1, shape[-1]), load.reshape(-1, shape[-1]), shape

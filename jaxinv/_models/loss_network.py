@@ -10,7 +10,13 @@ from jax import Array
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import account, pipeline_credit, terms_of
+from jaxinv._models.loss_terms import (
+    account,
+    over_locations,
+    pipeline_credit,
+    shipping_of,
+    terms_of,
+)
 from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description, Itemised, MultiItemModel
 from jaxinv._models.stock_table import Affordable, StockTable
 from jaxinv._queueing.erlang import cheapest_stock
@@ -72,13 +78,13 @@ class LossNetwork(MultiItemModel):
         return StockTable(self, holding_cost, credit, first_total, listed, affordable)
 
     def cost_and_wait(self, parts: Ints, stock: Ints) -> tuple[Floats, Floats]:
-        shares = self.shares(parts, stock).transpose(1, 2, 0)
-        costs, wait = account(self.terms.of(parts), stock.T, shares)
-        return sum(costs.values(), np.zeros(len(parts))), wait.T
+        shipping = shipping_of(self.terms, self.shares(parts, stock))
+        costs, wait = account(self.terms.of(parts), stock, shipping)
+        return over_locations(sum(costs.values())), wait
 
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         cost, wait = np.full(len(parts), np.inf), np.zeros((len(parts), len(self.limits)))
-        allowed = np.flatnonzero(policies.min(axis=1, initial=0) >= 0)
+        allowed = np.flatnonzero(~(policies < 0).any(axis=1))
         if len(allowed):
             rows = slice(None) if len(allowed) == len(parts) else allowed
             cost[rows], wait[rows] = self.cost_and_wait(parts[rows], policies[rows])
@@ -96,14 +102,13 @@ class LossNetwork(MultiItemModel):
         return self.stock_table.deepened(ceiling)
 
     def itemised(self, parts: Ints, policies: Ints) -> Itemised:
-        terms, shares = self.terms.of(parts), self.shares(parts, policies).transpose(1, 2, 0)
-        no_laterals = terms._replace(lateral_time=0 * terms.lateral_time)
-        no_emergencies = terms._replace(parts=terms.parts._replace(emergency_time=0))
-        costs, emergency_wait = account(no_laterals, policies.T, shares)
-        waits = {"emergency_time": emergency_wait.T}
+        terms = self.terms.of(parts)
+        shipping = shipping_of(terms, self.shares(parts, policies))
+        costs, emergency_wait = account(terms, policies, shipping._replace(lateral_time=0))
+        waits = {"emergency_time": emergency_wait}
         if "lateral" in costs:
-            waits["lateral_time"] = account(no_emergencies, policies.T, shares)[1].T
-        return Itemised({f"{name}_cost": cost for name, cost in costs.items()}, waits)
+            waits["lateral_time"] = account(terms, policies, shipping._replace(emergency=0))[1]
+        return Itemised({f"{name}_cost": over_locations(costs[name]) for name in costs}, waits)
 
     def policies_of(self, plan: Plan) -> Ints:
         return plan.stock.astype(int)
@@ -116,7 +121,7 @@ class LossNetwork(MultiItemModel):
     def describe(self, policies: Ints) -> Description:
         parts = np.arange(len(policies))
         shares = self.shares(parts, policies)
-        costs, _ = account(self.terms.of(parts), policies.T, shares.transpose(1, 2, 0))
+        costs, _ = account(self.terms, policies, shipping_of(self.terms, shares))
         totals = {name: float(cost.sum()) for name, cost in costs.items()}
         columns = {"stock": policies, "fill_rate": shares[..., 0]}
         if self.network.model == "pooling":

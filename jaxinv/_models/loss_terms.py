@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinv._core.network import Network
-from jaxinv._core.types import Floats, Ints
-from jaxinv._queueing.short_axes import total
+from jaxinv._core.types import Floats
 
 AnyArray = Any  # the arithmetic here runs on NumPy and on JAX arrays alike
 
@@ -27,9 +26,18 @@ class Terms(NamedTuple):
     lateral_time: AnyArray  # [L, A]
     group_location: AnyArray  # [G]
 
-    def of(self, parts: Ints) -> "Terms":
-        """The terms of these parts, batch last, as `account` takes them."""
-        return self._replace(parts=PartTerms(*(column[parts].T for column in self.parts)))
+    def of(self, parts: AnyArray) -> "Terms":
+        """The terms of these parts only."""
+        columns = (column.take(parts, axis=0, mode="clip") for column in self.parts)
+        return self._replace(parts=PartTerms(*columns))
+
+
+class Shipping(NamedTuple):
+    """Per demand at each location, [N, L]."""
+
+    emergency: AnyArray  # the share shipped by emergency
+    lateral_cost: AnyArray  # the mean cost of lateral shipments
+    lateral_time: AnyArray
 
 
 def terms_of(network: Network) -> Terms:
@@ -57,25 +65,38 @@ def terms_of(network: Network) -> Terms:
     )
 
 
-def account(
-    terms: Terms, stock: AnyArray, shares: AnyArray
-) -> tuple[dict[str, AnyArray], AnyArray]:
-    """Costs by name, each [N], and each group's wait, [G, N].
+def shipping_of(terms: Terms, shares: AnyArray) -> Shipping:
+    """`shares` is [N, L, A + 2]: from own stock, from each location asked, and by emergency."""
+    einsum = shares.__array_namespace__().einsum
+    return Shipping(
+        shares[..., -1],
+        einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_cost),
+        einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_time),
+    )
 
-    The batch is the last axis of the part terms, of `stock` [L, N] and of `shares` [L, A + 2, N].
+
+def account(
+    terms: Terms, stock: AnyArray, shipping: Shipping
+) -> tuple[dict[str, AnyArray], AnyArray]:
+    """Costs by name and location, each [N, L], and each group's wait, [N, G].
+
+    `terms` has a row for each of the N policies.
     """
-    parts, emergency = terms.parts, shares[:, -1]
-    lost_rate = _sum(parts.rate * emergency)
+    parts = terms.parts
+    lost_rate = parts.rate * shipping.emergency
     # By Little's law, the pipeline holds a lead time's worth of the demand met from stock.
-    held = _sum(stock) - parts.unheld_time * _sum(parts.rate * _sum(shares[:, :-1].swapaxes(0, 1)))
-    costs = {"holding": parts.holding_cost * held}
-    wait = emergency * parts.emergency_time
+    held = stock - parts.unheld_time[:, None] * (parts.rate - lost_rate)
+    costs = {"holding": parts.holding_cost[:, None] * held}
     if terms.lateral_cost.shape[1]:
-        lateral = shares[:, 1:-1].swapaxes(0, 1)
-        costs["lateral"] = _sum(parts.rate * _sum(lateral * terms.lateral_cost.T[..., None]))
-        wait = wait + _sum(lateral * terms.lateral_time.T[..., None])
-    costs["emergency"] = parts.emergency_cost * lost_rate
-    return costs, parts.weight * wait[terms.group_location]
+        costs["lateral"] = parts.rate * shipping.lateral_cost
+    costs["emergency"] = parts.emergency_cost[:, None] * lost_rate
+    wait = shipping.lateral_time + shipping.emergency * parts.emergency_time[:, None]
+    return costs, parts.weight * wait.take(terms.group_location, axis=1, mode="clip")
+
+
+def over_locations(costs: AnyArray) -> AnyArray:
+    """The sum along a short last axis, which a product with ones takes several times faster."""
+    return costs @ np.ones(costs.shape[1])
 
 
 def shortage_prices(terms: Terms, multipliers: Floats) -> tuple[Floats, Floats]:
@@ -96,7 +117,3 @@ def shortage_prices(terms: Terms, multipliers: Floats) -> tuple[Floats, Floats]:
 def pipeline_credit(terms: Terms) -> Floats:
     """The most holding cost, [P], that leaving the pipeline uncharged can save."""
     return terms.parts.holding_cost * terms.parts.unheld_time * terms.parts.rate.sum(axis=1)
-
-
-def _sum(terms: AnyArray) -> AnyArray:
-    return terms.sum(axis=0) if isinstance(terms, np.ndarray) else total(terms)

@@ -26,6 +26,10 @@ def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Pla
         given = plan_of(table, sku, sites, faults, empty=everywhere)
         levels, found = given.critical_levels, given.found
         stock = stock if "stock" in inputs.overrides else given.stock
+    if "found" in inputs.overrides or (found is None and "found" in inputs.defaults):
+        found = np.full(stock.shape, inputs.overrides.get("found", inputs.defaults.get("found")))
+    if found is not None:
+        found = np.floor(inputs.scaled("found", found.astype(float), faults) + 0.5).astype(np.int64)
     stock = inputs.scaled("stock", stock, faults)
     if not inputs.schema.fractional_stock:
         stock = np.floor(stock + 0.5)

@@ -37,13 +37,14 @@ def chain_shares(
     leads = jnp.arange(locations)[:, None] == leader
     load = jnp.where(leads, jnp.maximum(load, _TRACE_OF_LOAD), load)
     own, climb = _level_matrices(jnp.where(leads, 1, stock + 1), load, leads, routes, phases)
+    halves = own[..., :batch], own[..., batch:]
     is_rate = (jnp.arange(own.shape[1]) < phases)[:, None]
 
     def censor(level: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         below, scale, answers = carry
         # A step down comes back at some phase, having spent time that counts towards the shares.
-        returns = level * below
-        matrix = own * jnp.tile(jnp.where(is_rate, 1, scale), 2) + jnp.tile(returns, 2)
+        weight = jnp.where(is_rate, 1, scale)
+        matrix = jnp.concatenate([half * weight + level * below for half in halves], axis=-1)
         matrix = _eliminate(matrix, climb)
         passage, top = matrix[..., :batch], matrix[0, phases:, batch:]
         # Times grow like a factorial, so they are rescaled at each level.

@@ -1,5 +1,7 @@
 """The Erlang loss system: one stock point whose unmet demand goes elsewhere."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Real
@@ -17,11 +19,9 @@ def erlang_shares(
     share is ever found by subtraction. It takes of the order of sqrt(load) steps at any stock.
     """
     stock, load = jnp.broadcast_arrays(jnp.asarray(stock, float), load)
-    spread = jnp.sqrt(load)
-    # Above this stock the loss is below the smallest float.
-    last = jnp.minimum(stock, jnp.ceil(load + 40 * spread + 400))
+    last = jnp.minimum(stock, ample_stock(load))
     # Starting this far down leaves an error below exp(-50), as each step damps it by s / load.
-    first = jnp.maximum(jnp.floor(jnp.minimum(stock, load) - 10 * spread), 0)
+    first = jnp.maximum(jnp.floor(jnp.minimum(stock, load) - 10 * jnp.sqrt(load)), 0)
 
     def advance(block: Array, shares: Array) -> Array:
         met, lost = shares.real, shares.imag
@@ -44,6 +44,32 @@ def erlang_loss(
 ) -> Float[Array, "*batch"]:
     """The share of Poisson demand that finds no stock. `load` is demand per lead time."""
     return erlang_shares(stock, load)[1]
+
+
+def ample_stock(load: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """A stock above which the loss is below the smallest float."""
+    return jnp.ceil(load + 40 * jnp.sqrt(load) + 400)
+
+
+def loss_at(stock: Float[Array, "*batch"]) -> Callable[[Array], Array]:
+    """The loss as a function of the load, for small stocks at which it is needed many times.
+
+    It is the bare recursion, so its work grows with the largest stock.
+    """
+    blocks = jnp.ceil(jnp.max(stock, initial=0) / _UNROLL).astype(int)
+
+    def loss(load: Array) -> Array:
+        def advance(block: Array | int, lost: Array) -> Array:
+            whole = jnp.ones_like(lost)
+            for offset in range(1, _UNROLL + 1):
+                level = block * _UNROLL + offset
+                lost = jnp.where(level <= stock, load * lost, lost)
+                whole = jnp.where(level <= stock, level * whole + lost, whole)
+            return lost / whole
+
+        return jax.lax.fori_loop(1, blocks, advance, advance(0, jnp.ones_like(load)))
+
+    return loss
 
 
 def erlang_losses(load: Float[Array, "*batch"], levels: int) -> Float[Array, "levels *batch"]:

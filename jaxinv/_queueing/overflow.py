@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxinv._queueing.erlang import erlang_loss, erlang_shares
+from jaxinv._queueing.erlang import ample_stock, loss_at
 from jaxinv._queueing.fixed_point import fixed_point
 from jaxinv._queueing.short_axes import pick, total
 
@@ -25,71 +25,118 @@ class Pool(NamedTuple):
     leans_on: tuple[int, ...]  # each regular's main, or the number of mains for nobody
 
 
-class Shares(NamedTuple):
-    own: Float[Array, "locations batch"]
-    lateral: Float[Array, "locations asked batch"]  # by place in the location's asking order
-    emergency: Float[Array, "locations batch"]
+class PoolShares(NamedTuple):
+    """Who meets each location's demand, in factors: spelt out, it is locations times mains."""
+
+    pool: Pool
+    lost: Float[Array, "batch locations"]  # not met from the location's own shelf
+    emergency: Float[Array, "batch locations"]
+    # Of the demand that reaches a main: the share that it meets, then each main that it asks.
+    from_mains: Float[Array, "mains mains batch"]
     converged: Bool[Array, " batch"]
+
+    def lateral_mean(self, values: Float[Array, "locations asked"]) -> Array:
+        """The sum over each location's asking order of share times value, [batch, locations]."""
+        # One small product for each main, over the locations whose demand comes to it first.
+        count, home = len(self.pool.mains), _home(self.pool)
+        sources, exists = self._sources(values.shape[1])
+        seat = np.array([np.count_nonzero(home[:j] == main) for j, main in enumerate(home)])
+        seats = np.broadcast_to(seat[:, None], values.shape)
+        weights = jnp.zeros((count, seat.max() + 1, count))
+        index = sources[exists] // count, seats[exists], sources[exists] % count
+        means = weights.at[index].set(values[exists]) @ self.from_mains
+        return self._passed_on() * (means[np.minimum(home, count - 1), seat].T * (home < count))
+
+    def spelt_out(self, asked: int) -> Float[Array, "batch locations asked+2"]:
+        sources, exists = self._sources(asked)
+        lateral = self.from_mains.reshape(-1, len(self.lost)).T[:, sources] * exists
+        lateral *= self._passed_on()[..., None]
+        return jnp.concatenate([1 - self.lost[..., None], lateral, self.emergency[..., None]], 2)
+
+    def _passed_on(self) -> Array:
+        return jnp.where(_is_main(self.pool), 1, self.lost)
+
+    def _sources(self, asked: int) -> tuple[np.ndarray, np.ndarray]:
+        """Where each place of each asking order stands in `from_mains`, and if there is one."""
+        count, home = len(self.pool.mains), _home(self.pool)[:, None]
+        place = np.arange(asked) + _is_main(self.pool)[:, None]
+        exists = (home < count) & (place < count)
+        return np.where(exists, home * count + place, 0), exists
 
 
 def pool_shares(
-    stock: Float[Array, "locations batch"],
-    load: Float[Array, "locations batch"],
+    stock: Float[Array, "batch locations"],
+    load: Float[Array, "batch locations"],
     pool: Pool,
     most_sweeps: Int[Array, ""],
-) -> Shares:
-    """Kranenburg's algorithms 6.1 and 6.2.
+) -> PoolShares:
+    """Kranenburg's algorithm 6.1: what a regular cannot meet is more Poisson demand at its main."""
+    is_main = _is_main(pool)
+    at_home = (np.arange(len(pool.mains))[:, None] == _home(pool)).astype(float)
+    # A main counts as empty here, so that all its demand is offered to the pool.
+    unmet = loss_at(jnp.where(is_main, 0, jnp.minimum(stock, ample_stock(load.max()))))(load)
+    main_stock = (at_home * is_main) @ stock.T
+    lost, pool_lost, from_mains, converged = _mains_shares(
+        main_stock, at_home @ (unmet * load).T, pool, most_sweeps
+    )
+    return PoolShares(
+        pool,
+        jnp.where(is_main, lost.T @ at_home, unmet),
+        unmet * jnp.where(at_home.any(axis=0), pool_lost[:, None], 1),
+        from_mains,
+        converged,
+    )
+
+
+def _mains_shares(
+    stock: Array, offered: Array, pool: Pool, most_sweeps: Array
+) -> tuple[Array, ...]:
+    """Kranenburg's algorithm 6.2, with the batch as the last axis.
 
     A main is empty whenever the whole pool is, so its loss is held at or above the pool's. Without
-    that, algorithm 6.2 can give a negative lateral share.
+    that, the algorithm can give a negative lateral share.
     """
-    mains, regulars, count = np.array(pool.mains), np.array(pool.regulars, int), len(pool.mains)
-    leaning = np.array(pool.leans_on, int) == np.arange(count)[:, None]
-    regular_load, main_stock = pick(load, regulars), pick(stock, mains)
-    regular_met, regular_lost = erlang_shares(pick(stock, regulars), regular_load)
-    offered = pick(load, mains) + leaning.astype(float) @ (regular_lost * regular_load)
-    pool_stock = total(main_stock)
-    pool_met, pool_lost = erlang_shares(pool_stock, total(offered))
-    holds_all = main_stock == pool_stock
+    stock = _capped(stock, offered)
+    pool_stock = total(stock)
+    pool_lost = loss_at(pool_stock)(total(offered))
+    # An empty main loses everything, and one that holds all stock is the pool: neither iterates.
+    ceiling = jnp.where(stock == pool_stock, pool_lost, 1)
+    iterated = (stock > 0) & (stock < pool_stock)
+    own_loss = loss_at(jnp.where(iterated, stock, 0))
 
-    def main_shares(demand: Array) -> tuple[Array, Array, Array]:
-        """Each main's shares met from its own shelf, not met from it, and met by other mains."""
-        met, lost = erlang_shares(main_stock, demand)
-        met = jnp.where(holds_all, pool_met, jnp.minimum(met, pool_met))
-        lost = jnp.where(holds_all, pool_lost, jnp.maximum(lost, pool_lost))
-        return met, lost, jnp.maximum(jnp.where(lost < 0.5, lost - pool_lost, pool_met - met), 0)
+    def lost_at(demand: Array) -> Array:
+        return jnp.clip(own_loss(demand), pool_lost, ceiling)
 
     def sweep(demand: Array) -> Array:
-        received = _received(pool, _requests(pool, *main_shares(demand)), offered)
-        # An empty main lends nothing, and one that holds all stock needs no iterating.
-        return jnp.where((main_stock == 0) | holds_all, offered, offered + received)
+        received = _received(pool, _requests(pool, lost_at(demand), pool_lost), offered)
+        return jnp.where(iterated, offered + received, offered)
 
     demand, converged = fixed_point(sweep, offered, most_sweeps)
-    met, lost, lateral = main_shares(demand)
-    asked = jnp.asarray(_requests(pool, met, lost, lateral)).reshape(count, count - 1, met.shape[1])
-    lent = asked * pick(met, np.array(pool.orders, int))
-
-    # Rows for demand that reaches a main from a regular, that arises at a main, and asks nobody.
-    from_mains = jnp.concatenate(
-        [
-            jnp.concatenate([met[:, None], lent], axis=1),
-            jnp.pad(lent, ((0, 1), (0, 1), (0, 0))),
-        ]
-    )
-    row = np.argsort([*pool.mains, *pool.regulars])
-    source = [*range(count, 2 * count), *(2 * k if k == count else k for k in pool.leans_on)]
-    source_row = np.array(source)[row]
-    passed_on = pick(jnp.concatenate([jnp.ones_like(met), regular_lost]), row)
-    return Shares(
-        own=pick(jnp.concatenate([met, regular_met]), row),
-        lateral=pick(from_mains, source_row) * passed_on[:, None],
-        emergency=passed_on * jnp.where((source_row < 2 * count)[:, None], pool_lost, 1),
-        converged=converged,
-    )
+    lost, (count, batch) = lost_at(demand), stock.shape
+    asked = jnp.asarray(_requests(pool, lost, pool_lost)).reshape(count, count - 1, batch)
+    lent = asked * (1 - pick(lost, np.array(pool.orders, int)))
+    return lost, pool_lost, jnp.concatenate([1 - lost[:, None], lent], axis=1), converged
 
 
-def _requests(pool: Pool, met: Array, lost: Array, lateral: Array) -> Array | list[list[Array]]:
+def _is_main(pool: Pool) -> np.ndarray:
+    return np.isin(np.arange(len(pool.mains) + len(pool.regulars)), pool.mains)
+
+
+def _home(pool: Pool) -> np.ndarray:
+    """The main at which each location's unmet demand arrives first."""
+    return np.array([*range(len(pool.mains)), *pool.leans_on])[
+        np.argsort(pool.mains + pool.regulars)
+    ]
+
+
+def _capped(stock: Array, load: Array) -> Array:
+    """Stock without the units that no float could tell from none, which would only take time."""
+    return jnp.minimum(stock, ample_stock(total(load)))
+
+
+def _requests(pool: Pool, lost: Array, pool_lost: Array) -> Array | list[list[Array]]:
     """The share of each main's demand that it puts to each main it asks (equation 6.6)."""
+    met, lateral = 1 - lost, lost - pool_lost
 
     def per_found(lateral: Array, found: Array) -> Array:
         return jnp.where(found > 0, lateral, 0) / jnp.where(found > 0, found, 1)
@@ -128,15 +175,17 @@ def _received(pool: Pool, requests: Array | list[list[Array]], offered: Array) -
 
 
 def overflow_shares(
-    stock: Float[Array, "locations batch"],
-    load: Float[Array, "locations batch"],
+    stock: Float[Array, "batch locations"],
+    load: Float[Array, "batch locations"],
     routes: Int[Array, "locations sources"],
     most_sweeps: Int[Array, ""],
-) -> Shares:
+) -> tuple[Float[Array, "batch locations sources+1"], Bool[Array, " batch"]]:
     """For any asking orders: the Erlang fixed point, with warehouses empty independently."""
+    stock, load = stock.T, load.T
+    loss = loss_at(_capped(stock, load))
 
     def lost_along_routes(demand: Array) -> Array:
-        lost = jnp.pad(erlang_loss(stock, demand), ((0, 1), (0, 0)), constant_values=1)
+        lost = jnp.pad(loss(demand), ((0, 1), (0, 0)), constant_values=1)
         return pick(lost, routes.T)
 
     def sweep(demand: Array) -> Array:
@@ -146,8 +195,7 @@ def overflow_shares(
     demand, converged = fixed_point(sweep, load, most_sweeps)
     lost = lost_along_routes(demand)
     reach = _reach(lost)
-    served = reach * (1 - lost)
-    return Shares(served[0], served[1:].swapaxes(0, 1), reach[-1] * lost[-1], converged)
+    return jnp.concatenate([reach * (1 - lost), reach[-1:] * lost[-1:]]).T, converged
 
 
 def _reach(lost: Array) -> Array:

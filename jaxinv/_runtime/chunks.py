@@ -67,10 +67,7 @@ def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **sta
     """
     leaves, structure = jax.tree.flatten(batch)
     count = len(leaves[0])
-    longest = round_up(max(chunk_bytes() // row_bytes, 1) + 1) // 2
-    # A short batch gets one of two shorter lengths, so each program has at most three shapes.
-    lengths = [max(longest // cut, min(longest, _SHORTEST_CHUNK)) for cut in (64, 8)]
-    length = next((rows for rows in lengths if count <= 2 * rows), longest)
+    length = _chunk_length(count, row_bytes)
     device = jax.default_device.value
 
     def run(start: int) -> Any:
@@ -78,18 +75,29 @@ def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **sta
         with jax.default_device(device):  # the caller's choice does not follow into a thread
             return to_host(program.launch(structure.unflatten(chunk), *shared, **static))
 
-    first = run(0)
     if count <= length:
-        return jax.tree.map(lambda piece: piece[:count], first)
-    outputs = jax.tree.map(lambda piece: np.empty((count, *piece.shape[1:]), piece.dtype), first)
+        return jax.tree.map(lambda piece: piece[:count], run(0))
+    starts = range(0, count, length)
+    # The opening chunks give the outputs' shapes. Two at once would compile a new program twice.
+    opening = in_parallel(run, starts[: _cores() if program.traces else 1])
+    outputs = jax.tree.map(lambda part: np.empty((count, *part.shape[1:]), part.dtype), opening[0])
 
     def store(start: int, pieces: Any) -> None:
         for whole, piece in zip(jax.tree.leaves(outputs), jax.tree.leaves(pieces), strict=True):
             whole[start : start + length] = piece[: count - start]
 
-    store(0, first)
-    in_parallel(lambda start: store(start, run(start)), range(length, count, length))
+    for start, pieces in zip(starts, opening, strict=False):
+        store(start, pieces)
+    in_parallel(lambda start: store(start, run(start)), starts[len(opening) :])
     return outputs
+
+
+def _chunk_length(count: int, row_bytes: int) -> int:
+    """As many rows as the device has room for; for a short batch, an eighth of that, or less."""
+    length = round_up(max(chunk_bytes() // row_bytes, 1) + 1) // 2
+    while length >= 4 * _SHORTEST_CHUNK and count <= 2 * max(length // 8, _SHORTEST_CHUNK):
+        length = max(length // 8, _SHORTEST_CHUNK)
+    return length
 
 
 def map_sorted(program: Program, batch: Any, *shared: Any, effort: np.ndarray, **rest: Any) -> Any:
@@ -110,5 +118,8 @@ def in_parallel(work: Callable[[Any], Any], items: Any) -> list[Any]:
 @functools.cache
 def _threads(process: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(cores, thread_name_prefix=f"jaxinv-{process}")
+    return ThreadPoolExecutor(_cores(), thread_name_prefix=f"jaxinv-{process}")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

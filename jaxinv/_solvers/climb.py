@@ -36,8 +36,7 @@ def climb(portfolio: Portfolio, start: Columns, over: Over | None, threshold: fl
     """
     next_score = np.zeros(len(start.part))
     taken = [(start.take(slice(0)), start.wait[:0], start.cost[:0])]
-    for batch in batches(portfolio, len(start.part), len(portfolio.steps)):
-        rows = np.arange(len(start.part))[batch]
+    for rows in batches(portfolio, start, len(portfolio.steps)):
         current, rank = start.take(rows), np.full(len(rows), np.inf)
         heading, streak = np.zeros(len(rows), int), np.zeros(len(rows), int)
         while len(rows):

@@ -20,8 +20,7 @@ def descend(
     """Improve each policy of `start` by adding, dropping and shifting units, until none can be."""
     found = start.copy()
     steps = portfolio.steps
-    for batch in batches(portfolio, len(start.part), 2 * len(steps) + pairs**2):
-        rows = np.arange(len(start.part))[batch]
+    for rows in batches(portfolio, start, 2 * len(steps) + pairs**2):
         while len(rows):
             current = found.take(rows)
             better = _best_nearby(portfolio, multipliers, current, pairs)

@@ -31,9 +31,9 @@ def solve(portfolio: Portfolio, options: Options) -> Outcome:
     if listed is not None:
         return Outcome(cheapest(plan, listed))
 
-    moves, searched = portfolio.moves(), np.flatnonzero(~portfolio.pinned)
-    for batch in batches(portfolio, len(searched), len(moves)):
-        current = plan.take(searched[batch])
+    moves, searched = portfolio.moves(), plan.take(~portfolio.pinned)
+    for batch in batches(portfolio, searched, len(moves)):
+        current = searched.take(batch)
         while len(current.part) and not options.out_of_time():
             found = cheapest(current, neighbours(portfolio, current, moves))
             current = found.take(found.cost < current.cost)

@@ -57,7 +57,7 @@ def promising_neighbours(
     for moves in (portfolio.moves(), np.concatenate([portfolio.steps, -portfolio.steps])):
         room = max(_MOST_NEIGHBOURS // len(moves), 1)
         leading, around = around.take(slice(room)), around.take(slice(room, None))
-        for batch in batches(portfolio, len(leading.part), len(moves)):
+        for batch in batches(portfolio, leading, len(moves)):
             tried = neighbours(portfolio, leading.take(batch), moves)
             value = tried.value(multipliers)
             found.append(tried.take((value <= best_value[tried.part] + slack) & (value < np.inf)))

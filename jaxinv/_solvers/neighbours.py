@@ -20,8 +20,12 @@ def neighbours(portfolio: Portfolio, around: Columns, moves: Ints) -> Columns:
     return portfolio.columns(parts, policies.reshape(len(parts), -1))
 
 
-def batches(portfolio: Portfolio, count: int, moves: int) -> Iterator[slice]:
-    """Slices of `count` policies, each short enough for all its neighbours to be held at once."""
+def batches(portfolio: Portfolio, around: Columns, moves: int) -> Iterator[Ints]:
+    """The rows of `around`, in groups small enough for all their neighbours to be held at once.
+
+    They come by rising stock, since evaluators run fastest on rows that need like work.
+    """
+    order = np.argsort(around.policy.sum(axis=1), kind="stable")
     width = portfolio.start.shape[1] + len(portfolio.limits)
     length = max(_BATCH_CELLS // (moves * width), 1)
-    return (slice(start, start + length) for start in range(0, count, length))
+    return (order[start : start + length] for start in range(0, len(order), length))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 
 SECONDS_PER_RIVAL = 1.5
@@ -47,11 +48,19 @@ def first_and_best(run: Callable[[], Any]) -> tuple[float, float, tuple[np.ndarr
     return first, min(later), tuple(np.atleast_1d(array) for array in arrays)
 
 
+def on_cpu(run: Callable[[], Any]) -> Any:
+    with jax.default_device(jax.devices("cpu")[0]):
+        return run()
+
+
 def measure(case: Case) -> list[dict[str, Any]]:
     """A row of figures for each rival."""
     first, best, ours = first_and_best(case.ours)
     rows = []
-    for name, rival in case.rivals.items():
+    rivals = dict(case.rivals)
+    if jax.default_backend() != "cpu":
+        rivals["own cpu"] = Rival(lambda: on_cpu(case.ours), 1)
+    for name, rival in rivals.items():
         if rival.times_itself:
             rival_best, answer = rival.run()
             rival_first, theirs = rival_best, (answer,)

@@ -3,16 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import Terms, account
+from jaxinv._models.loss_terms import Shipping, Terms, account, over_locations, shipping_of
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
-from jaxinv._queueing.short_axes import pick
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import Program, program, to_device
 
@@ -45,11 +42,13 @@ class Approximation:
         self.pool = pool_of(asks)
         routes = routes_of(asks)
         self._routes = to_device(routes)
-        self._row_bytes = 8 * (routes.size + 8 * len(routes))
+        self._row_bytes = 4 * (
+            routes.size + len(routes)
+        )  # only a few rows of it are in the hot loop
 
     def shares(self, stock: Ints, load: Floats) -> tuple[Floats, Bools]:
         """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency."""
-        return self._settle(_shares, (stock, load))
+        return self._settle(approximate_shares, (stock, load))
 
     def cost_and_wait(self, parts: Ints, stock: Ints, terms: Terms) -> tuple[Floats, Floats, Bools]:
         return self._settle(_cost_and_wait, (parts, stock), terms)
@@ -76,33 +75,28 @@ class Approximation:
         return answers
 
 
-def batch_last_shares(
-    stock: Array, load: Array, routes: Array, sweeps: Array, pool: Pool | None
-) -> tuple[Array, Array]:
-    stock = stock.astype(float)
-    if pool is None:
-        found = overflow_shares(stock, load, routes, sweeps)
-    else:
-        found = pool_shares(stock, load, pool, sweeps)
-    lateral = found.lateral[:, : routes.shape[1] - 1]
-    shares = jnp.concatenate([found.own[:, None], lateral, found.emergency[:, None]], axis=1)
-    return shares, found.converged
-
-
 @program
-def _shares(
+def approximate_shares(
     batch: tuple[Array, Array], routes: Array, sweeps: Array, *, pool: Pool | None
 ) -> tuple[Array, Array]:
-    shares, converged = batch_last_shares(batch[0].T, batch[1].T, routes, sweeps, pool)
-    return shares.transpose(2, 0, 1), converged
+    stock, load = batch[0].astype(float), batch[1]
+    if pool is None:
+        return overflow_shares(stock, load, routes, sweeps)
+    found = pool_shares(stock, load, pool, sweeps)
+    return found.spelt_out(routes.shape[1] - 1), found.converged
 
 
 @program
 def _cost_and_wait(
     batch: tuple[Array, Array], terms: Terms, routes: Array, sweeps: Array, *, pool: Pool | None
 ) -> tuple[Array, Array, Array]:
-    parts, stock = batch
-    terms = terms._replace(parts=jax.tree.map(lambda column: pick(column, parts).T, terms.parts))
-    shares, converged = batch_last_shares(stock.T, terms.parts.load, routes, sweeps, pool)
-    costs, wait = account(terms, stock.T, shares)
-    return sum(costs.values(), jnp.zeros(())), wait.T, converged
+    terms, stock = terms.of(batch[0]), batch[1].astype(float)
+    if pool is None:
+        shares, converged = overflow_shares(stock, terms.parts.load, routes, sweeps)
+        shipping = shipping_of(terms, shares)
+    else:
+        found = pool_shares(stock, terms.parts.load, pool, sweeps)
+        lateral = (found.lateral_mean(lanes) for lanes in (terms.lateral_cost, terms.lateral_time))
+        shipping, converged = Shipping(found.emergency, *lateral), found.converged
+    costs, wait = account(terms, stock, shipping)
+    return over_locations(sum(costs.values())), wait, converged

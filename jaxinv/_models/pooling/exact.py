@@ -14,7 +14,6 @@ MOST_PHASES = 1024
 MOST_STATES = 100_000
 MOST_WORK = 5e9
 MOST_LOCATIONS = 32
-_LEAST_PHASES = 4
 _LEAST_LEVELS = 32
 
 
@@ -69,7 +68,8 @@ def exact_shares(
     tallest[np.arange(len(first)), leader[first]] = highest
 
     shares = np.empty((len(stock), len(routes), routes.shape[1] + 1))
-    for width, alike in buckets(phases, _LEAST_PHASES):
+    # Beyond two locations, the few narrow chains are not worth programs of their own.
+    for width, alike in buckets(phases, 4 if len(routes) <= 2 else 16):
         for levels, members in buckets(highest[alike] + 1, _LEAST_LEVELS, growth=8):
             chains = alike[members[np.argsort(highest[alike[members]], kind="stable")]]
             solved = map_chunks(

@@ -65,11 +65,12 @@ def approximate_pooling():
     model = _models.build(network_of(problem))
     held = jaxinv.solve(problem, "greedy").plan.stock.to_numpy().reshape(model.load.shape)
     moves = np.concatenate([model.steps, -model.steps])
-    stock = (held[:, None] + moves).reshape(-1, held.shape[1])
+    by_stock = np.argsort(held.sum(axis=1), kind="stable")  # the order of the solvers' batches
+    stock = (held[by_stock, None] + moves).reshape(-1, held.shape[1])
     valid = stock.min(axis=1) >= 0
-    part, stock = np.repeat(np.arange(len(held)), len(moves))[valid], stock[valid]
+    part, stock = np.repeat(by_stock, len(moves))[valid], stock[valid]
     terms, routes, is_main = model.terms, routes_of(model.asks), model.network.locations.is_main
-    sample = slice(None, None, 97)
+    flat, sample = compiled.flattened(terms), slice(None, None, 97)
 
     def loop():
         rows = zip(part[sample], stock[sample], strict=True)
@@ -78,7 +79,7 @@ def approximate_pooling():
 
     def numba():
         return compiled.approximate_cost_and_wait(
-            part, stock, terms, routes, is_main.sum(), TOLERANCE
+            part, stock, flat, routes, is_main.sum(), TOLERANCE
         )
 
     return Case(

@@ -20,15 +20,12 @@ def greedy():
     problem = jaxinv.synthetic_problem()
     model = _models.build(network_of(problem))
     mains, routes = model.network.locations.is_main.sum(), routes_of(model.asks)
+    terms = compiled.flattened(model.terms)
     return Case(
         "greedy",
         "company-network: 1,451 parts, 19 warehouses, 4 mains",
         lambda: jaxinv.solve(problem, "greedy").cost,
-        {
-            "numba": Rival(
-                lambda: compiled.greedy(model.terms, routes, mains, TOLERANCE, model.limits), 1
-            )
-        },
+        {"numba": Rival(lambda: compiled.greedy(terms, routes, mains, TOLERANCE, model.limits), 1)},
         rtol=1e-4,  # steps that tie within the evaluator's tolerance may swap
     )
 

@@ -1,12 +1,19 @@
 """The single-site and pooling evaluators in parallel Numba, with no padding and no waste."""
 
 import heapq
+from collections import namedtuple
 
 import numpy as np
 from numba import njit, prange
 
 _FAST = {"contract", "arcp", "reassoc", "nsz"}
 _BLOCK = 256  # rows that share scratch arrays
+
+
+def flattened(terms):
+    """A model's terms in one tuple, as Numba's parallel loops cannot take nested ones."""
+    fields = terms.parts._asdict() | {name: getattr(terms, name) for name in terms._fields[1:]}
+    return namedtuple("FlatTerms", fields)(**fields)
 
 
 @njit(inline="always", fastmath=_FAST, error_model="numpy")
@@ -112,18 +119,18 @@ def scratch_for(routes):
 @njit(fastmath=_FAST, error_model="numpy")
 def cost_and_wait(part, stock, terms, routes, mains, tolerance, scratch, wait):
     """Gives the cost, with holding charged on all stock, and fills `wait`."""
-    own, (rows, shares) = terms.parts, scratch
-    approximate_part(stock, own.load[part], routes, mains, tolerance, rows, shares)
+    rows, shares = scratch
+    approximate_part(stock, terms.load[part], routes, mains, tolerance, rows, shares)
     cost, at_location = 0.0, rows[0]
     for j in range(len(stock)):
-        shipping = shares[j, -1] * own.emergency_cost[part]
-        at_location[j] = shares[j, -1] * own.emergency_time[part]
+        shipping = shares[j, -1] * terms.emergency_cost[part]
+        at_location[j] = shares[j, -1] * terms.emergency_time[part]
         for place in range(terms.lateral_cost.shape[1]):
             shipping += shares[j, place + 1] * terms.lateral_cost[j, place]
             at_location[j] += shares[j, place + 1] * terms.lateral_time[j, place]
-        cost += own.holding_cost[part] * stock[j] + own.rate[part, j] * shipping
+        cost += terms.holding_cost[part] * stock[j] + terms.rate[part, j] * shipping
     for group in range(len(wait)):
-        wait[group] = own.weight[part, group] * at_location[terms.group_location[group]]
+        wait[group] = terms.weight[part, group] * at_location[terms.group_location[group]]
     return cost
 
 
@@ -172,7 +179,7 @@ def approximate_part(stock, load, routes, mains, tolerance, scratch, shares):
 def greedy(terms, routes, mains, tolerance, limits):
     """Kranenburg's algorithm 6.3. Only the part that changed is evaluated again, and a part's
     ratio is refreshed only when it comes to the top."""
-    parts, locations = terms.parts.rate.shape
+    parts, locations = terms.rate.shape
     stock = np.zeros((parts, locations), np.int64)
     # The last row of each part is its present policy; the others have one more unit.
     cost, wait = np.empty((parts, locations + 1)), np.zeros((parts, locations + 1, len(limits)))
@@ -236,7 +243,7 @@ def _advance(part, step, stock, terms, routes, mains, tolerance, scratch, cost, 
         stock[step] += 1
         cost[-1], wait[-1] = cost[step], wait[step]
     for j in range(len(stock)):
-        if j >= mains and terms.parts.rate[part, j] == 0:
+        if j >= mains and terms.rate[part, j] == 0:
             cost[j] = 1e300
             continue
         stock[j] += 1

@@ -1,0 +1,100 @@
+"""What can be shown without a GPU: every program lowers for CUDA and runs without the host."""
+
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxinv
+from jaxinv import research
+from jaxinv._models.rationing import local_searches
+from jaxinv._runtime.programs import PROGRAMS, program, recording
+
+PACKAGE = Path(jaxinv.__file__).parent
+
+
+def use_every_program(configs):
+    def example(name, **changes):
+        return jaxinv.load(configs / name / "problem.toml").changed(set=changes)
+
+    air_carrier, bases = example("air-carrier"), example("five-bases")
+    for problem in (
+        air_carrier,
+        jaxinv.synthetic_problem(parts=60, locations=9, mains=2, groups=11, seed=5),
+        bases,
+        bases.changed(scale={"rate": 100}),
+        example("five-bases", evaluation="graves"),
+        example("critical-levels"),
+        example("impeller"),
+        example("layouts"),
+        example("reallocation"),
+        example("reallocation", found=20, found_at=14, shortage_cost=1, reallocation_cost=5),
+    ):
+        jaxinv.solve(problem)
+    jaxinv.solve(example("airports"), time_limit=0)
+    jaxinv.solve(example("critical-levels"), "item")
+    jaxinv.solve(air_carrier, "lagrangian")
+    jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
+    research.dual_function(air_carrier, [1e9, 1e9])
+    jaxinv.simulate(bases, demands=10_000)
+    jaxinv.simulate(example("reallocation"), demands=10_000)
+    classes = local_searches.merged(np.ones((1, 2)), np.ones(1), np.array([[100.0, 1.0]]))
+    local_searches.dekker_heuristic(classes)
+    local_searches.levels_at(classes, np.array([3]), "3.3")
+
+
+@pytest.fixture(scope="module")
+def calls(configs):
+    """The first call of each program, for each value of its static arguments."""
+    with recording() as recorded:
+        use_every_program(configs)
+    return list({(call[0], str(call[2])): call for call in reversed(recorded)}.values())
+
+
+def lower_for_cuda(lowered_program, arrays, static):
+    with jax.enable_x64(True):
+        return jax.export.export(lowered_program.jitted, platforms=["cuda"])(*arrays, **static)
+
+
+def test_no_program_is_left_out(calls):
+    for module in pkgutil.walk_packages([str(PACKAGE)], "jaxinv."):
+        import_module(module.name)
+    defined = {name for name in PROGRAMS if name.startswith("jaxinv.")}
+    assert defined - {call[0].name for call in calls} == set()
+
+
+def test_nothing_is_jitted_in_any_other_way():
+    words = ("jax.jit", "import jit", "jax.pmap")
+    users = [path.name for path in PACKAGE.rglob("*.py") if any(map(path.read_text().count, words))]
+    assert users == ["programs.py"]
+
+
+def test_every_program_lowers_for_cuda(calls):
+    assert {lower_for_cuda(*call).platforms for call in calls} == {("cuda",)}
+
+
+def test_a_program_that_calls_the_host_does_not_lower():
+    @program
+    def chatty(values):
+        jax.debug.print("{}", values)
+        return values
+
+    with pytest.raises((NotImplementedError, ValueError), match=r"callback|lowering platform"):
+        lower_for_cuda(chatty, (np.ones(2),), {})
+
+
+def test_programs_move_nothing_between_host_and_device(calls):
+    for called, arrays, static in calls:
+        with jax.enable_x64(True):
+            placed = jax.device_put(arrays)
+        with jax.transfer_guard("disallow"):
+            jax.block_until_ready(called.launch(*placed, **static))
+    called, arrays, static = next(call for call in calls if call[0].name.endswith("polish"))
+    with (
+        jax.transfer_guard("disallow"),
+        pytest.raises(jax.errors.JaxRuntimeError, match="Disallowed"),
+    ):
+        called.launch(*arrays, **static)
