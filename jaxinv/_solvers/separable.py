@@ -100,7 +100,7 @@ class Separable:
         plan, menu = self.search.plan, self.search.menu
         moves = np.concatenate([self.shared * units for units in (-2, -1, 1, 2)])
         near = neighbours(self.portfolio, plan.take(~self.portfolio.pinned), moves)
-        differs = ((menu.policy - plan.policy[menu.part]) @ self.shared.T).any(axis=1)
+        differs = np.abs((menu.policy - plan.policy[menu.part]) @ self.shared.T).sum(axis=1) > 0
         return self._ladders(Columns.join([near.take(near.cost < np.inf), menu.take(differs)]))
 
     def _ladders(self, around: Columns) -> _Ladders:

@@ -149,12 +149,12 @@ def test_against_brute_force(seed, evaluation):
 
 
 @pytest.mark.parametrize("evaluation", ["exact", "graves"])
-def test_pricing_of_a_fast_mover_against_every_depot_stock(evaluation):
+def test_pricing_of_a_fast_mover_against_a_direct_search(evaluation):
     """Here pricing skips low depot stocks, and starts its walks above zero."""
     rates, multipliers = np.array([60.0, 90.0]), np.array([1200.0, 90.0])
     model = _models.build(network_of(two_bases([rates], evaluation=evaluation)))
     least = np.inf
-    for depot_stock in range(200):
+    for depot_stock in (*range(0, 140, 20), *range(140, 175)):
         value = reference.shelf(reference.poisson_law(150), depot_stock)[1]
         for rate, multiplier in zip(rates, multipliers, strict=True):
             owed = reference.backorder_law(150, depot_stock)

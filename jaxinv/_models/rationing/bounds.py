@@ -83,7 +83,7 @@ def _open_stocks(batch: tuple[Tiers, Array]) -> tuple[Array, Array]:
         return stock + 1, _next_loss(loss, load, stock), first, jnp.where(is_open, stock, last)
 
     none = jnp.zeros(ceiling.shape, int)
-    start = jnp.zeros((), int), jnp.ones_like(load), none, none - 1
+    start: tuple[Array, ...] = jnp.zeros((), int), jnp.ones_like(load), none, none - 1
     first, last = jax.lax.while_loop(lambda carried: carried[0] <= ceiling.max(), advance, start)[
         2:
     ]

@@ -146,7 +146,7 @@ def _neighbours(start: Found, attempt: Attempt) -> Found:
         def visit(best: Found, change: Array) -> tuple[Found, None]:
             return _better(best, attempt(best, current.levels + change[:, None])), None
 
-        return jax.lax.scan(visit, current, changes)[0]
+        return jax.lax.scan(visit, current, jnp.asarray(changes))[0]
 
     return _until_stable(start, improve)
 

@@ -55,7 +55,7 @@ class Rationing(MultiItemModel):
         return np.hstack([stock, np.minimum(plan.critical_levels, stock)])
 
     def always_waits(self) -> Bools:
-        return ((self.wait_if_refused > 0) & (self.loads > 0)).any(axis=0)
+        return np.count_nonzero(self.wait_if_refused * self.loads, axis=0) > 0
 
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         highest = policies[:, :1] if self.rationed else 0

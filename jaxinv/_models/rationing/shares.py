@@ -28,7 +28,7 @@ _SHORT_SHELF = 128
 
 def refused_shares(stock: Array, levels: Array, loads: Array) -> Array:
     """`stock` is [N]. `levels`, none above it, and `loads`, demand per lead time, are [N, G]."""
-    total = sum(_columns(loads))
+    total = functools.reduce(jnp.add, _columns(loads))
     # So many are never in resupply, as far as float64 can tell: a longer shelf changes nothing.
     served_up_to = jnp.minimum(stock[:, None] - levels, jnp.ceil(2 * total + 1000)[:, None])
     stock = _highest(served_up_to)

@@ -61,7 +61,7 @@ class TwoEchelon(MultiItemModel):
 
     def always_waits(self) -> Bools:
         in_resupply = self.pipelines.longest[:, self.base_of_group] > 0
-        return (in_resupply & (self.network.rate > 0)).any(axis=0)
+        return np.count_nonzero(in_resupply * self.network.rate, axis=0) > 0
 
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         allowed = (policies >= 0).all(axis=1)

@@ -22,6 +22,8 @@ LONGEST_OWN = 1.0  # a base's own mean pipeline, for which this many terms give 
 _OWN_TERMS = 18
 _UNROLL = 8
 
+Sums = tuple[Array, Array, Array]
+
 
 @program
 def shelves(batch: tuple[Pipelines, Array, Array, Array], *, levels: int) -> Shelf:
@@ -82,11 +84,11 @@ def _owed(pipelines: Pipelines, top: Array, depot_stock: Array, levels: int) -> 
     return [row * share**power for power, row in enumerate(sums)]
 
 
-def _depot_law(mean: Array, top: Array, stock: Array, length: int) -> tuple[Array, Array, Array]:
+def _depot_law(mean: Array, top: Array, stock: Array, length: int) -> Sums:
     """P(B = n), P(B >= n) for n above 0, and E max(B - n, 0), for n below `length`."""
     at_top, inverse = poisson_pmf(top, mean), 1 / jnp.maximum(mean, 1e-290)
 
-    def lower(above: tuple[Array, ...], count: Array) -> tuple[tuple[Array, ...], ...]:
+    def lower(above: Sums, count: Array) -> tuple[Sums, Sums]:
         mass, beyond, backorders = above
         mass = jnp.where(stock + count == top, at_top, mass * (stock + count + 1) * inverse)
         here = mass, beyond + mass, backorders + beyond
