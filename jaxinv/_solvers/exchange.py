@@ -11,7 +11,6 @@ from jaxinv._queueing.short_axes import total
 from jaxinv._runtime.programs import program
 
 _MOST_STEPS = 2000
-_BLOCK = 16  # the number of offers is a multiple of this
 
 
 class Offers(NamedTuple):
@@ -41,7 +40,7 @@ def repair(offers: Offers, multipliers: Array) -> Offers:
     def choose(offers: Offers) -> tuple[Array, Array]:
         over = offers.over[:, None]
         closed = total(weight * (jnp.maximum(over, 0) - jnp.maximum(over + offers.extra_wait, 0)))
-        ratio = jnp.where(closed > 0, offers.extra_cost / closed, jnp.inf)
+        ratio = jnp.where(closed > 1e-13 * weight.max(), offers.extra_cost / closed, jnp.inf)
         best = _first_least(ratio)
         return best[None], ratio[best] < jnp.inf
 
@@ -55,24 +54,18 @@ def exchange(offers: Offers) -> Offers:
 
     def choose(offers: Offers) -> tuple[Array, Array]:
         cost = offers.extra_cost + least_saving
-        alone = jnp.where(
-            (offers.over[:, None] + offers.extra_wait <= 0).all(axis=0), cost, jnp.inf
-        )
+        fits_alone = (offers.over[:, None] + offers.extra_wait <= 0).all(axis=0)
+        alone = jnp.where(fits_alone, cost, jnp.inf)
 
-        def paired(own: Callable[[Array], Array], other: Callable[[Array], Array]) -> Array:
-            fits = own(offers.part) != other(offers.part)
+        def paired(first: Array | tuple[slice, None]) -> Array:
+            fits = offers.part[first] != offers.part
             for over, wait in zip(offers.over, offers.extra_wait, strict=True):
-                fits &= over + own(wait) + other(wait) <= 0
-            return jnp.where(fits, own(cost) + other(cost), jnp.inf)
+                fits &= over + wait[first] + wait <= 0
+            return jnp.where(fits, cost[first] + cost, jnp.inf)
 
-        # XLA vectorises a minimum only over a short leading axis, and best over integers. The
-        # bits of savings sort as the savings do.
-        saving = -paired(lambda each: each, lambda each: each.reshape(-1, _BLOCK, 1))
-        most = jax.lax.bitcast_convert_type(saving, jnp.int64).max(axis=1).max(axis=0)
-        best = jnp.minimum(alone, -jax.lax.bitcast_convert_type(jnp.maximum(most, 0), jnp.float64))
+        best = jnp.minimum(alone, paired(jnp.s_[:, None]).min(axis=1))
         first = _first_least(best)
-        partners = paired(lambda each: each[first], lambda each: each)
-        second = _first_least(jnp.where(places == first, alone, partners))
+        second = _first_least(jnp.where(places == first, alone, paired(first)))
         return jnp.stack([first, jnp.where(second == first, -1, second)]), best[first] < 0
 
     return _take_while(choose, offers)

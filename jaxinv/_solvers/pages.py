@@ -104,3 +104,9 @@ def in_slots(pages: Pages, slot: Array) -> tuple[Array, Array]:
     flat = slot * scenarios + jnp.arange(scenarios)
     groups = pages.cost.size * jnp.arange(len(pages.wait))[:, None, None]
     return pick(pages.cost.ravel(), flat), pick(pages.wait.ravel(), flat + groups)
+
+
+def rounded_down(costs: Array) -> Array:
+    """To the precision of `choose`, so that costs which differ by rounding alone are equal."""
+    bits = jax.lax.bitcast_convert_type(costs, jnp.int64)
+    return jax.lax.bitcast_convert_type(bits & ~_SLOT_MASK, jnp.float64)

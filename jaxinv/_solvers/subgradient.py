@@ -14,7 +14,7 @@ from jax import Array
 from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.exchange import Offers, polish
-from jaxinv._solvers.pages import WIDTH, Pages, choose, in_slots, values, weighted
+from jaxinv._solvers.pages import WIDTH, Pages, choose, in_slots, rounded_down, values, weighted
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.
 POLYAK = optax.chain(optax.scale_by_polyak(max_learning_rate=jnp.inf), optax.scale(-1.0))
@@ -117,21 +117,20 @@ def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
         """The best point, and the highest values at any that was tried."""
 
         def narrow(_: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
-            exponent, stride, kept, tried = state
-            multipliers = jnp.exp(exponent) * ray
+            multipliers, stride, kept, tried = state
             choice = choose(pages, multipliers)
             value = choice.cost + total(multipliers * (choice.wait - room))
             feasible = (choice.wait <= room).all(axis=0)
             found = kept._replace(
                 value=value, multipliers=multipliers, cost=choice.cost, ceiling=choice.floor
             )
-            exponent += jnp.where(feasible, -stride, stride)
+            multipliers *= jnp.exp(jnp.where(feasible, -stride, stride))
             kept = _either(feasible, found, kept)
-            return exponent, stride / 2, kept, jnp.maximum(tried, choice.floor)
+            return multipliers, stride / 2, kept, jnp.maximum(tried, choice.floor)
 
         # Where the table holds no plan that meets the targets, any policy may be missing.
         none = _Best(-inf, ray, zero, inf, ray, no_parts + inf)
-        return jax.lax.fori_loop(0, steps, narrow, (zero, jnp.array(width / 2), none, no_parts))[2:]
+        return jax.lax.fori_loop(0, steps, narrow, (ray, jnp.array(width / 2), none, no_parts))[2:]
 
     def compare(best: _Best, ray: Array) -> tuple[_Best, None]:
         side, tried = along(ray, _SIDE_EXPONENT, _SIDE_BISECTIONS)
@@ -158,17 +157,19 @@ def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Arr
         return pick(per_part, pages.owner)[:, None]
 
     loss = values(pages, multipliers) - by_page(choice.floor)
-    loss = jnp.where(loss > 2e-8 * by_page(choice.floor), loss, 0)
+    noise = 2e-8 * by_page(choice.floor)
     swing = weighted(jnp.abs(pages.wait - jax.vmap(by_page)(held_wait)), reach)
-    away = jnp.where((swing > 0) & (pages.cost < by_page(ceiling)), loss / swing, jnp.inf)
+    wanted = (swing > noise) & (pages.cost < by_page(ceiling))
+    away = jnp.where(wanted, jnp.where(loss > noise, loss, 0) / swing, jnp.inf)
     count = _OFFERS if len(room) <= 2 else _OFFERS_FOR_MANY_GROUPS
     nearness, offered = jax.lax.top_k(-away.astype(jnp.float32).reshape(-1, away.shape[2]).T, count)
     offered = offered.T.astype(int)
     part = pick(pages.owner, offered // WIDTH)
     held = jnp.take_along_axis(choice.slot, part, axis=0)
-    extra_cost, extra_wait = map(jnp.subtract, in_slots(pages, offered), in_slots(pages, held))
-    extra_cost = jnp.where(-jnp.inf < nearness.T, extra_cost, jnp.inf)
-    offers = Offers(part, offered, held, extra_cost, extra_wait, choice.wait - room)
+    (new_cost, new_wait), (old_cost, old_wait) = in_slots(pages, offered), in_slots(pages, held)
+    extra_cost = rounded_down(new_cost) - rounded_down(old_cost)
+    extra_cost = jnp.where(jnp.isfinite(nearness.T), extra_cost, jnp.inf)
+    offers = Offers(part, offered, held, extra_cost, new_wait - old_wait, choice.wait - room)
     offers = _each_scenario(polish.function)(offers, multipliers)
     slot = choice.slot.at[part, jnp.arange(part.shape[1])].set(offers.held)
     cost = choice.cost + (in_slots(pages, slot)[0] - held_cost).sum(axis=0)

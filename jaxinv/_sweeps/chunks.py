@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
 
 
 def batched_columns(model: Model, method: str) -> tuple[str, ...]:
-    """The columns in which the scenarios of one batch may differ. None: there are no batches."""
+    """The columns in which the scenarios of one batch may differ. Empty: there are no batches."""
     if not isinstance(model, MultiItemModel):
         return ()
     columns = ("max_wait", *model.proportional)
@@ -97,10 +97,16 @@ class Runner:
             family = family._replace(members=family.members[safe])
             factors = Factors(self.job.scenarios, family, self.batched)
             if self.job.method == EVALUATE:
-                return evaluate_all(self.job, template, family.members, factors)
-            return self._solve(template, family, factors)
+                piece = evaluate_all(self.job, template, family.members, factors)
+            else:
+                piece = self._solve(template, family, factors)
         except InputError:
             return None  # run alone, each member gets its own reason
+        if piece is None or template.evaluation != "auto":
+            return piece
+        ran = piece.rows["evaluation"][0].as_py()
+        note = f"Some scenarios are too large to evaluate exactly, and use evaluation '{ran}'."
+        return piece if ran == "exact" else piece._replace(warnings=(*piece.warnings, note))
 
     def _solve(self, template: Network, family: Family, factors: Factors) -> Piece | None:
         from jaxinv._sweeps.batched import SharedTable  # optax loads slowly

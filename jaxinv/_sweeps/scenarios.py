@@ -97,8 +97,12 @@ def _change_in(header: str) -> tuple[str, str] | None:
     return (verb.lower(), name) if dot and verb.lower() in _VERBS else None
 
 
+def _meaning(header: str) -> str | None:
+    return header if _change_in(header) else None
+
+
 def _table_axes(network: Network, source: TableSource) -> list[Axis]:
-    sheet = open_sheet(source, "scenarios", Expected("scenarios", _change_in))
+    sheet = open_sheet(source, "scenarios", Expected("scenarios", _meaning))
     if not len(sheet.rows) or not any(map(_change_in, sheet.headers)):
         raise InputError(
             f"{sheet.label}: there are no scenarios. Give a row for each, under headers such as "

@@ -29,13 +29,14 @@ def evaluate_all(job: Job, template: Network, members: Ints, factors: Factors) -
     try:
         # `auto` chooses an evaluation by the size of a problem, so ask it at both extremes.
         lightest, heaviest = (
-            _models.build(_copies(template, distinct[[at]])).evaluate(plan).evaluation
+            _models.build(_copies(template, distinct[[at]])).evaluate(plan)
             for at in (load.argmin(), load.argmax())
         )
-        model = _models.build(replace(_copies(template, distinct), evaluation=heaviest))
+        evaluation = heaviest.evaluation
+        model = _models.build(replace(_copies(template, distinct), evaluation=evaluation))
     except InputError:
         return None
-    if lightest != heaviest or not isinstance(model, MultiItemModel):
+    if lightest.evaluation != evaluation or not isinstance(model, MultiItemModel):
         return None
 
     policies = np.tile(model.policies_of(plan), (len(distinct), 1))
@@ -47,6 +48,7 @@ def evaluate_all(job: Job, template: Network, members: Ints, factors: Factors) -
     # The long network weighs each wait by the demand of all copies together.
     weight = distinct[:, 0].sum() / pairs[:, :1]
     wait = weight * np.einsum("sj,jsg->sg", factors.on_waits(waits), terms[:, copy])
+    wait[:, heaviest.groups["wait"].isna()] = np.nan  # the input may give no way to know it
 
     known = np.isfinite(cost)
     limits = template.groups.max_wait * factors["max_wait"][:, None]
@@ -55,7 +57,7 @@ def evaluate_all(job: Job, template: Network, members: Ints, factors: Factors) -
         "scenario": members[known],
         "status": np.where(missed.any(axis=1), "infeasible", "feasible"),
         "cost": cost[known],
-        "evaluation": [heaviest] * len(missed),
+        "evaluation": [evaluation] * len(missed),
         "units": np.full(len(missed), plan.stock.sum()),
         "reason": [
             " ".join(f"Group '{name}' misses its target." for name in template.groups.name[groups])

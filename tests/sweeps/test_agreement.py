@@ -128,3 +128,17 @@ def test_a_stress_test_of_todays_stock_in_a_model_that_does_not_itemise(configs,
     swept = jaxinv.sweep(problem, "evaluate", scale=scale)
     assert run_alone == []
     assert_as_alone(problem, swept)
+
+
+def test_a_stress_test_invents_no_wait(configs):
+    problem = jaxinv.load(configs / "critical-levels" / "problem.toml").changed(set={"stock": 40})
+    swept = jaxinv.sweep(problem, "evaluate", scale={"rate": [1, 2]})
+    assert swept.scenarios["wait"].isna().all()
+    assert_as_alone(problem, swept)
+
+
+def test_a_batch_names_the_approximation_that_auto_chose(pool, monkeypatch, run_alone):
+    monkeypatch.setattr("jaxinv._models.pooling.model.AUTO_WORK", 0)
+    swept = jaxinv.sweep(pool, set={"max_wait": [0.25, 0.4]})
+    assert (run_alone, "use evaluation 'approximate'" in swept.warnings[0]) == ([], True)
+    assert_as_alone(pool, swept)

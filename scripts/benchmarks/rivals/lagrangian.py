@@ -120,7 +120,7 @@ def _offers(table, one, two, slot, floor):
             swing = reach_one * abs(wait_one[row] - held_one)
             swing += reach_two * abs(wait_two[row] - held_two)
             ratio = np.float32((loss if loss > 2e-8 * floor[part] else 0.0) / swing)
-            if swing > 0 and ratio < away[_OFFERS - 1]:
+            if swing > 2e-8 * floor[part] and ratio < away[_OFFERS - 1]:
                 place = _OFFERS - 1
                 while place and ratio < away[place - 1]:
                     away[place], offered[place] = away[place - 1], offered[place - 1]
@@ -136,17 +136,19 @@ def _repaired(table, one, two, slot, floor):
     offered, owner = _offers(table, one, two, slot, floor)
     if not len(owner):
         return spent if over_one <= 0 and over_two <= 0 else np.inf
-    extra, over = np.empty((3, len(owner))), np.array([spent, over_one, over_two])
+    extra, over = np.empty((4, len(owner))), np.array([spent, over_one, over_two, 0.0])
     for measure, column in enumerate(table[:3]):
         extra[measure] = column[offered] - column[slot[owner]]
-    cost, wait_one, wait_two = extra[0], extra[1], extra[2]
+    extra[3] = _rounded_down(table[0][offered]) - _rounded_down(table[0][slot[owner]])
+    cost, wait_one, wait_two = extra[3], extra[1], extra[2]
     weight_one, weight_two = max(one, 1e-3 * two), max(two, 1e-3 * one)
     score, row = np.empty(len(owner)), np.empty(len(owner))
     while True:
         for offer in range(len(owner)):
             closed = weight_one * (max(over[1], 0) - max(over[1] + wait_one[offer], 0))
             closed += weight_two * (max(over[2], 0) - max(over[2] + wait_two[offer], 0))
-            score[offer] = cost[offer] / closed if closed > 0 else np.inf
+            helps = closed > 1e-13 * max(weight_one, weight_two)
+            score[offer] = cost[offer] / closed if helps else np.inf
         if score.min() == np.inf:
             break
         _take(extra, over, owner, _first_least(score))
@@ -185,6 +187,11 @@ def _pairs(offer, cost, wait_one, wait_two, over, owner, row):
 
 
 @njit(**_JIT)
+def _rounded_down(costs):
+    return (costs.view(np.int64) & ~_MASK).view(np.float64)
+
+
+@njit(**_JIT)
 def _first_least(values):
     least = values.min()
     return np.argmax(values <= least + 1e-9 * abs(least))
@@ -192,7 +199,7 @@ def _first_least(values):
 
 @njit(**_JIT)
 def _take(extra, over, owner, chosen):
-    for measure in range(3):
+    for measure in range(len(over)):
         taken = extra[measure, chosen]
         over[measure] += taken
         for offer in range(len(owner)):
