@@ -32,6 +32,8 @@ def settle(search: DualSearch, effort: Effort, gap: float, options: Options) -> 
     A plan costs at least the dual value plus its policies' excess over their parts' least values.
     So a policy whose excess is more than the gap cannot be in a cheaper plan.
     """
+    if search.pricing_is_exact:
+        search.price(search.multipliers, prove=True)  # the last pricing may have been elsewhere
     if not search.pricing_is_exact:
         return False
     best, dual = search.on_menu(search.multipliers)
