@@ -11,7 +11,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
@@ -23,7 +22,6 @@ _NEGLIGIBLE = 1e-17
 _MOST_TERMS = 2**20
 
 _SERIES_FROM = 16
-_HALF_LOG_TAU = math.log(math.tau) / 2
 _STIRLING_ERRORS = np.array(
     [0.0]
     + [
@@ -145,6 +143,11 @@ def _shelf(stock: Array, mean: Array, excess: Array | float, mass: Array) -> She
     """
     upward = stock > mean - 1
     intercept = mean * (1 - excess)
+    # Either way, each ratio of neighbouring terms is a ratio of two lines in the distance.
+    rise = intercept + excess * jnp.where(upward, stock - 1, stock)
+    numerator = jnp.where(upward, rise, stock + 1), jnp.where(upward, excess, -1)
+    denominator = jnp.where(upward, stock, rise), jnp.where(upward, 1, -excess)
+    least = jnp.where(upward, 1, intercept)  # keeps the terms below a count of 0 finite
 
     def add_block(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         done, term, sums = state
@@ -153,12 +156,9 @@ def _shelf(stock: Array, mean: Array, excess: Array | float, mass: Array) -> She
         def add_term(offset: Array, block: tuple[Array, ...]) -> tuple[Array, ...]:
             term, common, total, weighted = block
             distance = done + offset
-            lower = jnp.where(upward, stock + distance - 1, stock - distance)
-            rise = intercept + excess * lower
-            term *= jnp.where(upward, rise, jnp.maximum(lower + 1, 0))
-            denominator = jnp.where(lower < 0, 1, jnp.where(upward, lower + 1, rise))
-            total = total * denominator + term
-            return term, common * denominator, total, weighted * denominator + distance * term
+            term *= jnp.maximum(numerator[0] + numerator[1] * distance, 0)
+            below = jnp.maximum(denominator[0] + denominator[1] * distance, least)
+            return term, common * below, total * below + term, weighted * below + distance * term
 
         start = term, jnp.ones_like(term), jnp.zeros_like(term), jnp.zeros_like(term)
         term, common, total, weighted = jax.lax.fori_loop(
@@ -212,5 +212,9 @@ def _whole_stirling_error(count: Array) -> Array:
 
 
 def _stirling_error(value: Array) -> Array:
-    small = gammaln(value + 1) - (value + 0.5) * jnp.log(value) + value - _HALF_LOG_TAU
-    return jnp.where(value < _SERIES_FROM, small, _stirling_series(value))
+    """The same for any positive value. A small one is first raised to where the series holds."""
+    small = value < _SERIES_FROM
+    raised = jnp.where(small, value + _SERIES_FROM, value)
+    factors = math.prod(value + step for step in range(1, _SERIES_FROM + 1))
+    change = (value + 0.5) * jnp.log(raised / value) + jnp.log(raised**_SERIES_FROM / factors)
+    return _stirling_series(raised) + jnp.where(small, change - _SERIES_FROM, 0)

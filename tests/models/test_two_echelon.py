@@ -110,6 +110,17 @@ def test_measures_match_the_textbook_sums(evaluation, rates, stock):
     assert sum(result.costs.values()) == pytest.approx(result.cost, rel=1e-10)
 
 
+def test_slow_and_fast_movers_in_one_plan():
+    rates, stock = np.array([(60, 90), (2, 7)]), [(140, 12, 16), (8, 1, 4)]
+    plan = pd.concat([plan_of(row, sku=f"p{part}") for part, row in enumerate(stock)])
+    expected = [
+        reference.shelves("exact", rate.sum(), rate * 0.1, rate / rate.sum(), row)[0]
+        for rate, row in zip(rates, stock, strict=True)
+    ]
+    result = jaxinv.evaluate(two_bases(rates), plan)
+    np.testing.assert_allclose(result.plan.backorders, np.ravel(expected), 1e-10)
+
+
 def test_depot_pipeline_of_ten_thousand():
     stock = (10_020, 120, 125)
     result = jaxinv.evaluate(two_bases([(5000, 5000)], ship_time=0.02), plan_of(stock))

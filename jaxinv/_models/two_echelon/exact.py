@@ -11,7 +11,7 @@ from jaxinv._models.two_echelon.ladders import Ladders
 from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Pipelines, poisson_shelves
 from jaxinv._models.two_echelon.recursion import in_buckets, row_bytes
 from jaxinv._queueing.poisson import Shelf, poisson_reach
-from jaxinv._runtime.chunks import buckets, map_chunks
+from jaxinv._runtime.chunks import buckets, map_chunks, round_up
 
 _ROUNDING = 1e-13
 
@@ -31,27 +31,26 @@ class ExactBases(Bases):
         highest = stock[:, 1:].max(axis=1)
         slow = (highest <= slow_movers.MOST_STOCK) & (top - stock[:, 0] < slow_movers.MOST_OWED)
         slow &= self.pipelines.own.max(axis=1) <= slow_movers.LONGEST_OWN
-        measures = np.empty((len(Shelf._fields), *self.pipelines.own.shape))
-        slow, others = np.flatnonzero(slow), np.flatnonzero(~slow)
-        for levels, chosen in in_buckets(highest[slow], (top - stock[:, 0])[slow], least=2):
-            parts = slow[chosen]
-            batch = self.pipelines.take(parts), top[parts], stock[parts, 0], stock[parts, 1:]
+        if slow.all():
+            levels = round_up(int(highest.max()), 2)
+            batch = self.pipelines, top, stock[:, 0], stock[:, 1:]
             size = row_bytes(self.pipelines, levels) // 2
-            shelf = map_chunks(slow_movers.shelves, batch, row_bytes=size, levels=levels)
-            for whole, piece in zip(measures, shelf, strict=True):
-                whole[parts] = piece
-        if len(others):
-            rest = ExactBases(self.pipelines.take(others))
-            measures[:, others] = rest._from_tables(stock[others])
+            return map_chunks(slow_movers.shelves, batch, row_bytes=size, levels=levels)
+        if not slow.any():
+            return self._from_tables(stock)
+        measures = np.empty((len(Shelf._fields), *self.pipelines.own.shape))
+        for parts in map(np.flatnonzero, (slow, ~slow)):
+            measures[:, parts] = ExactBases(self.pipelines.take(parts)).shelves(stock[parts])
         return Shelf(*measures)
 
-    def _from_tables(self, stock: Ints) -> tuple[Floats, ...]:
+    def _from_tables(self, stock: Ints) -> Shelf:
         at, stock = (np.arange(len(stock)), stock[:, 0]), stock[:, 1:]
         backorders, on_hand = self.look_up(*at, stock)
         # A difference of the smaller measure keeps its accuracy.
         stockout = self.stockout(*at, stock)
         fill_rate = on_hand - self.look_up(*at, np.maximum(stock - 1, 0))[1]
-        return backorders, on_hand, np.where(stockout < 0.5, 1 - stockout, fill_rate), stockout
+        fill_rate = np.where(stockout < 0.5, 1 - stockout, fill_rate)
+        return Shelf._make((backorders, on_hand, fill_rate, stockout))
 
     def look_up(self, parts: Ints, depot_stock: Ints, stock: Ints) -> tuple[Floats, Floats]:
         capped = np.minimum(stock, self.room[parts, None])

@@ -86,11 +86,9 @@ def _least(rows: Array) -> Array:
     return rows[0]
 
 
-def in_buckets(
-    highest: Ints, steps: Ints, least: int = FEWEST_LEVELS
-) -> Iterator[tuple[int, Ints]]:
+def in_buckets(highest: Ints, steps: Ints) -> Iterator[tuple[int, Ints]]:
     """Parts by their highest stock, so sorted that passes of like length share a chunk."""
-    for levels, rows in buckets(highest, least):
+    for levels, rows in buckets(highest, FEWEST_LEVELS):
         yield levels, rows[np.argsort(steps[rows], kind="stable")]
 
 

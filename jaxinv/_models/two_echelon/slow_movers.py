@@ -86,6 +86,7 @@ def _owed(pipelines: Pipelines, top: Array, depot_stock: Array, levels: int) -> 
 
 def _depot_law(mean: Array, top: Array, stock: Array, length: int) -> Sums:
     """P(B = n), P(B >= n) for n above 0, and E max(B - n, 0), for n below `length`."""
+    top, stock = top.astype(float), stock.astype(float)
     at_top, inverse = poisson_pmf(top, mean), 1 / jnp.maximum(mean, 1e-290)
 
     def lower(above: Sums, count: Array) -> tuple[Sums, Sums]:
@@ -95,5 +96,7 @@ def _depot_law(mean: Array, top: Array, stock: Array, length: int) -> Sums:
         return here, here
 
     start = (jnp.zeros_like(mean),) * 3
-    mass, beyond, backorders = jax.lax.scan(lower, start, jnp.arange(length), reverse=True)[1]
+    mass, beyond, backorders = jax.lax.scan(
+        lower, start, jnp.arange(length, dtype=float), reverse=True
+    )[1]
     return mass.at[0].add(poisson_shelf(stock, mean).fill_rate), beyond, backorders

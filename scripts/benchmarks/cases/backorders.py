@@ -57,7 +57,7 @@ def cases():
         yield Case(
             f"backorders, {law}",
             f"{ROWS:,} stocks at means from 0.1 to 10",
-            partial(map_chunks, _backorders, columns, row_bytes=256),
+            partial(map_chunks, _backorders, columns, row_bytes=128),
             {
                 "stockpyl": Rival(
                     partial(run_stockpyl, law, columns), 1000, LOOPED, times_itself=True
