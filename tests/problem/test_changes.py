@@ -2,6 +2,7 @@
 
 import pytest
 
+import jaxinv
 from jaxinv._problem.changes import read_set
 from jaxinv._problem.problem import network_of
 from tests.problem.helpers import problem, refusal, sites, warned
@@ -94,3 +95,8 @@ def test_a_change_without_effect_gets_a_warning():
 )
 def test_a_bad_change_is_refused(changes, words):
     assert words in refusal(BASE.changed, **changes)
+
+
+def test_found_stock_follows_set_and_scale(configs):
+    cycle = jaxinv.load(configs / "reallocation" / "problem.toml")
+    assert changed(cycle, set={"found": 4}, scale={"found": 2}).today.found.tolist() == [[8] * 6]
