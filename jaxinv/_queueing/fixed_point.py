@@ -41,7 +41,6 @@ def fixed_point(
         return (state[0] < most_sweeps) & ~is_settled(state[1], state[2]).all()
 
     image = sweep(start)
-    _, point, image, _, _ = jax.lax.while_loop(
-        unsettled, step, (jnp.array(1), start, image, start, image)
-    )
+    first: tuple[Array, ...] = jnp.array(1), start, image, start, image
+    _, point, image, _, _ = jax.lax.while_loop(unsettled, step, first)
     return point, is_settled(point, image)

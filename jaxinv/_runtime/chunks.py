@@ -73,7 +73,7 @@ def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **sta
     def run(start: int) -> Any:
         chunk = [pad_rows(leaf[start : start + length], length) for leaf in leaves]
         with jax.default_device(device):  # the caller's choice does not follow into a thread
-            return to_host(program.launch(structure.unflatten(chunk), *shared, **static))
+            return to_host(program.launch(jax.tree.unflatten(structure, chunk), *shared, **static))
 
     if count <= length:
         return jax.tree.map(lambda piece: piece[:count], run(0))

@@ -21,7 +21,7 @@ def solve(portfolio: Portfolio, options: Options) -> Outcome:
         return columns.wait - allowed[columns.part] * (1 + TARGET_ROUNDING / 2)
 
     def cheapest(held: Columns, candidates: Columns) -> Columns:
-        fitting = candidates.take((over(candidates) <= 0).all(axis=1))
+        fitting = candidates.take(over(candidates).max(axis=1) <= 0)
         choices = Columns.join([held, fitting]).by_part()
         return choices.take(choices.best_rows(choices.cost))
 

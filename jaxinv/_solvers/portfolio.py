@@ -32,7 +32,7 @@ class Columns(NamedTuple):
         return self.cost + self.wait @ multipliers
 
     def copy(self) -> "Columns":
-        return Columns(*(field.copy() for field in self))
+        return Columns(self.part.copy(), self.policy.copy(), self.cost.copy(), self.wait.copy())
 
     def update(self, changes: "Columns") -> None:
         """Put each part's last policy of `changes` into this plan."""

@@ -15,6 +15,7 @@ MOST_STATES = 100_000
 MOST_WORK = 5e9
 MOST_LOCATIONS = 32
 _LEAST_LEVELS = 32
+_MANY_CHAINS = 4000
 
 
 def routes_of(asks: Sequence[Sequence[int]]) -> Ints:
@@ -68,8 +69,9 @@ def exact_shares(
     tallest[np.arange(len(first)), leader[first]] = highest
 
     shares = np.empty((len(stock), len(routes), routes.shape[1] + 1))
-    # Beyond two locations, the few narrow chains are not worth programs of their own.
-    for width, alike in buckets(phases, 4 if len(routes) <= 2 else 16):
+    # Narrow chains get a program of their own only where there are enough to pay for compiling it.
+    narrowest = 16 if len(routes) > 2 else 8 if len(first) < _MANY_CHAINS else 4
+    for width, alike in buckets(phases, narrowest):
         for levels, members in buckets(highest[alike] + 1, _LEAST_LEVELS, growth=8):
             chains = alike[members[np.argsort(highest[alike[members]], kind="stable")]]
             solved = map_chunks(
