@@ -73,7 +73,10 @@ class LossNetwork(MultiItemModel):
         return np.where(self.terms.parts.rate > 0, guess, 0)
 
     def listing(self, listed: Bools, affordable: Affordable = lambda totals: True) -> StockTable:
-        first_total = np.ceil(self.load.sum(axis=1)).astype(int) + 3
+        load = self.load.sum(axis=1)
+        # Each growth has its overhead, so where tables are small they start nearer their end.
+        margin = 3 * np.sqrt(load) if self.load.shape[1] <= 2 else 0
+        first_total = np.ceil(load + margin).astype(int) + 3
         holding_cost, credit = self.terms.parts.holding_cost, pipeline_credit(self.terms)
         return StockTable(self, holding_cost, credit, first_total, listed, affordable)
 

@@ -50,6 +50,17 @@ class StockTable:
         # A pinned part is free, or has no demand and holds nothing: its cost is all but zero.
         return np.where(self._portfolio.pinned, 0, cost)
 
+    def rows_of(self, parts: Ints, policies: Ints) -> Ints:
+        """Where each policy stands in the table, or -1."""
+        tails = np.cumsum(policies[:, ::-1], axis=1)
+        known = self.listed[parts] & (tails[:, -1] <= self._total[parts])
+        known &= ~(policies < 0).any(axis=1)
+        # A vector comes after all with a lower total, then all with a lower total of its tail.
+        rank = sum(vectors_up_to(tail * known - 1, size + 1) for size, tail in enumerate(tails.T))
+        return np.where(
+            known, np.searchsorted(self.columns.part, parts) + np.rint(rank), -1
+        ).astype(int)
+
     def price(self, multipliers: Floats) -> Pricing:
         while True:
             value = self.columns.value(multipliers)

@@ -84,7 +84,7 @@ def _look_ahead(
         _best_step,
         (current, options.cost.reshape(shape), wait, excess),
         over is None,
-        row_bytes=max(8 * wait[0].size, 2048),
+        row_bytes=max(8 * wait[0].size, 512),
     )
     after = options.take(np.arange(shape[0]) * shape[1] + move)
     return after, after.wait - current.wait, score.reshape(count, -1), move.reshape(count, -1)

@@ -37,6 +37,8 @@ class Pooling(LossNetwork):
     def __init__(self, network: Network) -> None:
         super().__init__(network, network.evaluation)
         self.asks = network.locations.asks
+        self._known: StockTable | None = None
+        self._relaxed_at = np.full(len(self.limits), np.nan)
         if network.evaluation == "auto":
             fits = self._table_work(self.typical_stock.sum(axis=1)).sum() <= AUTO_WORK
             self.evaluation = "exact" if fits else "approximate"
@@ -49,6 +51,9 @@ class Pooling(LossNetwork):
         if self.network.evaluation == "exact":
             work = np.where(self.pinned, 0, exact.chain_work(self.typical_stock))
             self._require_chains(self.typical_stock, work.sum() * _SEARCHED_POLICIES > MOST_WORK)
+        if self.evaluation == "exact" and options.method != "greedy":
+            # Chains are dear one by one and cheap as a table, which pricing will need anyway.
+            self._known = self.stock_table
         return super().solve(options)
 
     def evaluate(self, plan: Plan) -> Result:
@@ -67,7 +72,7 @@ class Pooling(LossNetwork):
 
     def cost_and_wait(self, parts: Ints, stock: Ints) -> tuple[Floats, Floats]:
         if self.evaluation == "exact":
-            return super().cost_and_wait(parts, stock)
+            return self._exact_cost_and_wait(parts, stock)
         cost, wait, converged = self.approximation.cost_and_wait(parts, stock, self._device_terms)
         if not converged.all():
             self._note_unsettled(int(parts[converged.argmin()]))
@@ -90,9 +95,12 @@ class Pooling(LossNetwork):
         listed, known = best.take(open_parts), near.take(open_parts)
         if not prove:
             return Pricing(best.replaced(descend(self, multipliers, known)), floor)
-        pool = self.approximation.pool if self.evaluation == "approximate" else None
-        relaxed = relaxed_floor(self.terms, open_parts, multipliers, self.asks, pool)
-        floor[open_parts] = np.maximum(floor[open_parts], relaxed)
+        # The relaxation is slow, and nearly the same multipliers give nearly the same bound.
+        if not np.allclose(multipliers, self._relaxed_at, rtol=0.1, atol=0):
+            self._relaxed_at = multipliers
+            pool = self.approximation.pool if self.evaluation == "approximate" else None
+            relaxed = relaxed_floor(self.terms, open_parts, multipliers, self.asks, pool)
+            floor[open_parts] = np.maximum(floor[open_parts], relaxed)
         found = descend_from_several(self, multipliers, [known, listed])
         return Pricing(best.replaced(found), floor)
 
@@ -129,6 +137,15 @@ class Pooling(LossNetwork):
         rows = round_up(len(self.load), 64, growth=4)
         parts = PartTerms(*(pad_rows(column, rows) for column in self.terms.parts))
         return to_device(self.terms._replace(parts=parts))
+
+    def _exact_cost_and_wait(self, parts: Ints, stock: Ints) -> tuple[Floats, Floats]:
+        if self._known is None:
+            return super().cost_and_wait(parts, stock)
+        rows = self._known.rows_of(parts, stock)
+        _, _, cost, wait = self._known.columns.take(rows)
+        if (new := rows < 0).any():
+            cost[new], wait[new] = super().cost_and_wait(parts[new], stock[new])
+        return cost, wait
 
     def _exact_shares(self, parts: Ints, stock: Ints) -> Floats:
         load, fits = self.load[parts], exact.chain_fits(stock)

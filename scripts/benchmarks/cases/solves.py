@@ -73,8 +73,10 @@ def highs_on_full_table(columns, limits):
 def auto():
     problem = two_locations(1000)
     model = _models.build(network_of(problem))
-    # The rival gets, ready made, the smallest table that is proven to hold each part's best.
-    table = model.table(jaxinv.solve(problem, gap=GAP).groups.multiplier.to_numpy()).columns
+    # Both tables are ready made. The trimmed one stops, for each part, where our own proof does.
+    trimmed = model.table(jaxinv.solve(problem, gap=GAP).groups.multiplier.to_numpy()).columns
+    vectors = np.unique(trimmed.policy, axis=0)
+    full = model.columns(np.repeat(np.arange(1000), len(vectors)), np.tile(vectors, (1000, 1)))
 
     def ours():
         result = jaxinv.solve(problem, gap=GAP)
@@ -83,9 +85,13 @@ def auto():
 
     return Case(
         "auto",
-        f"1,000 parts at two locations to a gap of 0.01%; HiGHS gets {len(table.part):,} policies",
+        f"1,000 parts at two locations to a gap of 0.01%; the full table has {len(full.part):,} "
+        f"policies, and the trimmed one {len(trimmed.part):,}",
         ours,
-        {"highs": Rival(lambda: highs_on_full_table(table, model.limits), 10)},
+        {
+            "highs, full": Rival(lambda: highs_on_full_table(full, model.limits), 10),
+            "highs, trimmed": Rival(lambda: highs_on_full_table(trimmed, model.limits), 1),
+        },
         rtol=GAP,
     )
 
