@@ -59,15 +59,15 @@ def relax(search: DualSearch, options: Options, gap: float | None = None) -> Mix
         if promised <= tolerance * width * abs(value):
             if confirmed or search.pricing_is_exact:
                 return mixture
-            # Quick pricing has run dry. Thorough pricing may still find something.
+            # Quick pricing has run dry. Thorough pricing is slow, so it runs once.
             search.price(search.multipliers, prove=True)
             confirmed = True
             continue
         gained = search.price(trial) - search.on_menu(search.multipliers)[1]
         if gained > 0:
-            search.multipliers, confirmed = trial, False
+            search.multipliers = trial
         box = min(2 * box, _WIDEST_BOX) if gained > promised / 2 else max(box / 2, _NARROWEST_BOX)
-    if not search.pricing_is_exact:
+    if not (confirmed or search.pricing_is_exact):
         search.price(search.multipliers, prove=True)
     return mixture
 

@@ -38,7 +38,6 @@ class Pooling(LossNetwork):
         super().__init__(network, network.evaluation)
         self.asks = network.locations.asks
         self._known: StockTable | None = None
-        self._relaxed_at = np.full(len(self.limits), np.nan)
         if network.evaluation == "auto":
             fits = self._table_work(self.typical_stock.sum(axis=1)).sum() <= AUTO_WORK
             self.evaluation = "exact" if fits else "approximate"
@@ -95,12 +94,9 @@ class Pooling(LossNetwork):
         listed, known = best.take(open_parts), near.take(open_parts)
         if not prove:
             return Pricing(best.replaced(descend(self, multipliers, known)), floor)
-        # The relaxation is slow, and nearly the same multipliers give nearly the same bound.
-        if not np.allclose(multipliers, self._relaxed_at, rtol=0.1, atol=0):
-            self._relaxed_at = multipliers
-            pool = self.approximation.pool if self.evaluation == "approximate" else None
-            relaxed = relaxed_floor(self.terms, open_parts, multipliers, self.asks, pool)
-            floor[open_parts] = np.maximum(floor[open_parts], relaxed)
+        pool = self.approximation.pool if self.evaluation == "approximate" else None
+        relaxed = relaxed_floor(self.terms, open_parts, multipliers, self.asks, pool)
+        floor[open_parts] = np.maximum(floor[open_parts], relaxed)
         found = descend_from_several(self, multipliers, [known, listed])
         return Pricing(best.replaced(found), floor)
 
