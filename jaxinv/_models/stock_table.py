@@ -16,6 +16,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._solvers.portfolio import Columns, Portfolio, Pricing, Table
 
 MOST_CELLS = 5e7  # numbers held in the table
+_NEGLIGIBLE_WAIT = 1e-10  # of a limit, over all parts: the integer solver's own tolerance
 
 Affordable = Callable[[Ints], bool]
 
@@ -77,14 +78,10 @@ class StockTable:
         return Table(self.columns, self.unlisted_cost) if self._grow_towards(ceiling) else None
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
-        needed = self._needed(ceiling)
-        modest = (
-            self._rows(np.maximum(needed, self._total)) <= 2 * len(self.columns.part) + 20 * most
-        )
-        if modest:
-            self._grow(needed)
-        if not self._covers(ceiling):
-            return None
+        room = 2 * len(self.columns.part) + 20 * most
+        while (short := (ceiling > self.unlisted_cost) & ~self._is_saturated()).any():
+            if len(self.columns.part) > room or not self._grow_towards(np.where(short, ceiling, 0)):
+                return None
         part = self.columns.part
         kept = (self.columns.value(multipliers) <= ceiling[part]) | self._portfolio.pinned[part]
         return self.columns.take(kept) if kept.sum() <= most else None
@@ -93,6 +90,19 @@ class StockTable:
         """The largest total at which a listed part may still have this value."""
         unit_cost = np.where(self.listed, self._unit_cost, np.inf)
         return np.minimum((np.minimum(value, 1e300) + self._credit) / unit_cost, 1e9).astype(int)
+
+    def _is_saturated(self) -> Bools:
+        """Parts with a listed policy that all but never waits, and costs less than any unlisted.
+
+        However cheap such a part is, more stock of it is of no use.
+        """
+        part, _, cost, wait = self.columns
+        negligible = _NEGLIGIBLE_WAIT / len(self.listed) * self._portfolio.limits
+        saturated = self._portfolio.pinned.copy()
+        saturated[part[(wait <= negligible).all(axis=1) & (cost <= self.unlisted_cost[part])]] = (
+            True
+        )
+        return saturated
 
     def _covers(self, value: Floats) -> bool:
         return bool(((value <= self.unlisted_cost) | self._portfolio.pinned).all())

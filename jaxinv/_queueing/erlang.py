@@ -1,6 +1,7 @@
 """The Erlang loss system: one stock point whose unmet demand goes elsewhere."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -46,9 +47,10 @@ def erlang_loss(
     return erlang_shares(stock, load)[1]
 
 
-def ample_stock(load: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    """A stock above which the loss is below the smallest float."""
-    return jnp.ceil(load + 40 * jnp.sqrt(load) + 400)
+def ample_stock(load: Any) -> Any:
+    """A stock above which the loss is below the smallest float, for NumPy or JAX arrays."""
+    xp = load.__array_namespace__()
+    return xp.ceil(load + 40 * xp.sqrt(load) + 400)
 
 
 def loss_at(stock: Float[Array, "*batch"]) -> Callable[[Array], Array]:

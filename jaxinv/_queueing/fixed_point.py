@@ -9,8 +9,10 @@ from jax import Array
 from jaxinv._queueing.short_axes import total
 
 TOLERANCE = 1e-9
-# Extrapolation nearly always settles within this many sweeps. Plain sweeps take over after it.
-_EXTRAPOLATED_SWEEPS = 30
+# Extrapolating at every sweep nearly always settles within this many. Where stock is far below the
+# load it may not. Plain sweeps then go between the leaps, so that only the slow direction is left.
+_EAGER_SWEEPS = 30
+_SWEEPS_PER_LEAP = 8
 
 
 def fixed_point(
@@ -29,11 +31,13 @@ def fixed_point(
         residual = image - point
         change = residual - (last_image - last_point)
         spread = total(change * change)
-        usable = (count < _EXTRAPOLATED_SWEEPS) & (spread > 0)
-        weight = jnp.clip(jnp.where(usable, total(residual * change) / spread, 0), -50, 1)
+        eager = count < _EAGER_SWEEPS
+        usable = (eager | (count % _SWEEPS_PER_LEAP == 0)) & (spread > 0)
+        weight = jnp.where(usable, total(residual * change) / spread, 0)
+        weight = jnp.clip(weight, jnp.where(eager, -50, -1e7), 1)
         # NaN marks a settled row. It stands still, so that the rest of the batch cannot move it.
         weight = weight / jnp.where(is_settled(point, image), jnp.nan, 1)
-        guess = jnp.maximum(image - weight * (image - last_image), start)
+        guess = jnp.clip(image - weight * (image - last_image), start, 2 * image)
         guess = jnp.where(jnp.isnan(weight), point, guess)
         return count + 1, guess, sweep(guess), point, image
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.options import Options
-from jaxinv._solvers import master
+from jaxinv._core.types import Bools
+from jaxinv._solvers import greedy, master
 from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.local_search import improve, nearest, promising_neighbours, reach_of
 from jaxinv._solvers.neighbours import neighbours
@@ -14,6 +15,7 @@ from jaxinv._solvers.separable import separated
 
 _DIVE_POLICIES = 2000
 _MOST_ROUNDS = 3
+_CHEAP_SHARE = 0.2  # of the gap
 _TRIALS_PER_POLICY = 2  # of shared stock, for each policy that the integer solver may get
 
 
@@ -39,13 +41,25 @@ def settle(search: DualSearch, effort: Effort, gap: float, options: Options) -> 
     best, dual = search.on_menu(search.multipliers)
     cost, least = search.cost, best.value(search.multipliers)
     ceiling = least + (cost - dual) + 1e-9 * cost
-    listed = search.portfolio.within(search.multipliers, ceiling, len(least) + effort.listed)
-    if listed is None:
+    portfolio, most = search.portfolio, len(least) + effort.listed
+    listed = portfolio.within(search.multipliers, ceiling, most)
+    if listed is not None:
+        bound = _choose(search, listed, gap, effort.nodes, options)
+        search.bound = max(search.bound, min(bound, cost) - least[portfolio.pinned].sum())
+        return True
+
+    # Parts that cost little beside the gap have the most policies within it. Taking them to be
+    # free and never to wait is a relaxation, which loses no more than their cost.
+    order = np.argsort(least, kind="stable")
+    cheap = portfolio.pinned.copy()
+    cheap[order[np.cumsum(least[order]) <= _CHEAP_SHARE * (cost - dual)]] = True
+    if (cheap == portfolio.pinned).all():
         return False
-    bound = _choose(search, listed, gap, effort.nodes, options)
-    free_parts = float(least[search.portfolio.pinned].sum())
-    search.bound = max(search.bound, min(bound, cost) - free_parts)
-    return True
+    listed = portfolio.within(search.multipliers, np.where(cheap, least, ceiling), most)
+    if listed is not None:
+        bound = _choose(search, listed.take(~cheap[listed.part]), gap, effort.nodes, options, cheap)
+        search.bound = max(search.bound, min(bound, cost))
+    return False
 
 
 def search_nearby(search: DualSearch, effort: Effort, gap: float, options: Options) -> None:
@@ -109,14 +123,24 @@ def _by_location(search: DualSearch, effort: Effort, gap: float, options: Option
 
 
 def _choose(
-    search: DualSearch, offered: Columns, gap: float, nodes: int, options: Options
+    search: DualSearch,
+    offered: Columns,
+    gap: float,
+    nodes: int,
+    options: Options,
+    ignored: Bools | None = None,
 ) -> float:
-    """Let the integer solver change the best plan to the policies offered, and give its bound."""
-    plan = search.plan
+    """Let the integer solver change the best plan to the policies offered, and give its bound.
+
+    The solver sees neither cost nor wait of the `ignored` parts.
+    """
+    plan = seen = search.plan
+    if ignored is not None:
+        seen = plan._replace(cost=plan.cost * ~ignored, wait=plan.wait * ~ignored[:, None])
     offered = offered.take((offered.policy != plan.policy[offered.part]).any(axis=1))
-    choice = master.choose(plan, offered, search.targets, gap / 10, nodes, options.seconds_left())
-    if search.portfolio.meets_targets(choice.plan):
-        search.offer(choice.plan)
-    else:
-        search.offer(improve(search.portfolio, choice.plan, offered, search.multipliers))
+    choice = master.choose(seen, offered, search.targets, gap / 10, nodes, options.seconds_left())
+    plan = plan.replaced(choice.changes)
+    if not search.portfolio.meets_targets(plan):
+        plan = greedy.build_up(search.portfolio, plan)[0]
+    search.offer(plan)
     return choice.bound

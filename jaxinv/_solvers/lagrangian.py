@@ -16,6 +16,7 @@ _GROWTH = 3
 _MOST_GROWTHS = 60
 _MOST_ROUNDS = 25
 _TOLERANCE = 2e-5
+_HEURISTIC_TOLERANCE = 2e-3
 
 
 def solve(portfolio: Portfolio, options: Options) -> Outcome:
@@ -77,7 +78,8 @@ def _on_growing_menu(search: DualSearch, options: Options) -> Outcome:
         value = search.price(trial)
         if value > search.on_menu(search.multipliers)[1]:
             search.multipliers = trial
-        if value >= ascent.value - _TOLERANCE * abs(value):
+        tolerance = _TOLERANCE if search.pricing_is_exact else _HEURISTIC_TOLERANCE
+        if value >= ascent.value - tolerance * abs(value):
             break
     search.price(search.multipliers, prove=True)
     best = search.on_menu(search.multipliers)[0]

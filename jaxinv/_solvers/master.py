@@ -20,7 +20,7 @@ _MOST_ROUNDINGS = 300
 
 
 class Choice(NamedTuple):
-    plan: Columns
+    changes: Columns
     bound: float  # no choice among these policies that meets the targets costs less
 
 
@@ -74,7 +74,7 @@ def choose(
     """The cheapest whole choice. It meets the targets within HiGHS's tolerance only."""
     cost, count = float(plan.cost.sum()), len(alternatives.part)
     if not count:
-        return Choice(plan, cost)
+        return Choice(alternatives, cost)
     money = _PLAN_COST / (cost or 1)
     highs = _changes_to(plan, alternatives, targets, money, equal=False)
     columns = np.arange(count, dtype=np.int32)
@@ -86,11 +86,11 @@ def choose(
     highs.setSolution(count, columns, np.zeros(count))
     highs.run()
     info, status = highs.getInfo(), highs.getModelStatus()
-    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        plan = plan.replaced(alternatives.take(np.array(highs.getSolution().col_value) > 0.5))
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    chosen = np.array(highs.getSolution().col_value) > 0.5 if found else slice(0)
     ended = highspy.HighsModelStatus
     trusted = status in (ended.kOptimal, ended.kSolutionLimit, ended.kTimeLimit)
-    return Choice(plan, info.mip_dual_bound / money if trusted else -np.inf)
+    return Choice(alternatives.take(chosen), info.mip_dual_bound / money if trusted else -np.inf)
 
 
 def _relaxation(

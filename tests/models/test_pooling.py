@@ -7,7 +7,7 @@ import pytest
 
 import jaxinv
 from jaxinv import _models
-from jaxinv._models.pooling import approximate, model
+from jaxinv._models.pooling import approximate, exact, model
 from jaxinv._models.pooling.relaxation import relaxed_floor
 from jaxinv._problem.problem import network_of
 
@@ -128,3 +128,20 @@ def test_auto_evaluation_follows_the_work(air_carrier, configs, monkeypatch):
     assert jaxinv.evaluate(air_carrier, plan).evaluation == "exact"
     monkeypatch.setattr(model, "AUTO_WORK", 100)
     assert jaxinv.evaluate(air_carrier, plan).evaluation == "approximate"
+
+
+def test_a_search_that_outgrows_its_chains_says_so_or_turns_approximate(air_carrier, monkeypatch):
+    strict = air_carrier.changed(set={"max_wait": "1 minute"})
+    monkeypatch.setattr(exact, "MOST_STATES", 30)
+    monkeypatch.setattr(model.Pooling, "_table_work", lambda self, totals: 0 * totals)
+    with pytest.raises(jaxinv.InputError, match="evaluation=approximate"):
+        jaxinv.solve(strict.changed(set={"evaluation": "exact"}), "greedy")
+    result = jaxinv.solve(strict, "greedy")
+    assert (result.status, result.evaluation) == ("feasible", "approximate")
+
+
+def test_stock_that_did_not_converge_voids_the_proof(air_carrier, monkeypatch):
+    monkeypatch.setattr(approximate, "SWEEPS_PER_TRY", (9,))
+    result = jaxinv.solve(air_carrier.changed(set={"evaluation": "approximate"}), time_limit=0)
+    assert result.lower_bound is None
+    assert any("did not converge" in warning for warning in result.warnings)

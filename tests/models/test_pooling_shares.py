@@ -129,3 +129,15 @@ def test_public_functions_compose_with_jit_and_vmap():
     assert np.isnan(exact[2]).all()
     expected = reference.approximate_shares(stock[0], load, asks, np.ones(2, bool))
     np.testing.assert_allclose(approximated[0], expected, atol=1e-8)
+
+
+def test_the_fixed_point_settles_where_stock_is_far_below_the_load():
+    stock, load = (
+        np.array([[1, 1], [2, 1], [90, 30]]),
+        np.array([[800, 800], [5e3, 5e3], [4e3, 900]]),
+    )
+    shares, converged = Approximation(orders(2)).shares(stock, load)
+    assert converged.all()
+    # All units are nearly always on order, so each main serves about its stock per lead time.
+    served = load * shares[..., 0] + (load * shares[..., 1])[:, ::-1]
+    np.testing.assert_allclose(served, stock, rtol=5e-3)

@@ -8,6 +8,8 @@ import pytest
 import jaxinv
 from jaxinv import _models
 from jaxinv._problem.problem import network_of
+from jaxinv._solvers import auto
+from jaxinv._solvers.closing import Effort
 from tests.references import loss_networks as reference
 from tests.references.portfolios import check_seam, least_cost
 
@@ -135,3 +137,16 @@ def test_pricing_and_listing_cover_all_policies(seed):
     case = Case(seed)
     model = _models.build(network_of(case.problem()))
     check_seam(model, case.tables(), np.linspace(300, 40, len(case.limits)), slack=2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_very_cheap_part_does_not_stand_in_the_way_of_a_proof(seed, monkeypatch):
+    case = Case(seed)
+    case.holding[0] = 2e-3
+    optimum = least_cost(case.tables(), case.limits)
+    result = jaxinv.solve(case.problem(), gap=0)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(optimum, rel=1e-6)
+    # With room for few policies, the cheap part is relaxed instead of listed.
+    monkeypatch.setattr(auto, "_DEFAULT_EFFORTS", (Effort(12, 1000, 200, 100),))
+    assert jaxinv.solve(case.problem()).lower_bound <= optimum * (1 + 1e-8)

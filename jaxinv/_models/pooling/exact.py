@@ -78,7 +78,7 @@ def exact_shares(
                 _solve_chains,
                 (tallest[chains], load[first[chains]], leader[first[chains]]),
                 routes,
-                row_bytes=48 * width * (width + shares[0].size),
+                row_bytes=48 * width * (width + shares[0].size) + 8 * levels * shares[0].size,
                 phases=width,
                 levels=levels,
             )

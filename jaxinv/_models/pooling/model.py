@@ -18,9 +18,11 @@ from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._models.pooling.relaxation import relaxed_floor
 from jaxinv._models.single_site import separate_shares
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
+from jaxinv._queueing.erlang import ample_stock
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
 from jaxinv._solvers.descent import descend, descend_from_several
+from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Pricing
 
 # Multiplications spent on Markov chains; 1e10 of them take some seconds.
@@ -28,7 +30,11 @@ AUTO_WORK = 2e10
 MOST_WORK = 5e11
 # About how many policies of a part a search evaluates, when no table is listed.
 _SEARCHED_POLICIES = 200
-_USE_APPROXIMATE = 'Use evaluation = "approximate" (--set evaluation=approximate).'
+_LARGE_CHAIN = 1e7  # multiplications; a search counts its work on chains above this
+
+
+class _TooLarge(InputError):
+    """Exact evaluation would take too long."""
 
 
 class Pooling(LossNetwork):
@@ -38,6 +44,8 @@ class Pooling(LossNetwork):
         super().__init__(network, network.evaluation)
         self.asks = network.locations.asks
         self._known: StockTable | None = None
+        self._work_left = np.inf
+        self._unsettled = False
         if network.evaluation == "auto":
             fits = self._table_work(self.typical_stock.sum(axis=1)).sum() <= AUTO_WORK
             self.evaluation = "exact" if fits else "approximate"
@@ -47,21 +55,31 @@ class Pooling(LossNetwork):
         return Approximation(self.asks)
 
     def solve(self, options: Options) -> Result:
-        if self.network.evaluation == "exact":
-            work = np.where(self.pinned, 0, exact.chain_work(self.typical_stock))
-            self._require_chains(self.typical_stock, work.sum() * _SEARCHED_POLICIES > MOST_WORK)
-        if self.evaluation == "exact" and options.method != "greedy":
-            # Chains are dear one by one and cheap as a table, which pricing will need anyway.
-            self._known = self.stock_table
-        return super().solve(options)
+        if self.evaluation != "exact":
+            return super().solve(options)
+        try:
+            return self._solve_exactly(options)
+        except _TooLarge:
+            if self.network.evaluation == "exact":
+                raise
+        # Tight targets took the stock further than the first guess.
+        fresh = Pooling(self.network)
+        fresh.evaluation = "approximate"
+        return fresh.solve(options)
 
     def evaluate(self, plan: Plan) -> Result:
         stock = self.policies_of(plan)
         if self.network.evaluation == "auto":
             self.evaluation = "exact" if self._plan_fits(stock, AUTO_WORK) else "approximate"
-        if self.evaluation == "exact":
-            self._require_chains(stock, not self._plan_fits(stock, MOST_WORK))
+        if self.evaluation == "exact" and not self._plan_fits(stock, MOST_WORK):
+            raise self._too_large(np.arange(len(stock)), stock)
         return super().evaluate(plan)
+
+    def report(self, method: str, outcome: Outcome) -> Result:
+        if self._unsettled and outcome.lower_bound is not None:
+            estimate = outcome.bound_estimate or outcome.lower_bound
+            outcome = outcome._replace(lower_bound=None, bound_estimate=estimate)
+        return super().report(method, outcome)
 
     def shares(self, parts: Ints, stock: Ints) -> Floats:
         if self.evaluation == "exact":
@@ -81,7 +99,10 @@ class Pooling(LossNetwork):
         totals = self.typical_stock.sum(axis=1)
         cells = vectors_up_to(totals, len(self.asks)) * (len(self.asks) + len(self.limits) + 2)
         if self.evaluation != "exact":
-            return self.listing(_cheapest_within(cells, MOST_CELLS / 2))
+            # A policy also takes longer the more stock it has.
+            return self.listing(
+                _cheapest_within(cells * np.maximum(totals / 16, 1), MOST_CELLS / 2)
+            )
         listed = _cheapest_within(cells, MOST_CELLS / 2)
         listed &= _cheapest_within(self._table_work(totals), MOST_WORK / 4)
         return self.listing(listed, lambda grown: self._table_work(grown).sum() <= MOST_WORK)
@@ -134,6 +155,21 @@ class Pooling(LossNetwork):
         parts = PartTerms(*(pad_rows(column, rows) for column in self.terms.parts))
         return to_device(self.terms._replace(parts=parts))
 
+    def _solve_exactly(self, options: Options) -> Result:
+        parts, typical = np.arange(len(self.start)), self.typical_stock * ~self.pinned[:, None]
+        too_long = exact.chain_work(typical).sum() * _SEARCHED_POLICIES > MOST_WORK
+        if too_long or len(self.asks) > exact.MOST_LOCATIONS:
+            raise self._too_large(parts, typical)
+        if options.method != "greedy":
+            # Chains are dear one by one and cheap as a table, which pricing will need anyway.
+            self._known = self.stock_table
+        self._work_left = MOST_WORK if self.network.evaluation == "exact" else 2 * AUTO_WORK
+        result = super().solve(options)
+        if result.status == "infeasible" and result.cost is not None:
+            # Only the limit on a chain's size can have kept more stock out of the plan.
+            raise self._too_large(parts, result.plan.stock.to_numpy().reshape(typical.shape))
+        return result
+
     def _exact_cost_and_wait(self, parts: Ints, stock: Ints) -> tuple[Floats, Floats]:
         if self._known is None:
             return super().cost_and_wait(parts, stock)
@@ -144,7 +180,11 @@ class Pooling(LossNetwork):
         return cost, wait
 
     def _exact_shares(self, parts: Ints, stock: Ints) -> Floats:
-        load, fits = self.load[parts], exact.chain_fits(stock)
+        load, stock = self.load[parts], self._within_reach(parts, stock)
+        fits, work = exact.chain_fits(stock), exact.chain_work(stock)
+        self._work_left -= work[fits & (work > _LARGE_CHAIN)].sum()
+        if self._work_left < 0:
+            raise self._too_large(parts, stock)
         if fits.all():
             return exact.exact_shares(stock, load, self.asks, parts)
         shares = np.full((*stock.shape, self.terms.lateral_time.shape[1] + 2), np.nan)
@@ -155,12 +195,17 @@ class Pooling(LossNetwork):
             shares[ample] = self.approximation.shares(stock[ample], load[ample])[0]
         return shares
 
+    def _within_reach(self, parts: Ints, stock: Ints) -> Ints:
+        """Stock without the units whose effect is below the smallest float."""
+        return np.minimum(stock, ample_stock(self.load.sum(axis=1)).astype(int)[parts, None])
+
     def _is_ample(self, parts: Ints, stock: Ints) -> Bools:
         """Where hardly any demand is passed on, so that the approximation errs by no more."""
         lost = separate_shares(stock, self.load[parts])[..., 1]
         return ((lost <= NEGLIGIBLE_SHARE) | (self.terms.parts.rate[parts] == 0)).all(axis=1)
 
     def _plan_fits(self, stock: Ints, most_work: float) -> bool:
+        stock = self._within_reach(np.arange(len(stock)), stock)
         fits = exact.chain_fits(stock)
         if not fits.all() and not (fits | self._is_ample(np.arange(len(stock)), stock)).all():
             return False
@@ -177,23 +222,22 @@ class Pooling(LossNetwork):
             self.pinned | (totals == 0), 0, np.where(exact.chain_fits(even), work, np.inf)
         )
 
-    def _require_chains(self, stock: Ints, too_much: bool) -> None:
-        if too_much or len(self.asks) > exact.MOST_LOCATIONS:
-            part = int(exact.chain_work(stock).argmax())
-            raise InputError(
-                f"{self.network.where('parts', part, 'sku')}: this network is too large for exact "
-                f"evaluation. Part '{self.network.parts.sku[part]}' alone needs a Markov chain of "
-                f"{exact.chain_size(stock[part])[0]:,.0f} states over {len(self.asks)} locations. "
-                + _USE_APPROXIMATE
-            )
+    def _too_large(self, parts: Ints, stock: Ints) -> _TooLarge:
+        row = int(exact.chain_work(stock).argmax())
+        return _TooLarge(
+            f"{self.network.where('parts', int(parts[row]), 'sku')}: exact evaluation of this "
+            f"network is beyond the limits on size or on total work. Part "
+            f"'{self.network.parts.sku[parts[row]]}' needs Markov chains of "
+            f"{exact.chain_size(stock[row])[0]:,.0f} states over {len(self.asks)} locations. "
+            'Use evaluation = "approximate" (--set evaluation=approximate).'
+        )
 
     def _note_unsettled(self, part: int) -> None:
-        note = (
+        self._unsettled = True
+        self.warnings.append(
             f"The approximation did not converge for some stock of part "
-            f"'{self.network.parts.sku[part]}'. Such stock was left out of the plan and the bound."
+            f"'{self.network.parts.sku[part]}'. Such stock was not chosen, and no bound is proven."
         )
-        if note not in self.warnings:
-            self.warnings.append(note)
 
 
 def _cheapest_within(effort: Floats, budget: float) -> Bools:
