@@ -47,6 +47,12 @@ def erlang_loss(
     return erlang_shares(stock, load)[1]
 
 
+def one_more_unit(lost: Array, stock: Array, load: Array) -> tuple[Array, Array]:
+    """The shares met and lost at stock + 1, from the share lost at `stock`."""
+    overflow = load * lost
+    return (stock + 1) / (stock + 1 + overflow), overflow / (stock + 1 + overflow)
+
+
 def ample_stock(load: Any) -> Any:
     """A stock above which the loss is below the smallest float, for NumPy or JAX arrays."""
     xp = load.__array_namespace__()
@@ -78,9 +84,9 @@ def erlang_losses(load: Float[Array, "*batch"], levels: int) -> Float[Array, "le
     """The loss at each stock from 0 to levels - 1."""
 
     def advance(loss: Array, level: Array) -> tuple[Array, Array]:
-        return load * loss / (level + load * loss), loss
+        return one_more_unit(loss, level, load)[1], loss
 
-    return jax.lax.scan(advance, jnp.ones_like(load), jnp.arange(1.0, levels + 1))[1]
+    return jax.lax.scan(advance, jnp.ones_like(load), jnp.arange(float(levels)))[1]
 
 
 def cheapest_stock(
@@ -94,7 +100,7 @@ def cheapest_stock(
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         stock, loss, _ = state
         for _ in range(_UNROLL):
-            lower = load * loss / (stock + 1 + load * loss)
+            lower = one_more_unit(loss, stock, load)[1]
             pays = penalty * (loss - lower) > unit_cost
             stock, loss = stock + pays, jnp.where(pays, lower, loss)
         return stock, loss, pays.any()

@@ -65,7 +65,8 @@ def climb(portfolio: Portfolio, start: Columns, over: Over | None, threshold: fl
 def shortfall_closed(over: Any, change: Any) -> Any:
     """max(over, 0) - max(over + change, 0), summed over groups without cancelling small changes."""
     xp = change.__array_namespace__()
-    return xp.where(over > 0, xp.minimum(-change, over), -xp.maximum(over + change, 0)).sum(axis=-1)
+    closed = xp.where(over > 0, xp.minimum(-change, over), -xp.maximum(over + change, 0))
+    return closed @ xp.ones(closed.shape[-1])  # several times faster than a sum over a short axis
 
 
 def _look_ahead(

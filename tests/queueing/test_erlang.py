@@ -55,3 +55,11 @@ def test_public_function_composes_with_jit_and_vmap():
 def test_public_function_refuses_32_bits():
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="64-bit"):
         arrays.erlang_loss(1, 1.0)
+
+
+def test_runs_of_rising_stock_share_their_recursion_without_loss():
+    lengths, loads = [3, 700, 1, 1500, 40], [0.0, 600.0, 2.0, 1300.0, 1300.0]
+    stock = np.concatenate([5 * run + np.arange(length) for run, length in enumerate(lengths)])
+    load = np.repeat(loads, lengths)
+    expected = [erlang_loss(*row) for row in zip(stock, load, strict=True)]
+    np.testing.assert_allclose(separate_shares(stock, load)[:, 1], expected, rtol=1e-12)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxinv._core.options import TARGET_ROUNDING
-from jaxinv._queueing.erlang import erlang_shares
+from jaxinv._queueing.erlang import ample_stock, erlang_shares, one_more_unit
 from jaxinv._runtime.programs import program
 
 LAYOUTS = ("separate", "joint", "lateral")
@@ -54,11 +54,10 @@ def measures(batch: tuple[Cases, Array]) -> Measures:
     cases, stock = batch
     pools = _pools(cases)
     load = cases.load / pools
-    # Beyond this level the loss is below the smallest float, so more steps would change nothing.
-    level = jnp.minimum(stock / pools, load + 40 * jnp.sqrt(load) + 200)
+    level = jnp.minimum(stock / pools, ample_stock(load))
     below = jnp.floor(level)
     lower = erlang_shares(below, load)
-    shares = _between(lower, _one_more(lower, below, load), level - below)
+    shares = _between(lower, one_more_unit(lower[1], below, load), level - below)
     return _measure(cases, stock, *shares)
 
 
@@ -81,7 +80,7 @@ def cheapest_stock(batch: tuple[Cases, Array], randomized: Array) -> Array:
 
     def search_segment(state: Any) -> Any:
         level, lower, best, going = state
-        upper = _one_more(lower, level, load)
+        upper = one_more_unit(lower[1], level, load)
         left, right = level * pools, (level + 1) * pools
         start, end = _measure(cases, left, *lower), _measure(cases, right, *upper)
         falling = end.wait < start.wait
@@ -118,12 +117,6 @@ def _exhausted(cases: Cases, stock: Array, at: Measures, best_cost: Array) -> Ar
 def _pools(cases: Cases) -> Array:
     """The number of independent Erlang loss systems that share the stock."""
     return jnp.where(cases.layout == SEPARATE, cases.warehouses, 1.0)
-
-
-def _one_more(shares: Any, level: Any, load: Array) -> tuple[Array, Array]:
-    """The shares met and lost at the next whole level."""
-    overflow = load * shares[1]
-    return (level + 1) / (level + 1 + overflow), overflow / (level + 1 + overflow)
 
 
 def _between(lower: Any, upper: Any, weight: Array) -> Any:
