@@ -55,6 +55,7 @@ def on_cpu(run: Callable[[], Any]) -> Any:
 
 def measure(case: Case) -> list[dict[str, Any]]:
     """A row of figures for each rival."""
+    jax.clear_caches()  # setting a case up may have compiled its programs already
     first, best, ours = first_and_best(case.ours)
     rows = []
     rivals = dict(case.rivals)

@@ -73,7 +73,7 @@ def highs_on_full_table(columns, limits):
 def auto():
     problem = two_locations(1000)
     model = _models.build(network_of(problem))
-    # Both tables are ready made. The trimmed one stops, for each part, where our own proof does.
+    # Both tables are ready made. The trimmed one stops, for each part, where our own does.
     trimmed = model.table(jaxinv.solve(problem, gap=GAP).groups.multiplier.to_numpy()).columns
     vectors = np.unique(trimmed.policy, axis=0)
     full = model.columns(np.repeat(np.arange(1000), len(vectors)), np.tile(vectors, (1000, 1)))
