@@ -35,7 +35,9 @@ def on_cluster(address: str, runner: Runner) -> Iterator[RunAll]:
     try:
         import distributed
     except ImportError:
-        raise InputError("A cluster needs Dask: pip install 'jaxinv[cluster]'.") from None
+        raise InputError(
+            "A cluster needs Dask. In jaxinv's source folder, run: pip install '.[cluster]'"
+        ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
