@@ -9,6 +9,8 @@ METHODS = ("auto", "greedy", "lagrangian", "column-generation", "level-cut", "it
 OPTIMAL_GAP = 1e-6
 # A target counts as met within this relative margin, which covers the rounding of a long sum.
 TARGET_ROUNDING = 1e-12
+# A free part is stocked until no more than this share of its demand has to wait.
+NEGLIGIBLE_SHARE = 1e-12
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
+from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_terms import (
     account,
@@ -17,7 +18,7 @@ from jaxinv._models.loss_terms import (
     shipping_of,
     terms_of,
 )
-from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description, Itemised, MultiItemModel
+from jaxinv._models.multi_item import Description, Itemised, MultiItemModel
 from jaxinv._models.stock_table import Affordable, StockTable
 from jaxinv._queueing.erlang import cheapest_stock
 from jaxinv._runtime.chunks import map_sorted

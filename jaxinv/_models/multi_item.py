@@ -19,9 +19,6 @@ from jaxinv._solvers import methods
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
 
-# A free part is stocked until no more than this share of its demand has to wait.
-NEGLIGIBLE_SHARE = 1e-12
-
 
 class Description(NamedTuple):
     """What a model has to say about a plan, beyond its total cost and its waits."""

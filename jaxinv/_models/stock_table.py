@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxinv._core import progress
+from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._solvers.portfolio import Columns, Portfolio, Pricing, Table
 
@@ -99,9 +100,8 @@ class StockTable:
         part, _, cost, wait = self.columns
         negligible = _NEGLIGIBLE_WAIT / len(self.listed) * self._portfolio.limits
         saturated = self._portfolio.pinned.copy()
-        saturated[part[(wait <= negligible).all(axis=1) & (cost <= self.unlisted_cost[part])]] = (
-            True
-        )
+        ample = (wait <= negligible).all(axis=1) & (cost <= self.unlisted_cost[part])
+        saturated[part[ample]] = True
         return saturated
 
     def _covers(self, value: Floats) -> bool:
@@ -126,8 +126,7 @@ class StockTable:
         progress.report("Listing policies")
         first = np.rint(vectors_up_to(self._total[growing], self._locations)).astype(int)
         counts = np.rint(vectors_up_to(wanted[growing], self._locations)).astype(int) - first
-        ranks = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
-        policies = _stock_vectors(int(wanted.max()), self._locations)[ranks]
+        policies = _stock_vectors(int(wanted.max()), self._locations)[ranges(counts, first)]
         added = self._portfolio.columns(np.repeat(growing, counts), policies)
         self.columns = Columns.join([self.columns, added]).by_part()
         self._total = wanted

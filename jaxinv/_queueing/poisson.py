@@ -72,11 +72,6 @@ def poisson_backorders(stock: ArrayLike, mean: ArrayLike) -> Array:
     return poisson_shelf(stock, mean).backorders
 
 
-def poisson_on_hand(stock: ArrayLike, mean: ArrayLike) -> Array:
-    """E max(stock - X, 0)."""
-    return poisson_shelf(stock, mean).on_hand
-
-
 def poisson_reach(mean: Floats, tail: Floats | float) -> Ints:
     """A level that X exceeds with probability at most `tail`, for sizing tables on the host.
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Bools, Ints
 from jaxinv._models.availability.contracts import MOST_STOCK
 
@@ -57,7 +58,7 @@ def split(boxes: Boxes, order: Ints) -> Boxes:
     """Disjoint boxes that together hold the same allocations."""
     counts = boxes.left + 1
     stock, left, decided = boxes.take(np.repeat(np.arange(len(counts)), counts))
-    piece = np.arange(len(left)) - np.repeat(np.cumsum(counts) - counts, counts)
+    piece = ranges(counts)
     endless = decided == _ENDLESS
 
     # "n units or more" becomes each total from n to 2n - 1, and "2n or more".

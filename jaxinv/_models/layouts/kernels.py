@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxinv._core.options import TARGET_ROUNDING
+from jaxinv._core.options import NEGLIGIBLE_SHARE, TARGET_ROUNDING
 from jaxinv._queueing.erlang import ample_stock, erlang_shares, one_more_unit
 from jaxinv._runtime.programs import program
 
@@ -18,7 +18,6 @@ LAYOUTS = ("separate", "joint", "lateral")
 SEPARATE, JOINT, LATERAL = range(3)
 
 _FEW_ULPS = 1e-15
-_NEGLIGIBLE_LOSS = 1e-12  # where stocking a free part stops
 
 
 class Cases(NamedTuple):
@@ -109,7 +108,7 @@ def _exhausted(cases: Cases, stock: Array, at: Measures, best_cost: Array) -> Ar
     free = (cases.holding_cost == 0) & (cases.layout != LATERAL) & jnp.isfinite(best_cost)
     return (
         (at.holding + least_transport >= best_cost)
-        | (free & (at.emergency_share <= _NEGLIGIBLE_LOSS))
+        | (free & (at.emergency_share <= NEGLIGIBLE_SHARE))
         | jnp.where(cases.layout == LATERAL, stock >= cases.warehouses, at.emergency_share == 0)
     )
 

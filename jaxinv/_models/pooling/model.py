@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
-from jaxinv._core.options import Options
+from jaxinv._core.options import NEGLIGIBLE_SHARE, Options
 from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_network import LossNetwork
 from jaxinv._models.loss_terms import PartTerms, Terms
-from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description
+from jaxinv._models.multi_item import Description
 from jaxinv._models.pooling import exact
 from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._models.pooling.relaxation import relaxed_floor
@@ -23,7 +23,7 @@ from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
 from jaxinv._solvers.descent import descend, descend_from_several
 from jaxinv._solvers.outcome import Outcome
-from jaxinv._solvers.portfolio import Columns, Pricing
+from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 
 # Multiplications spent on Markov chains; 1e10 of them take some seconds.
 AUTO_WORK = 2e10
@@ -109,7 +109,8 @@ class Pooling(LossNetwork):
 
     def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
         best, floor = self.stock_table.price(multipliers)
-        open_parts = np.flatnonzero((floor < best.value(multipliers)) & ~self.pinned)
+        # A floor that is below the value by rounding alone needs no search.
+        open_parts = np.flatnonzero((floor < best.value(multipliers) * (1 - TIE)) & ~self.pinned)
         if not len(open_parts):
             return Pricing(best, floor)
         listed, known = best.take(open_parts), near.take(open_parts)

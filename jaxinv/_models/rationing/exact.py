@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.rationing import bounds
 from jaxinv._runtime.chunks import map_chunks
@@ -82,7 +83,7 @@ class Search:
                 return None
             parent = np.repeat(np.arange(len(rows)), counts)
             rows, stock, levels = rows[parent], stock[parent], levels[parent]
-            levels[:, group] = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+            levels[:, group] = ranges(counts)
             if len(rows):
                 kept = self._run(_fits, rows, stock, (levels, ceiling[rows] - stock))
                 # Units that no group may have only cost.

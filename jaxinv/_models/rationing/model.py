@@ -4,9 +4,10 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
+from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description, MultiItemModel
+from jaxinv._models.multi_item import Description, MultiItemModel
 from jaxinv._models.rationing.exact import Search
 from jaxinv._models.rationing.shares import refused
 from jaxinv._queueing.poisson import poisson_reach

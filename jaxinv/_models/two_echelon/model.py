@@ -4,8 +4,9 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
+from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.multi_item import NEGLIGIBLE_SHARE, Description, MultiItemModel
+from jaxinv._models.multi_item import Description, MultiItemModel
 from jaxinv._models.two_echelon.bases import Bases
 from jaxinv._models.two_echelon.exact import ExactBases
 from jaxinv._models.two_echelon.fitted import FittedBases

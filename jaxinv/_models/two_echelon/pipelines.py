@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxinv._core.network import Network
+from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Floats, Ints
 from jaxinv._queueing.poisson import Shelf, poisson_reach, poisson_shelf
 from jaxinv._runtime.chunks import map_chunks
@@ -82,9 +83,7 @@ class Depot:
 
     def entries(self, parts: Ints) -> Ints:
         """All entries of these parts, in order."""
-        counts = self.top[parts] + 1
-        shifts = self.first[parts] - (np.cumsum(counts) - counts)
-        return np.repeat(shifts, counts) + np.arange(counts.sum())
+        return ranges(self.top[parts] + 1, self.first[parts])
 
     def on_hand(self, parts: Ints, stock: Ints) -> Floats:
         return self._on_hand[self.entry(parts, stock)] + np.maximum(stock - self.top[parts], 0)
