@@ -12,7 +12,7 @@ def devices(as_json: options.Json = False, device: options.Device = None) -> Non
     with working(device):
         import jax
 
-        from jaxinv._runtime.chunks import current_device
+        from jaxinv._runtime.programs import current_device
 
         platform = current_device().platform
         found = [_describe(each) for each in jax.devices(platform)]

@@ -14,10 +14,12 @@ def plan_table(network: Network, columns: Mapping[str, ArrayLike]) -> pd.DataFra
     """A row for every part and location. `columns` holds [P, L] arrays, `stock` first."""
     parts, names = network.parts, network.locations.name
     shape = (len(parts.sku), len(names))
-    table = {"sku": np.repeat(parts.sku, len(names)), "location": np.tile(names, len(parts.sku))}
+    part, location = np.indices(shape).reshape(2, -1)
+    # Text is converted once for each name, and not once for each row.
+    table = {"sku": pd.Index(parts.sku).take(part), "location": pd.Index(names).take(location)}
     table |= {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
     for name, values in parts.carried.items():
-        table[f"{name} (given)" if name in table else name] = np.repeat(values, len(names))
+        table[f"{name} (given)" if name in table else name] = values[part]
     return pd.DataFrame(table)
 
 

@@ -83,8 +83,8 @@ class LossNetwork(MultiItemModel):
 
     def cost_and_wait(self, parts: Ints, stock: Ints) -> tuple[Floats, Floats]:
         shipping = shipping_of(self.terms, self.shares(parts, stock))
-        costs, wait = account(self.terms.of(parts), stock, shipping)
-        return over_locations(sum(costs.values())), wait
+        costs, wait = account(self.terms.of(parts), stock.T, shipping)
+        return over_locations(np.asarray(sum(costs.values()))), wait.T
 
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         cost, wait = np.full(len(parts), np.inf), np.zeros((len(parts), len(self.limits)))
@@ -108,10 +108,11 @@ class LossNetwork(MultiItemModel):
     def itemised(self, parts: Ints, policies: Ints) -> Itemised:
         terms = self.terms.of(parts)
         shipping = shipping_of(terms, self.shares(parts, policies))
-        costs, emergency_wait = account(terms, policies, shipping._replace(lateral_time=0))
-        waits = {"emergency_time": emergency_wait}
+        stock, none = policies.T, np.zeros(policies.T.shape)
+        costs, emergency_wait = account(terms, stock, shipping._replace(lateral_time=none))
+        waits = {"emergency_time": emergency_wait.T}
         if "lateral" in costs:
-            waits["lateral_time"] = account(terms, policies, shipping._replace(emergency=0))[1]
+            waits["lateral_time"] = account(terms, stock, shipping._replace(emergency=none))[1].T
         return Itemised({f"{name}_cost": over_locations(costs[name]) for name in costs}, waits)
 
     def policies_of(self, plan: Plan) -> Ints:
@@ -125,7 +126,7 @@ class LossNetwork(MultiItemModel):
     def describe(self, policies: Ints) -> Description:
         parts = np.arange(len(policies))
         shares = self.shares(parts, policies)
-        costs, _ = account(self.terms, policies, shipping_of(self.terms, shares))
+        costs, _ = account(self.terms.of(parts), policies.T, shipping_of(self.terms, shares))
         totals = {name: float(cost.sum()) for name, cost in costs.items()}
         columns = {"stock": policies, "fill_rate": shares[..., 0]}
         if self.network.model == "pooling":

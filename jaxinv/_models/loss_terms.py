@@ -27,13 +27,13 @@ class Terms(NamedTuple):
     group_location: AnyArray  # [G]
 
     def of(self, parts: AnyArray) -> "Terms":
-        """The terms of these parts only."""
-        columns = (column.take(parts, axis=0, mode="clip") for column in self.parts)
+        """The terms of N policies of these parts. As in all that follows, N is the last axis."""
+        columns = (column.take(parts, axis=0, mode="clip").T for column in self.parts)
         return self._replace(parts=PartTerms(*columns))
 
 
 class Shipping(NamedTuple):
-    """Per demand at each location, [N, L]."""
+    """Per demand at each location, [L, N]."""
 
     emergency: AnyArray  # the share shipped by emergency
     lateral_cost: AnyArray  # the mean cost of lateral shipments
@@ -65,38 +65,34 @@ def terms_of(network: Network) -> Terms:
     )
 
 
-def shipping_of(terms: Terms, shares: AnyArray) -> Shipping:
+def shipping_of(terms: Terms, shares: Floats) -> Shipping:
     """`shares` is [N, L, A + 2]: from own stock, from each location asked, and by emergency."""
-    einsum = shares.__array_namespace__().einsum
     return Shipping(
-        shares[..., -1],
-        einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_cost),
-        einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_time),
+        shares[..., -1].T,
+        np.einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_cost).T,
+        np.einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_time).T,
     )
 
 
 def account(
     terms: Terms, stock: AnyArray, shipping: Shipping
 ) -> tuple[dict[str, AnyArray], AnyArray]:
-    """Costs by name and location, each [N, L], and each group's wait, [N, G].
-
-    `terms` has a row for each of the N policies.
-    """
+    """Costs by name and location, each [L, N], and each group's wait, [G, N]."""
     parts = terms.parts
     lost_rate = parts.rate * shipping.emergency
     # By Little's law, the pipeline holds a lead time's worth of the demand met from stock.
-    held = stock - parts.unheld_time[:, None] * (parts.rate - lost_rate)
-    costs = {"holding": parts.holding_cost[:, None] * held}
+    held = stock - parts.unheld_time * (parts.rate - lost_rate)
+    costs = {"holding": parts.holding_cost * held}
     if terms.lateral_cost.shape[1]:
         costs["lateral"] = parts.rate * shipping.lateral_cost
-    costs["emergency"] = parts.emergency_cost[:, None] * lost_rate
-    wait = shipping.lateral_time + shipping.emergency * parts.emergency_time[:, None]
-    return costs, parts.weight * wait.take(terms.group_location, axis=1, mode="clip")
+    costs["emergency"] = parts.emergency_cost * lost_rate
+    wait = shipping.lateral_time + shipping.emergency * parts.emergency_time
+    return costs, parts.weight * wait.take(terms.group_location, axis=0, mode="clip")
 
 
-def over_locations(costs: AnyArray) -> AnyArray:
-    """The sum along a short last axis, which a product with ones takes several times faster."""
-    return costs @ np.ones(costs.shape[1])
+def over_locations(costs: Floats) -> Floats:
+    """The sum along a short first axis, which a product with ones takes several times faster."""
+    return np.ones(len(costs)) @ costs
 
 
 def shortage_prices(terms: Terms, multipliers: Floats) -> tuple[Floats, Floats]:

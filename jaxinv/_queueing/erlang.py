@@ -7,7 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Real
 
+from jaxinv._queueing.short_axes import largest
+
 _UNROLL = 4
+_TRACE_OF_LOAD = 1e-300
 
 
 def erlang_shares(
@@ -62,20 +65,24 @@ def ample_stock(load: Any) -> Any:
 def loss_at(stock: Float[Array, "*batch"]) -> Callable[[Array], Array]:
     """The loss as a function of the load, for small stocks at which it is needed many times.
 
-    It is the bare recursion, so its work grows with the largest stock.
+    It is the bare recursion for 1 / loss, so its work grows with the largest stock. That may
+    overflow, which rightly gives a loss of 0.
     """
-    blocks = jnp.ceil(jnp.max(stock, initial=0) / _UNROLL).astype(int)
+    blocks = jnp.ceil(largest(stock) / _UNROLL).astype(int)
 
     def loss(load: Array) -> Array:
-        def advance(block: Array | int, lost: Array) -> Array:
-            whole = jnp.ones_like(lost)
-            for offset in range(1, _UNROLL + 1):
-                level = block * _UNROLL + offset
-                lost = jnp.where(level <= stock, load * lost, lost)
-                whole = jnp.where(level <= stock, level * whole + lost, whole)
-            return lost / whole
+        def advance(blocks_left: Array | int, inverse: Array) -> Array:
+            # All rows end together. One with less stock waits at level 0, where nothing changes.
+            per_load = 1 / jnp.maximum(load, _TRACE_OF_LOAD)
+            for below in reversed(range(_UNROLL)):
+                level = jnp.maximum(stock - (blocks_left * _UNROLL + below), 0)
+                inverse = level * per_load * inverse + 1
+            return inverse
 
-        return jax.lax.fori_loop(1, blocks, advance, advance(0, jnp.ones_like(load)))
+        inverse = jax.lax.fori_loop(
+            1, blocks, lambda done, so_far: advance(blocks - done, so_far), jnp.ones_like(load)
+        )
+        return jnp.where((load > 0) | (stock == 0), 1 / advance(0, inverse), 0)
 
     return loss
 

@@ -23,28 +23,25 @@ def fixed_point(
     This is Anderson acceleration of depth one.
     """
 
-    def is_settled(point: Array, image: Array) -> Array:
-        return total(jnp.maximum(jnp.abs(image - point) - TOLERANCE * image, 0)) == 0
-
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, point, image, last_point, last_image = state
+        count, point, last_residual, last_image, _ = state
+        image = sweep(point)
         residual = image - point
-        change = residual - (last_image - last_point)
-        spread = total(change * change)
+        change = residual - last_residual
+        apart = jnp.where(jnp.abs(residual) <= TOLERANCE * image, 0.0, 1.0)
+        apart, spread, overlap = map(total, (apart, change * change, residual * change))
+        moving = apart > 0
         eager = count < _EAGER_SWEEPS
-        usable = (eager | (count % _SWEEPS_PER_LEAP == 0)) & (spread > 0)
-        weight = jnp.where(usable, total(residual * change) / spread, 0)
+        usable = (count > 1) & (eager | (count % _SWEEPS_PER_LEAP == 0)) & (spread > 0)
+        weight = jnp.where(usable, overlap / spread, 0)
         weight = jnp.clip(weight, jnp.where(eager, -50, -1e7), 1)
-        # NaN marks a settled row. It stands still, so that the rest of the batch cannot move it.
-        weight = weight / jnp.where(is_settled(point, image), jnp.nan, 1)
         guess = jnp.clip(image - weight * (image - last_image), start, 2 * image)
-        guess = jnp.where(jnp.isnan(weight), point, guess)
-        return count + 1, guess, sweep(guess), point, image
+        # A settled row stands still, so that the rest of the batch cannot move it.
+        return count + 1, jnp.where(moving, guess, point), residual, image, moving
 
     def unsettled(state: tuple[Array, ...]) -> Array:
-        return (state[0] < most_sweeps) & ~is_settled(state[1], state[2]).all()
+        return (state[0] <= most_sweeps) & state[4].any()
 
-    image = sweep(start)
-    first: tuple[Array, ...] = jnp.array(1), start, image, start, image
-    _, point, image, _, _ = jax.lax.while_loop(unsettled, step, first)
-    return point, is_settled(point, image)
+    first: tuple[Array, ...] = jnp.array(1), start, start, start, jnp.ones(start.shape[1:], bool)
+    _, point, _, _, moving = jax.lax.while_loop(unsettled, step, first)
+    return point, ~moving

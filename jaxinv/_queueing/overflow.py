@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxinv._queueing.erlang import ample_stock, loss_at
 from jaxinv._queueing.fixed_point import fixed_point
-from jaxinv._queueing.short_axes import pick, total
+from jaxinv._queueing.short_axes import pick, stored, sum_over, total
 
 # Up to here, asking orders are written out term by term, which runs several times faster than
 # looking them up. Beyond it, that would take too long to compile.
@@ -29,32 +29,34 @@ class PoolShares(NamedTuple):
     """Who meets each location's demand, in factors: spelt out, it is locations times mains."""
 
     pool: Pool
-    lost: Float[Array, "batch locations"]  # not met from the location's own shelf
-    emergency: Float[Array, "batch locations"]
+    lost: Float[Array, "locations batch"]  # not met from the location's own shelf
+    pool_lost: Float[Array, " batch"]
     # Of the demand that reaches a main: the share that it meets, then each main that it asks.
-    from_mains: Float[Array, "mains mains batch"]
+    from_mains: Float[Array, "mains*mains batch"]
     converged: Bool[Array, " batch"]
 
-    def lateral_mean(self, values: Float[Array, "locations asked"]) -> Array:
-        """The sum over each location's asking order of share times value, [batch, locations]."""
-        # One small product for each main, over the locations whose demand comes to it first.
-        count, home = len(self.pool.mains), _home(self.pool)
-        sources, exists = self._sources(values.shape[1])
-        seat = np.array([np.count_nonzero(home[:j] == main) for j, main in enumerate(home)])
-        seats = np.broadcast_to(seat[:, None], values.shape)
-        weights = jnp.zeros((count, seat.max() + 1, count))
-        index = sources[exists] // count, seats[exists], sources[exists] % count
-        means = weights.at[index].set(values[exists]) @ self.from_mains
-        return self._passed_on() * (means[np.minimum(home, count - 1), seat].T * (home < count))
+    def emergency(self) -> Float[Array, "locations batch"]:
+        has_main = _home(self.pool)[:, None] < len(self.pool.mains)
+        return self._passed_on() * jnp.where(has_main, self.pool_lost, 1)
 
-    def spelt_out(self, asked: int) -> Float[Array, "batch locations asked+2"]:
+    def lateral_mean(self, values: Float[Array, "locations asked"]) -> Array:
+        """The sum over each location's asking order of share times value, [locations, batch]."""
+        sources, exists = self._sources(values.shape[1])
+        by_place = jnp.asarray(sources.T), jnp.where(exists, values, 0).T
+
+        def term(place: Array) -> Array:
+            source, value = (each[place] for each in by_place)
+            return pick(self.from_mains, source) * value[:, None]
+
+        return stored(self._passed_on() * sum_over(values.shape[1], term))
+
+    def spelt_out(self, asked: int) -> Float[Array, "locations asked+2 batch"]:
         sources, exists = self._sources(asked)
-        lateral = self.from_mains.reshape(-1, len(self.lost)).T[:, sources] * exists
-        lateral *= self._passed_on()[..., None]
-        return jnp.concatenate([1 - self.lost[..., None], lateral, self.emergency[..., None]], 2)
+        lateral = pick(self.from_mains, sources) * exists[..., None] * self._passed_on()[:, None]
+        return jnp.concatenate([1 - self.lost[:, None], lateral, self.emergency()[:, None]], 1)
 
     def _passed_on(self) -> Array:
-        return jnp.where(_is_main(self.pool), 1, self.lost)
+        return jnp.where(_is_main(self.pool)[:, None], 1, self.lost)
 
     def _sources(self, asked: int) -> tuple[np.ndarray, np.ndarray]:
         """Where each place of each asking order stands in `from_mains`, and if there is one."""
@@ -65,27 +67,23 @@ class PoolShares(NamedTuple):
 
 
 def pool_shares(
-    stock: Float[Array, "batch locations"],
-    load: Float[Array, "batch locations"],
+    stock: Float[Array, "locations batch"],
+    load: Float[Array, "locations batch"],
     pool: Pool,
     most_sweeps: Int[Array, ""],
 ) -> PoolShares:
     """Kranenburg's algorithm 6.1: what a regular cannot meet is more Poisson demand at its main."""
-    is_main = _is_main(pool)
-    at_home = (np.arange(len(pool.mains))[:, None] == _home(pool)).astype(float)
+    is_main, home = _is_main(pool)[:, None], _home(pool)
+    stock = _capped(stock, load)
     # A main counts as empty here, so that all its demand is offered to the pool.
-    unmet = loss_at(jnp.where(is_main, 0, jnp.minimum(stock, ample_stock(load.max()))))(load)
-    main_stock = (at_home * is_main) @ stock.T
-    lost, pool_lost, from_mains, converged = _mains_shares(
-        main_stock, at_home @ (unmet * load).T, pool, most_sweeps
+    unmet = loss_at(jnp.where(is_main, 0, stock))(load)
+    passed = unmet * load
+    offered = [sum(passed[j] for j in np.flatnonzero(home == k)) for k in range(len(pool.mains))]
+    lost, *rest = _mains_shares(
+        pick(stock, np.array(pool.mains)), jnp.stack(offered), pool, most_sweeps
     )
-    return PoolShares(
-        pool,
-        jnp.where(is_main, lost.T @ at_home, unmet),
-        unmet * jnp.where(at_home.any(axis=0), pool_lost[:, None], 1),
-        from_mains,
-        converged,
-    )
+    at_home = pick(lost, np.minimum(home, len(lost) - 1))
+    return PoolShares(pool, jnp.where(is_main, at_home, unmet), *rest)
 
 
 def _mains_shares(
@@ -96,7 +94,6 @@ def _mains_shares(
     A main is empty whenever the whole pool is, so its loss is held at or above the pool's. Without
     that, the algorithm can give a negative lateral share.
     """
-    stock = _capped(stock, offered)
     pool_stock = total(stock)
     pool_lost = loss_at(pool_stock)(total(offered))
     # An empty main loses everything, and one that holds all stock is the pool: neither iterates.
@@ -115,7 +112,8 @@ def _mains_shares(
     lost, (count, batch) = lost_at(demand), stock.shape
     asked = jnp.asarray(_requests(pool, lost, pool_lost)).reshape(count, count - 1, batch)
     lent = asked * (1 - pick(lost, np.array(pool.orders, int)))
-    return lost, pool_lost, jnp.concatenate([1 - lost[:, None], lent], axis=1), converged
+    from_mains = jnp.concatenate([1 - lost[:, None], lent], axis=1)
+    return lost, pool_lost, from_mains.reshape(-1, batch), converged
 
 
 def _is_main(pool: Pool) -> np.ndarray:
@@ -175,14 +173,13 @@ def _received(pool: Pool, requests: Array | list[list[Array]], offered: Array) -
 
 
 def overflow_shares(
-    stock: Float[Array, "batch locations"],
-    load: Float[Array, "batch locations"],
-    routes: Int[Array, "locations sources"],
+    stock: Float[Array, "locations batch"],
+    load: Float[Array, "locations batch"],
+    routes: Int[np.ndarray, "locations sources"],
     most_sweeps: Int[Array, ""],
-) -> tuple[Float[Array, "batch locations sources+1"], Bool[Array, " batch"]]:
+) -> tuple[Float[Array, "locations sources+1 batch"], Bool[Array, " batch"]]:
     """For any asking orders: the Erlang fixed point, with warehouses empty independently."""
-    stock, load = stock.T, load.T
-    loss = loss_at(_capped(stock, load))
+    loss, senders = loss_at(_capped(stock, load)), jnp.asarray(_senders(routes))
 
     def lost_along_routes(demand: Array) -> Array:
         lost = jnp.pad(loss(demand), ((0, 1), (0, 0)), constant_values=1)
@@ -190,12 +187,22 @@ def overflow_shares(
 
     def sweep(demand: Array) -> Array:
         sent = (_reach(lost_along_routes(demand)) * load).reshape(routes.size, -1)
-        return jax.ops.segment_sum(sent, routes.T.ravel(), len(routes))
+        sent = jnp.pad(sent, ((0, 1), (0, 0)))
+        return sum_over(len(senders), lambda sender: pick(sent, senders[sender]))
 
     demand, converged = fixed_point(sweep, load, most_sweeps)
     lost = lost_along_routes(demand)
     reach = _reach(lost)
-    return jnp.concatenate([reach * (1 - lost), reach[-1:] * lost[-1:]]).T, converged
+    return jnp.concatenate([reach * (1 - lost), reach[-1:] * lost[-1:]]).swapaxes(0, 1), converged
+
+
+def _senders(routes: np.ndarray) -> np.ndarray:
+    """A column for each location: where it stands in `routes.T`, filled up with that one's size."""
+    places = [np.flatnonzero(location == routes.T) for location in range(len(routes))]
+    senders = np.full((max(map(len, places)), len(routes)), routes.size)
+    for location, found in enumerate(places):
+        senders[: len(found), location] = found
+    return senders
 
 
 def _reach(lost: Array) -> Array:

@@ -6,6 +6,7 @@ neither. Long axes fall back on those, which keeps compile time bounded.
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,9 +23,35 @@ def least(terms: Array, axis: int = 0) -> Array:
     return _fold(lax.min, jnp.min, terms, axis)
 
 
+def largest(counts: Array) -> Array:
+    """The largest of whole numbers from 0 to 2^31, which is found fastest among 32-bit integers."""
+    by_lane = counts.max(axis=tuple(range(counts.ndim - 1)), initial=0)
+    return by_lane.astype(jnp.int32).max(initial=0)
+
+
+def sum_over(count: int, term: Callable[[Any], Array]) -> Array:
+    """term(0) + ... + term(count - 1), for a count of at least 1."""
+    if count <= LONGEST_WRITTEN_OUT:
+        return functools.reduce(jnp.add, map(term, range(count)))
+    return lax.fori_loop(1, count, lambda index, so_far: so_far + term(index), term(0))
+
+
 def pick(rows: Array, index: Array | np.ndarray) -> Array:
     """rows[index], for an index known to be in range."""
     return rows.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def floats(counts: Array) -> Array:
+    """Whole numbers from 0 to 2^52 as floats. Most CPUs can vectorise this, but not `astype`."""
+    if counts.dtype != jnp.int64:
+        return counts.astype(float)
+    offset = np.float64(2**52)
+    return lax.bitcast_convert_type(counts | offset.view(np.int64), float) - offset
+
+
+def stored(values: Any) -> Any:
+    """The same arrays. A native program holds them in memory, instead of working them out again."""
+    return lax.optimization_barrier(values)
 
 
 def _fold(
@@ -32,5 +59,5 @@ def _fold(
 ) -> Array:
     if not 0 < terms.shape[axis] <= LONGEST_WRITTEN_OUT:
         return whole(terms, axis)
-    rows = (lax.slice_in_dim(terms, row, row + 1, axis=axis) for row in range(terms.shape[axis]))
-    return lax.squeeze(functools.reduce(pair, rows), [axis])
+    rows = (lax.index_in_dim(terms, row, axis, keepdims=False) for row in range(terms.shape[axis]))
+    return functools.reduce(pair, rows)

@@ -2,7 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterator
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxinv._core.types import Ints
-from jaxinv._runtime.programs import Program, to_host
+from jaxinv._runtime.programs import Program, TiledProgram, current_device, runs_natively, to_host
 
 _SHORTEST_CHUNK = 64
 # A CPU runs fastest when a chunk's working set stays in one core's cache.
@@ -48,11 +50,6 @@ def pad_rows(array: np.ndarray, rows: int, fill: Any = None) -> np.ndarray:
     return padded
 
 
-def current_device() -> Any:
-    chosen = jax.default_device.value
-    return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
-
-
 def chunk_bytes() -> int:
     """The working set that one chunk may take on the device in use."""
     memory = (current_device().memory_stats() or {}).get("bytes_limit")
@@ -67,29 +64,40 @@ def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **sta
     """
     leaves, structure = jax.tree.flatten(batch)
     count = len(leaves[0])
-    length = _chunk_length(count, row_bytes)
-    device = jax.default_device.value
+    length, used = _chunk_rows(program, count, row_bytes)
 
     def run(start: int) -> Any:
-        chunk = [pad_rows(leaf[start : start + length], length) for leaf in leaves]
-        with jax.default_device(device):  # the caller's choice does not follow into a thread
-            return to_host(program.launch(jax.tree.unflatten(structure, chunk), *shared, **static))
+        chunk = structure.unflatten(pad_rows(leaf[start : start + used], length) for leaf in leaves)
+        rows = [min(used, count - start)] if isinstance(program, TiledProgram) else []
+        return to_host(program.launch(*rows, chunk, *shared, **static))
 
-    if count <= length:
+    if count <= used:
         return jax.tree.map(lambda piece: piece[:count], run(0))
-    starts = range(0, count, length)
-    # The opening chunks give the outputs' shapes. Two at once would compile a new program twice.
-    opening = in_parallel(run, starts[: _cores() if program.traces else 1])
-    outputs = jax.tree.map(lambda part: np.empty((count, *part.shape[1:]), part.dtype), opening[0])
+    outputs: Any = None
+    allocating = threading.Lock()
 
-    def store(start: int, pieces: Any) -> None:
+    def run_and_store(start: int) -> None:
+        nonlocal outputs
+        pieces = run(start)
+        with allocating:
+            if outputs is None:
+                outputs = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), pieces)
         for whole, piece in zip(jax.tree.leaves(outputs), jax.tree.leaves(pieces), strict=True):
-            whole[start : start + length] = piece[: count - start]
+            whole[start : start + used] = piece[: min(used, count - start)]
 
-    for start, pieces in zip(starts, opening, strict=False):
-        store(start, pieces)
-    in_parallel(lambda start: store(start, run(start)), starts[len(opening) :])
+    in_parallel(run_and_store, range(0, count, used))
     return outputs
+
+
+def _chunk_rows(program: Program, count: int, row_bytes: int) -> tuple[int, int]:
+    """The length of a chunk, and how much of it is used."""
+    if isinstance(program, TiledProgram) and runs_natively():
+        # Unused tiles take no time, so one length serves, and the cores can get equal shares.
+        pieces = core_count() * -(-count // (core_count() * program.chunk)) or 1
+        tiles = -(-max(count // pieces + 1, program.chunk // 4) // program.tile)
+        return program.chunk, min(tiles * program.tile, program.chunk)
+    length = _chunk_length(count, row_bytes)
+    return length, length
 
 
 def _chunk_length(count: int, row_bytes: int) -> int:
@@ -110,16 +118,39 @@ def map_sorted(program: Program, batch: Any, *shared: Any, effort: np.ndarray, *
     return jax.tree.map(lambda answer: answer.take(back, axis=0), answers)
 
 
-def in_parallel(work: Callable[[Any], Any], items: Any) -> list[Any]:
+def in_parallel(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """`work` on each item, on all cores. XLA does not spread a small program by itself."""
-    return list(_threads(os.getpid()).map(work, items))
+    waiting, answers = deque(enumerate(items)), [None] * len(items)
+    device = jax.default_device.value
+
+    def work_through() -> None:
+        with jax.default_device(device):  # the caller's choice does not follow into a thread
+            try:
+                while taken := _next_of(waiting):
+                    answers[taken[0]] = work(taken[1])
+            finally:
+                waiting.clear()  # after an error or an interrupt, the other threads stop too
+
+    others = [_threads(os.getpid()).submit(work_through) for _ in items[1 : core_count()]]
+    work_through()
+    for other in others:
+        if not other.cancel():
+            other.result()
+    return answers
+
+
+def _next_of(waiting: deque[Any]) -> Any:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 @functools.cache
 def _threads(process: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(_cores(), thread_name_prefix=f"jaxinv-{process}")
+    return ThreadPoolExecutor(core_count(), thread_name_prefix=f"jaxinv-{process}")
 
 
-def _cores() -> int:
+def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxinv._runtime import native
+
 Call = tuple["Program", tuple[Any, ...], dict[str, Any]]
 
 PROGRAMS: dict[str, "Program"] = {}
@@ -27,15 +29,7 @@ class Program:
         self.function = function
         self.name = f"{function.__module__}.{function.__qualname__}"
         self.traces = 0
-
-        @functools.wraps(function)
-        def counted(*arrays: Any, **static: Any) -> Any:
-            self.traces += 1
-            return function(*arrays, **static)
-
-        code = function.__code__
-        keywords = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
-        self.jitted = jax.jit(counted, static_argnames=keywords)
+        self.jitted = self._jit(self._plainly)
         PROGRAMS[self.name] = self
 
     def launch(self, *arrays: Any, **static: Any) -> Any:
@@ -43,7 +37,7 @@ class Program:
         for calls in _recordings:
             calls.append((self, arrays, static))
         with jax.enable_x64(True):
-            return self.jitted(*arrays, **static)
+            return self._start(*arrays, **static)
 
     def __call__(self, *arrays: Any, **static: Any) -> Any:
         return to_host(self.launch(*arrays, **static))
@@ -51,10 +45,84 @@ class Program:
     def __reduce__(self) -> str:
         return self.function.__qualname__
 
+    def _start(self, *arrays: Any, **static: Any) -> Any:
+        return self.jitted(*arrays, **static)
+
+    def _plainly(self, *arrays: Any, **static: Any) -> Any:
+        return self.function(*arrays, **static)
+
+    def _jit(self, form: Callable[..., Any], **options: Any) -> Any:
+        def counted(*arrays: Any, **static: Any) -> Any:
+            self.traces += 1
+            return form(*arrays, **static)
+
+        code = self.function.__code__
+        counted.__name__ = code.co_name
+        keywords = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
+        return jax.jit(counted, static_argnames=keywords, **options)
+
+
+class NativeProgram(Program):
+    """One that a CPU runs as a single function. `native.py` says what it may hold."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+
+        def whole(*arrays: Any, **static: Any) -> Any:
+            return native.as_one_function(functools.partial(self._natively, **static), *arrays)
+
+        self._whole = self._jit(whole, compiler_options=native.COMPILER_OPTIONS)
+
+    def _start(self, *arrays: Any, **static: Any) -> Any:
+        if runs_natively():
+            return self._whole(*arrays, **static)[1]
+        return self.jitted(*arrays, **static)
+
+    def _natively(self, *arrays: Any, **static: Any) -> Any:
+        return self.function(*arrays, **static)
+
+
+class TiledProgram(NativeProgram):
+    """A native program for `map_chunks`, which a CPU runs on `tile` rows at a time.
+
+    It is launched with the number of rows in use ahead of the function's own arguments.
+    """
+
+    def __init__(self, function: Callable[..., Any], tile: int, chunk: int) -> None:
+        super().__init__(function)
+        self.tile, self.chunk = tile, chunk
+
+    def _plainly(self, *arrays: Any, **static: Any) -> Any:
+        return self.function(*arrays[1:], **static)
+
+    def _natively(self, *arrays: Any, **static: Any) -> Any:
+        rows, batch, *shared = arrays
+        return native.tile_by_tile(
+            lambda tile: self.function(tile, *shared, **static), batch, rows, self.tile
+        )
+
 
 def program(function: Callable[..., Any]) -> Program:
-    """Decorator, and the package's only way to `jax.jit`, so that a test can find them all."""
+    """This and the next two are the only ways to `jax.jit`, so that a test can find them all."""
     return Program(function)
+
+
+def native_program(function: Callable[..., Any]) -> NativeProgram:
+    return NativeProgram(function)
+
+
+def tiled_program(tile: int, chunk: int) -> Callable[[Callable[..., Any]], TiledProgram]:
+    """A tile should fit the first-level cache, and a chunk of tiles take about a millisecond."""
+    return lambda function: TiledProgram(function, tile, chunk)
+
+
+def current_device() -> Any:
+    chosen = jax.default_device.value
+    return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
+def runs_natively() -> bool:
+    return native.is_available(current_device())
 
 
 def to_host(arrays: Any) -> Any:

@@ -12,8 +12,8 @@ from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.neighbours import batches, neighbours
 from jaxinv._solvers.portfolio import Columns, Portfolio
+from jaxinv._solvers.scores import score_of, shortfall_closed, tied_for_best
 
-SCORE_TIE = 1e-7  # scores this close, relatively, are equal but for an evaluator's tolerance
 _LOOKAHEAD_ROWS = 4096
 
 # How far each group's wait is over its limit, [N, G] or [G], with these policies in place.
@@ -62,13 +62,6 @@ def climb(portfolio: Portfolio, start: Columns, over: Over | None, threshold: fl
     return Climb(after.take(order), np.concatenate(changes)[order], rank[order], next_score)
 
 
-def shortfall_closed(over: Any, change: Any) -> Any:
-    """max(over, 0) - max(over + change, 0), summed over groups without cancelling small changes."""
-    xp = change.__array_namespace__()
-    closed = xp.where(over > 0, xp.minimum(-change, over), -xp.maximum(over + change, 0))
-    return closed @ xp.ones(closed.shape[-1])  # several times faster than a sum over a short axis
-
-
 def _look_ahead(
     portfolio: Portfolio, current: Columns, heading: Ints, ahead: int, over: Over | None
 ) -> tuple[Columns, Floats, Floats, Ints]:
@@ -96,10 +89,8 @@ def _best_step(batch: tuple[Any, Array, Array, Array], by_saving: Array) -> tupl
     current, cost, wait, over = batch
     extra_cost = cost - current.cost[:, None]
     gain = shortfall_closed(over[:, None], wait - current.wait[:, None])
-    ratio = jnp.where(gain > 0, gain / jnp.maximum(extra_cost, 0), 0)
-    score = jnp.where(jnp.isfinite(extra_cost), jnp.where(by_saving, -extra_cost, ratio), 0)
+    score = score_of(extra_cost, gain, by_saving)
     best = score.max(axis=1, keepdims=True)
-    # Parts take turns among tied steps. Always taking the first would pile stock at one location.
-    tied = score >= jnp.minimum(best * (1 - SCORE_TIE), best)
+    tied = tied_for_best(score, best)
     turn = current.part % tied.sum(axis=1)
     return (jnp.cumsum(tied, axis=1) <= turn[:, None]).sum(axis=1), best[:, 0]

@@ -1,9 +1,10 @@
 """Marginal analysis: add the unit that buys the most service for its cost (Kranenburg, 6.5).
 
-Taken literally, that is one narrow step for each unit. Here all parts whose ratio is above a
-threshold climb at once, and their steps are then put in the order in which the literal method
-would take them. That order holds until a group reaches its target, and ratios change; steps past
-that point are dropped, and the next round starts from there.
+Taken literally, that is one narrow step for each unit, which suits only a native program on a CPU
+(`unit_by_unit.py`). Otherwise all parts whose ratio is above a threshold climb at once, and their
+steps are then put in the order in which the literal method would take them. That order holds until
+a group reaches its target, and ratios change; steps past that point are dropped, and the next
+round starts from there.
 """
 
 import numpy as np
@@ -11,11 +12,15 @@ import numpy as np
 from jaxinv._core import progress
 from jaxinv._core.options import TARGET_ROUNDING, Options
 from jaxinv._core.types import Floats
-from jaxinv._solvers.climb import SCORE_TIE, Climb, climb, shortfall_closed
+from jaxinv._runtime.programs import runs_natively
+from jaxinv._solvers.climb import Climb, climb
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
+from jaxinv._solvers.scores import SCORE_TIE, shortfall_closed
+from jaxinv._solvers.unit_by_unit import add_units
 
 _FEWEST_CLIMBERS = 16
+_LEAST_FOR_A_PROGRAM = 1000  # stock points; with fewer, compiling takes longer than it saves
 
 
 def solve(portfolio: Portfolio, options: Options) -> Outcome:
@@ -33,7 +38,14 @@ def build_up(portfolio: Portfolio, plan: Columns | None = None) -> tuple[Columns
 
     Also gives rough multipliers: the cost of service when each group reached its target.
     """
-    plan = cheapest_plan(portfolio) if plan is None else plan.copy()
+    worthwhile = runs_natively() and portfolio.start.size >= _LEAST_FOR_A_PROGRAM
+    evaluator = portfolio.evaluator() if worthwhile else None
+    if evaluator is not None and (built := add_units(portfolio, evaluator, plan)):
+        return built
+    return _in_rounds(portfolio, cheapest_plan(portfolio) if plan is None else plan.copy())
+
+
+def _in_rounds(portfolio: Portfolio, plan: Columns) -> tuple[Columns, Floats]:
     multipliers = np.zeros(len(portfolio.limits))
     # A ratio only falls as targets come nearer, so an old one is a hope that may be disappointed.
     hope = np.zeros(len(plan.part))

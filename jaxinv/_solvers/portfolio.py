@@ -6,8 +6,8 @@ At multipliers m >= 0, the *value* of a policy is cost + m . wait.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
 
 TIE = 1e-12  # values this close, relatively, differ by rounding alone
+
+# For use inside a program, to which it is passed as a pytree: from one part and its policies,
+# [D, N], to their costs, [N], and waits, [G, N]. A cost is NaN where the evaluation failed.
+Evaluator = Callable[[Any, Any], tuple[Any, Any]]
 
 
 class Columns(NamedTuple):
@@ -99,6 +103,10 @@ class Portfolio(ABC):
 
         Unless `prove` is set, a model may skip costly confirmation and give a floor of -inf.
         """
+
+    def evaluator(self) -> Evaluator | None:
+        """`columns` as a pure array function, if there is one for all policies of all parts."""
+        return None
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
         """Provably all policies whose value is at most their part's `ceiling`, [P].

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxinv._runtime.chunks import chunk_bytes, current_device, map_chunks, pad_rows, round_up
-from jaxinv._runtime.programs import Program, to_device, to_host
+from jaxinv._runtime.chunks import chunk_bytes, map_chunks, pad_rows, round_up
+from jaxinv._runtime.programs import Program, current_device, to_device, to_host
 
 _AXIS = "scenarios"
 # Scenarios lie side by side in vector registers. Two to four run slower than one, or than eight.

@@ -1,21 +1,28 @@
 """Approximate evaluation, for networks too large for their Markov chains."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import Shipping, Terms, account, over_locations, shipping_of
+from jaxinv._models.loss_terms import PartTerms, Shipping, Terms, account
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
+from jaxinv._queueing.short_axes import floats, pick, total
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import Program, program, to_device
+from jaxinv._runtime.programs import Program, tiled_program
+from jaxinv._solvers.portfolio import Evaluator
 
 # Rows that a first, short try leaves unsettled are gathered and tried again, so that a few slow
 # ones do not hold up their whole chunks.
 SWEEPS_PER_TRY = (20, 100, 20_000)
+
+Asks = tuple[tuple[int, ...], ...]
 
 
 def pool_of(asks: Sequence[Sequence[int]]) -> Pool | None:
@@ -39,31 +46,24 @@ class Approximation:
     """The approximate evaluator of one network. Each answer comes with `converged`, [N]."""
 
     def __init__(self, asks: Sequence[Sequence[int]]) -> None:
-        self.pool = pool_of(asks)
-        routes = routes_of(asks)
-        self._routes = to_device(routes)
-        self._row_bytes = 4 * (
-            routes.size + len(routes)
-        )  # only a few rows of it are in the hot loop
+        self.asks, self.pool = tuple(map(tuple, asks)), pool_of(asks)
+        self._row_bytes = 4 * routes_of(asks).size  # only a few rows of it are in the hot loop
 
     def shares(self, stock: Ints, load: Floats) -> tuple[Floats, Bools]:
         """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency."""
         return self._settle(approximate_shares, (stock, load))
 
     def cost_and_wait(self, parts: Ints, stock: Ints, terms: Terms) -> tuple[Floats, Floats, Bools]:
-        return self._settle(_cost_and_wait, (parts, stock), terms)
+        return self._settle(_costs_and_waits, (parts, stock), terms)
+
+    def evaluator(self, terms: Terms) -> Evaluator:
+        return Partial(_of_one_part(self.asks), terms, SWEEPS_PER_TRY[-1])
 
     def _settle(self, evaluator: Program, batch: tuple[np.ndarray, ...], *shared: Any) -> Any:
         def attempt(rows: Any, sweeps: int) -> Any:
             chosen = tuple(array[rows] for array in batch)
             return map_chunks(
-                evaluator,
-                chosen,
-                *shared,
-                self._routes,
-                sweeps,
-                row_bytes=self._row_bytes,
-                pool=self.pool,
+                evaluator, chosen, *shared, sweeps, row_bytes=self._row_bytes, asks=self.asks
             )
 
         answers = attempt(slice(None), SWEEPS_PER_TRY[0])
@@ -75,28 +75,53 @@ class Approximation:
         return answers
 
 
-@program
+@tiled_program(tile=32, chunk=1024)
 def approximate_shares(
-    batch: tuple[Array, Array], routes: Array, sweeps: Array, *, pool: Pool | None
+    batch: tuple[Array, Array], sweeps: Array, *, asks: Asks
 ) -> tuple[Array, Array]:
-    stock, load = batch[0].astype(float), batch[1]
-    if pool is None:
-        return overflow_shares(stock, load, routes, sweeps)
-    found = pool_shares(stock, load, pool, sweeps)
-    return found.spelt_out(routes.shape[1] - 1), found.converged
-
-
-@program
-def _cost_and_wait(
-    batch: tuple[Array, Array], terms: Terms, routes: Array, sweeps: Array, *, pool: Pool | None
-) -> tuple[Array, Array, Array]:
-    terms, stock = terms.of(batch[0]), batch[1].astype(float)
-    if pool is None:
-        shares, converged = overflow_shares(stock, terms.parts.load, routes, sweeps)
-        shipping = shipping_of(terms, shares)
+    stock, load, routes = floats(batch[0].T), batch[1].T, routes_of(asks)
+    if pool := pool_of(asks):
+        found = pool_shares(stock, load, pool, sweeps)
+        shares, converged = found.spelt_out(routes.shape[1] - 1), found.converged
     else:
+        shares, converged = overflow_shares(stock, load, routes, sweeps)
+    return shares.transpose(2, 0, 1), converged
+
+
+@tiled_program(tile=32, chunk=2048)
+def _costs_and_waits(
+    batch: tuple[Array, Array], terms: Terms, sweeps: Array, *, asks: Asks
+) -> tuple[Array, Array, Array]:
+    parts, stock = batch
+    cost, wait, converged = _cost_and_wait(terms.of(parts), floats(stock.T), sweeps, asks)
+    return cost, wait.T, converged
+
+
+@functools.cache
+def _of_one_part(asks: Asks) -> Callable[..., tuple[Array, Array]]:
+    """One function for each network, since a program is compiled anew for each function."""
+
+    def evaluate(terms: Terms, sweeps: Array, part: Array, stock: Array) -> tuple[Array, Array]:
+        own = (
+            jnp.broadcast_to(pick(column, part)[..., None], (*column.shape[1:], stock.shape[1]))
+            for column in terms.parts
+        )
+        terms = terms._replace(parts=PartTerms(*own))
+        cost, wait, converged = _cost_and_wait(terms, stock, sweeps, asks)
+        return jnp.where(converged, cost, jnp.nan), wait
+
+    return evaluate
+
+
+def _cost_and_wait(terms: Terms, stock: Array, sweeps: Array, asks: Asks) -> tuple[Array, ...]:
+    lanes = terms.lateral_cost, terms.lateral_time
+    if pool := pool_of(asks):
         found = pool_shares(stock, terms.parts.load, pool, sweeps)
-        lateral = (found.lateral_mean(lanes) for lanes in (terms.lateral_cost, terms.lateral_time))
-        shipping, converged = Shipping(found.emergency, *lateral), found.converged
+        shipping = Shipping(found.emergency(), *map(found.lateral_mean, lanes))
+        converged = found.converged
+    else:
+        shares, converged = overflow_shares(stock, terms.parts.load, routes_of(asks), sweeps)
+        means = (total(shares[:, 1:-1] * values[..., None], axis=1) for values in lanes)
+        shipping = Shipping(shares[:, -1], *means)
     costs, wait = account(terms, stock, shipping)
-    return over_locations(sum(costs.values())), wait, converged
+    return total(sum(costs.values())), wait, converged

@@ -23,7 +23,7 @@ from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
 from jaxinv._solvers.descent import descend, descend_from_several
 from jaxinv._solvers.outcome import Outcome
-from jaxinv._solvers.portfolio import TIE, Columns, Pricing
+from jaxinv._solvers.portfolio import TIE, Columns, Evaluator, Pricing
 
 # Multiplications spent on Markov chains; 1e10 of them take some seconds.
 AUTO_WORK = 2e10
@@ -94,6 +94,11 @@ class Pooling(LossNetwork):
         if not converged.all():
             self._note_unsettled(int(parts[converged.argmin()]))
         return np.where(converged, cost, np.nan), wait
+
+    def evaluator(self) -> Evaluator | None:
+        if self.evaluation == "exact":
+            return None
+        return self.approximation.evaluator(self._device_terms)
 
     def new_table(self) -> StockTable:
         totals = self.typical_stock.sum(axis=1)

@@ -205,6 +205,13 @@ def greedy(terms, routes, mains, tolerance, limits):
             step, saving = _best(part, cost[part, -1] - cost[part, :-1])
             if saving <= 0:
                 break
+    return _meet_targets(stock, cost, wait, terms, routes, mains, tolerance, limits)
+
+
+@njit(fastmath=_FAST, error_model="numpy")
+def _meet_targets(stock, cost, wait, terms, routes, mains, tolerance, limits):
+    """Apart from the parallel function, where each small array operation would wake the threads."""
+    parts, locations = stock.shape
     over, scratch = wait[:, -1].sum(axis=0) - limits, scratch_for(routes)
     ratios = np.empty(locations)
     queue = [(-np.inf, part) for part in range(parts)]
