@@ -21,8 +21,8 @@ from jaxinv._models.loss_terms import (
 from jaxinv._models.multi_item import Description, Itemised, MultiItemModel
 from jaxinv._models.stock_table import Affordable, StockTable
 from jaxinv._queueing.erlang import cheapest_stock
-from jaxinv._runtime.chunks import map_sorted
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.programs import tiled_program
 from jaxinv._solvers.portfolio import Columns, Table
 
 
@@ -148,9 +148,9 @@ def best_separate_stock(load: Floats, unit_cost: Floats, penalty: Floats | float
     """For stock points on their own: what minimises unit_cost * stock + penalty * loss."""
     load, unit_cost, penalty = np.broadcast_arrays(load, unit_cost, penalty)
     batch = load.ravel(), unit_cost.ravel(), penalty.ravel()
-    return map_sorted(_cheapest_stock, batch, effort=batch[0], row_bytes=512).reshape(load.shape)
+    return map_chunks(_cheapest_stock, batch, effort=batch[0], row_bytes=512).reshape(load.shape)
 
 
-@program
+@tiled_program(tile=32)
 def _cheapest_stock(batch: tuple[Array, Array, Array]) -> Array:
     return cheapest_stock(*batch).astype(int)

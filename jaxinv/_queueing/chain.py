@@ -7,16 +7,18 @@ every stock of the leader. All elimination follows Grassmann, Taksar and Heyman 
 subtracts, so the smallest shares keep their relative accuracy.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxinv._queueing.short_axes import pick, total
+from jaxinv._queueing.short_axes import blocks_of, greatest, pick, put, stored, sum_over, total
 
 # Censoring upwards needs a way up, so the leader gets at least this load.
 _TRACE_OF_LOAD = 1e-150
 _TRACE_OF_SHARE = 1e-120
-_PANEL = 16
+PANEL = 16
 
 
 def chain_shares(
@@ -37,19 +39,19 @@ def chain_shares(
     leads = jnp.arange(locations)[:, None] == leader
     load = jnp.where(leads, jnp.maximum(load, _TRACE_OF_LOAD), load)
     own, climb = _level_matrices(jnp.where(leads, 1, stock + 1), load, leads, routes, phases)
-    halves = own[..., :batch], own[..., batch:]
+    used = blocks_of(jnp.where(leads, 1, stock + 1).prod(axis=0), 1)
     is_rate = (jnp.arange(own.shape[1]) < phases)[:, None]
 
     def censor(level: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         below, scale, answers = carry
         # A step down comes back at some phase, having spent time that counts towards the shares.
-        weight = jnp.where(is_rate, 1, scale)
-        matrix = jnp.concatenate([half * weight + level * below for half in halves], axis=-1)
-        matrix = _eliminate(matrix, climb)
+        weight = jnp.where(is_rate, 1, scale)[:, None]
+        matrix = own.reshape(phases, -1, 2, batch) * weight + level * below[:, :, None]
+        matrix = _eliminate(matrix.reshape(own.shape), climb, used)
         passage, top = matrix[..., :batch], matrix[0, phases:, batch:]
         # Times grow like a factorial, so they are rescaled at each level.
-        shrink = 1 / jnp.maximum(passage[0, phases:].max(axis=0), 1)
-        return passage * jnp.where(is_rate, 1, shrink), scale * shrink, answers.at[level].set(top)
+        shrink = 1 / jnp.maximum(greatest(passage[0, phases:]), 1)
+        return passage * jnp.where(is_rate, 1, shrink), scale * shrink, put(answers, level, top)
 
     rewards = own.shape[1] - phases
     start = jnp.zeros_like(own[..., :batch]), jnp.ones(batch), jnp.ones((levels, rewards, batch))
@@ -67,7 +69,9 @@ def _level_matrices(
     The batch is doubled: first for a level where the leader has stock, then for the top level.
     """
     locations, batch = sizes.shape
-    sizes, load, leads = (jnp.tile(array, 2)[:, None] for array in (sizes, load, leads))
+    sizes, load, leads = (
+        jnp.concatenate([array] * 2, 1)[:, None] for array in (sizes, load, leads)
+    )
     earlier = jnp.tri(locations, k=-1, dtype=bool)[..., None, None]
     stride = jnp.where(earlier, sizes, 1).prod(axis=1)
     phase = jnp.arange(float(phases))[:, None]
@@ -76,9 +80,8 @@ def _level_matrices(
     has_stock = jnp.where(leads, jnp.arange(2 * batch) < batch, orders < sizes - 1)
     served = _first_source(jnp.where(has_stock & exists, 1.0, 0.0), routes)
     draws_on = (routes == jnp.arange(locations)[:, None, None]).reshape(locations, -1)
-    demand = jnp.tensordot(
-        draws_on.astype(float), (served[:, :-1] * load[:, None]).reshape(-1, phases, 2 * batch), 1
-    )
+    drawn = (served[:, :-1] * load[:, None]).reshape(-1, phases, 2 * batch)
+    demand = sum_over(len(drawn), lambda at: jnp.where(draws_on[:, at, None, None], drawn[at], 0))
     distance = phase - phase[:, None]
     up = jnp.where(distance == stride[:, None], jnp.where(leads, 0, demand)[:, :, None], 0)
     down = jnp.where(distance == -stride[:, None], orders[:, :, None], 0)
@@ -88,43 +91,45 @@ def _level_matrices(
     return jnp.concatenate([rates, sources], axis=1), total(jnp.where(leads, demand, 0), axis=0)
 
 
-def _eliminate(matrix: Array, climb: Array) -> Array:
+def _eliminate(matrix: Array, climb: Array, used: Array) -> Array:
     """Gauss-Jordan in place: from each phase, where the chain leaves the level, and its times.
 
     At the top level nothing leaves. Phase 0 then ends with the times of one cycle.
     """
     phases, width, _ = matrix.shape
-    if phases <= _PANEL:
-        return _eliminate_panel(matrix, climb, phases, 0)
+    if phases <= PANEL:
+        return _eliminate_panel(matrix, climb, phases, 0, used)
 
     # A wide matrix goes a panel of rows at a time, which leaves most work to matrix products.
     def step(index: Array, matrix: Array) -> Array:
-        first = phases - (index + 1) * _PANEL
-        rows, climbing = (lax.dynamic_slice_in_dim(a, first, _PANEL) for a in (matrix, climb))
-        panel = _eliminate_panel(rows, climbing, phases, first)
-        columns = lax.dynamic_slice_in_dim(matrix, first, _PANEL, axis=1)
-        in_panel = (jnp.arange(width) // _PANEL == first // _PANEL)[:, None]
+        first = phases - (index + 1) * PANEL
+        rows, climbing = (lax.dynamic_slice_in_dim(a, first, PANEL) for a in (matrix, climb))
+        panel = _eliminate_panel(rows, climbing, phases, first, PANEL)
+        columns = lax.dynamic_slice_in_dim(matrix, first, PANEL, axis=1)
+        in_panel = (jnp.arange(width) // PANEL == first // PANEL)[:, None]
         matrix = jnp.where(in_panel, 0, matrix) + jnp.einsum("ipn,pjn->ijn", columns, panel)
         return lax.dynamic_update_slice_in_dim(matrix, panel, first, axis=0)
 
-    return lax.fori_loop(0, phases // _PANEL, step, matrix)
+    return lax.fori_loop(0, phases // PANEL, step, matrix)
 
 
-def _eliminate_panel(panel: Array, climb: Array, phases: int, first: Array | int) -> Array:
-    """Eliminate the phases of these rows, of which the top one is `first`, among themselves."""
+def _eliminate_panel(panel: Array, climb: Array, phases: int, first: Any, used: Any) -> Array:
+    """Eliminate the phases of the first `used` rows among themselves. The top one is `first`."""
     rows, width, _ = panel.shape
 
     def step(index: Array, panel: Array) -> Array:
-        pivot = rows - 1 - index
+        pivot = used - 1 - index
         in_row = (jnp.arange(rows) == pivot)[:, None, None]
         in_column = (jnp.arange(width) == first + pivot)[:, None]
         row = jnp.where(in_column, climb[pivot], panel[pivot])
         outflow = total(row[:phases])
-        row *= 1 / jnp.where(outflow > 0, outflow, 1)
-        through = panel[:, first + pivot, None] * row
+        row, column = stored(
+            (row * (1 / jnp.where(outflow > 0, outflow, 1)), panel[:, first + pivot])
+        )
+        through = column[:, None] * row
         return jnp.where(in_row, row, jnp.where(in_column, 0, panel) + through)
 
-    return lax.fori_loop(0, rows, step, panel)
+    return lax.fori_loop(0, used, step, panel)
 
 
 def _first_source(in_stock: Array, routes: Array) -> Array:

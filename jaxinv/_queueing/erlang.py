@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Real
 
-from jaxinv._queueing.short_axes import largest
+from jaxinv._queueing.short_axes import blocks_of
 
 _UNROLL = 4
 _TRACE_OF_LOAD = 1e-300
@@ -23,24 +23,48 @@ def erlang_shares(
     share is ever found by subtraction. It takes of the order of sqrt(load) steps at any stock.
     """
     stock, load = jnp.broadcast_arrays(jnp.asarray(stock, float), load)
-    last = jnp.minimum(stock, ample_stock(load))
+    first, last = _levels_needed(stock, load)
+    return _recursion((jnp.zeros_like(load), jnp.ones_like(load)), first, last, load)
+
+
+def erlang_shares_in_turn(
+    stock: Float[Array, "turns batch"], load: Float[Array, "turns batch"]
+) -> tuple[Float[Array, "turns batch"], Float[Array, "turns batch"]]:
+    """The same. Where the load stays and the stock rises, a turn goes on from the one before."""
+
+    def turn(before: tuple[Array, ...], now: tuple[Array, ...]) -> tuple[Any, Any]:
+        (met, lost, reached, last_load), (first, last, load) = before, now
+        goes_on = (load == last_load) & (first <= reached) & (reached <= last)
+        start = jnp.where(goes_on, met, 0), jnp.where(goes_on, lost, 1)
+        shares = _recursion(start, jnp.where(goes_on, reached, first), last, load)
+        return (*shares, last, load), shares
+
+    nothing = (jnp.full_like(load[0], jnp.nan),) * 4
+    return jax.lax.scan(turn, nothing, (*_levels_needed(stock, load), load))[1]
+
+
+def _levels_needed(stock: Array, load: Array) -> tuple[Array, Array]:
     # Starting this far down leaves an error below exp(-50), as each step damps it by s / load.
     first = jnp.maximum(jnp.floor(jnp.minimum(stock, load) - 10 * jnp.sqrt(load)), 0)
+    return first, jnp.minimum(stock, ample_stock(load))
 
-    def advance(block: Array, shares: Array) -> Array:
-        met, lost = shares.real, shares.imag
+
+def _recursion(
+    shares: tuple[Array, Array], first: Array, last: Array, load: Array
+) -> tuple[Array, Array]:
+    """From the shares met and lost at a stock of `first` to those at `last`."""
+
+    def advance(block: Array, shares: tuple[Array, Array]) -> tuple[Array, Array]:
+        met, lost = shares
         for offset in range(1, _UNROLL + 1):
             level = first + (block * _UNROLL + offset)
             going = level <= last
             met = jnp.where(going, level * (met + lost), met)
             lost = jnp.where(going, load * lost, lost)
         scale = 1 / (met + lost)
-        # One complex array, because XLA would compute two real outputs in two separate passes.
-        return jax.lax.complex(met * scale, lost * scale)
+        return met * scale, lost * scale
 
-    blocks = jnp.ceil(jnp.max(last - first, initial=0) / _UNROLL).astype(int)
-    shares = jax.lax.fori_loop(0, blocks, advance, jnp.full(load.shape, 1j))
-    return shares.real, shares.imag
+    return jax.lax.fori_loop(0, blocks_of(last - first, _UNROLL), advance, shares)
 
 
 def erlang_loss(
@@ -53,7 +77,8 @@ def erlang_loss(
 def one_more_unit(lost: Array, stock: Array, load: Array) -> tuple[Array, Array]:
     """The shares met and lost at stock + 1, from the share lost at `stock`."""
     overflow = load * lost
-    return (stock + 1) / (stock + 1 + overflow), overflow / (stock + 1 + overflow)
+    scale = 1 / (stock + 1 + overflow)
+    return (stock + 1) * scale, overflow * scale
 
 
 def ample_stock(load: Any) -> Any:
@@ -68,7 +93,7 @@ def loss_at(stock: Float[Array, "*batch"]) -> Callable[[Array], Array]:
     It is the bare recursion for 1 / loss, so its work grows with the largest stock. That may
     overflow, which rightly gives a loss of 0.
     """
-    blocks = jnp.ceil(largest(stock) / _UNROLL).astype(int)
+    blocks = blocks_of(stock, _UNROLL)
 
     def loss(load: Array) -> Array:
         def advance(blocks_left: Array | int, inverse: Array) -> Array:

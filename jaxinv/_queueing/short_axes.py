@@ -23,10 +23,14 @@ def least(terms: Array, axis: int = 0) -> Array:
     return _fold(lax.min, jnp.min, terms, axis)
 
 
-def largest(counts: Array) -> Array:
-    """The largest of whole numbers from 0 to 2^31, which is found fastest among 32-bit integers."""
+def greatest(terms: Array, axis: int = 0) -> Array:
+    return _fold(lax.max, jnp.max, terms, axis)
+
+
+def blocks_of(counts: Array, size: int) -> Array:
+    """How many blocks hold the largest count. That is found fastest among 32-bit integers."""
     by_lane = counts.max(axis=tuple(range(counts.ndim - 1)), initial=0)
-    return by_lane.astype(jnp.int32).max(initial=0)
+    return lax.div(by_lane.astype(jnp.int32).max(initial=0).astype(int) + (size - 1), size)
 
 
 def sum_over(count: int, term: Callable[[Any], Array]) -> Array:
@@ -39,6 +43,15 @@ def sum_over(count: int, term: Callable[[Any], Array]) -> Array:
 def pick(rows: Array, index: Array | np.ndarray) -> Array:
     """rows[index], for an index known to be in range."""
     return rows.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def rows_at(table: Array, start: Any, count: int) -> Array:
+    return lax.dynamic_slice_in_dim(table, start, count, allow_negative_indices=False)
+
+
+def put(table: Array, row: Any, value: Array) -> Array:
+    """The table with one row replaced. Unlike `at`, this may be used in a native program."""
+    return lax.dynamic_update_index_in_dim(table, value, row, 0, allow_negative_indices=False)
 
 
 def floats(counts: Array) -> Array:

@@ -1,6 +1,7 @@
 """Batches of any length, run through a program in chunks of a few fixed lengths."""
 
 import functools
+import math
 import os
 import threading
 from collections import deque
@@ -12,12 +13,15 @@ import jax
 import numpy as np
 
 from jaxinv._core.types import Ints
-from jaxinv._runtime.programs import Program, TiledProgram, current_device, runs_natively, to_host
+from jaxinv._runtime.programs import Program, TiledProgram, current_device, runs_natively
 
 _SHORTEST_CHUNK = 64
 # A CPU runs fastest when a chunk's working set stays in one core's cache.
 _CPU_CHUNK_BYTES = 2**20
 _DEVICE_MEMORY_SHARE = 16
+# Only a tile has to stay in the cache, so a chunk of tiles can outweigh the cost of a call.
+_TILED_CHUNK_BYTES = 3 * 2**20
+_ALIGNMENT = 64  # bytes; on a CPU, JAX reads an array so aligned where it is
 
 
 def round_up(size: int, least: int = 1, growth: int = 2) -> int:
@@ -56,66 +60,102 @@ def chunk_bytes() -> int:
     return memory // _DEVICE_MEMORY_SHARE if memory else _CPU_CHUNK_BYTES
 
 
-def map_chunks(program: Program, batch: Any, *shared: Any, row_bytes: int, **static: Any) -> Any:
+def map_chunks(
+    program: Program,
+    batch: Any,
+    *shared: Any,
+    row_bytes: int,
+    effort: np.ndarray | None = None,
+    **static: Any,
+) -> Any:
     """`program(batch, *shared, **static)`, for a pytree `batch` whose first axis has any length.
 
     `row_bytes` is the working memory of one row. Every output must have the batch as its first
-    axis. Rows that need similar work should be adjacent: a chunk runs as long as its slowest row.
+    axis. Rows that run together take as long as the slowest. So those that need like work should
+    be adjacent, or else come with their `effort`, a count.
     """
     leaves, structure = jax.tree.flatten(batch)
     count = len(leaves[0])
-    length, used = _chunk_rows(program, count, row_bytes)
+    length, used, tile = _chunk_rows(program, count, row_bytes)
+    # A chunk of many tiles is sorted by itself, which keeps its rows in the cache.
+    order = _by_effort(effort) if effort is not None and tile == length else None
 
-    def run(start: int) -> Any:
-        chunk = structure.unflatten(pad_rows(leaf[start : start + used], length) for leaf in leaves)
-        rows = [min(used, count - start)] if isinstance(program, TiledProgram) else []
-        return to_host(program.launch(*rows, chunk, *shared, **static))
+    def run(rows: slice | Ints) -> Any:
+        taken = len(range(count)[rows] if isinstance(rows, slice) else rows)
+        chunk = structure.unflatten(_staged(leaf, rows, taken, length, tile) for leaf in leaves)
+        in_use = [taken] if isinstance(program, TiledProgram) else []
+        answers = program(*in_use, chunk, *shared, **static)
+        return jax.tree.map(lambda answer: answer[:taken], answers)
 
-    if count <= used:
-        return jax.tree.map(lambda piece: piece[:count], run(0))
+    if count <= used and effort is None:
+        return run(slice(None))
     outputs: Any = None
     allocating = threading.Lock()
 
     def run_and_store(start: int) -> None:
         nonlocal outputs
-        pieces = run(start)
+        rows: Any = slice(start, start + used)
+        if order is not None or effort is None:
+            rows = rows if order is None else order[rows]
+            pieces = run(rows)
+        else:
+            within = _by_effort(effort[rows])
+            back = np.empty_like(within)
+            back[within] = np.arange(len(within))
+            pieces = jax.tree.map(lambda piece: piece.take(back, axis=0), run(start + within))
         with allocating:
             if outputs is None:
                 outputs = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), pieces)
         for whole, piece in zip(jax.tree.leaves(outputs), jax.tree.leaves(pieces), strict=True):
-            whole[start : start + used] = piece[: min(used, count - start)]
+            whole[rows] = piece
 
-    in_parallel(run_and_store, range(0, count, used))
+    in_parallel(run_and_store, range(0, max(count, 1), used))
     return outputs
 
 
-def _chunk_rows(program: Program, count: int, row_bytes: int) -> tuple[int, int]:
-    """The length of a chunk, and how much of it is used."""
+def _by_effort(effort: np.ndarray) -> Ints:
+    """Sorting small integers takes a pass or two, and rough classes are all that is needed."""
+    classes = np.sqrt(np.minimum(effort, 2**24), dtype="f4") * 8
+    return np.argsort(classes.astype("u1" if classes.max(initial=0) < 256 else "u2"), kind="stable")
+
+
+def _staged(array: np.ndarray, rows: slice | Ints, taken: int, length: int, tile: int) -> Any:
+    """A chunk that starts with these rows, and has copies of the last to the end of its tile."""
+    size = length * array.itemsize * math.prod(array.shape[1:])
+    room = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -room.__array_interface__["data"][0] % _ALIGNMENT
+    chunk = np.ndarray((length, *array.shape[1:]), array.dtype, room, start)
+    if isinstance(rows, slice) or not array.flags.c_contiguous:
+        chunk[:taken] = array[rows]
+    else:
+        array.take(rows, axis=0, out=chunk[:taken], mode="clip")
+    chunk[taken : -(-taken // tile) * tile or tile] = chunk[taken - 1] if taken else 0
+    return chunk
+
+
+def _chunk_rows(program: Program, count: int, row_bytes: int) -> tuple[int, int, int]:
+    """The length of a chunk, how much of it is used, and how many rows run together."""
     if isinstance(program, TiledProgram) and runs_natively():
         # Unused tiles take no time, so one length serves, and the cores can get equal shares.
-        pieces = core_count() * -(-count // (core_count() * program.chunk)) or 1
-        tiles = -(-max(count // pieces + 1, program.chunk // 4) // program.tile)
-        return program.chunk, min(tiles * program.tile, program.chunk)
+        length = max(_rows_within(_TILED_CHUNK_BYTES, row_bytes), program.tile)
+        pieces = core_count() * -(-count // (core_count() * length)) or 1
+        share = max(-(-count // pieces), length // 16, 1)
+        return length, -(-share // program.tile) * program.tile, program.tile
     length = _chunk_length(count, row_bytes)
-    return length, length
+    return length, length, length
 
 
 def _chunk_length(count: int, row_bytes: int) -> int:
     """As many rows as the device has room for; for a short batch, an eighth of that, or less."""
-    length = round_up(max(chunk_bytes() // row_bytes, 1) + 1) // 2
+    length = _rows_within(chunk_bytes(), row_bytes)
     while length >= 4 * _SHORTEST_CHUNK and count <= 2 * max(length // 8, _SHORTEST_CHUNK):
         length = max(length // 8, _SHORTEST_CHUNK)
     return length
 
 
-def map_sorted(program: Program, batch: Any, *shared: Any, effort: np.ndarray, **rest: Any) -> Any:
-    """`map_chunks` for rows in any order: those of like `effort`, a count, are run together."""
-    # Sorting bytes takes one pass, and rough classes are all that is needed.
-    order = np.argsort(np.sqrt(np.minimum(effort, 255**2), dtype="f4").astype("u1"), kind="stable")
-    answers = map_chunks(program, jax.tree.map(lambda leaf: leaf[order], batch), *shared, **rest)
-    back = np.empty_like(order)
-    back[order] = np.arange(len(order))
-    return jax.tree.map(lambda answer: answer.take(back, axis=0), answers)
+def _rows_within(budget: int, row_bytes: int) -> int:
+    """A power of two, and at least 1."""
+    return round_up(max(budget // row_bytes, 1) + 1) // 2
 
 
 def in_parallel(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -131,7 +171,8 @@ def in_parallel(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
             finally:
                 waiting.clear()  # after an error or an interrupt, the other threads stop too
 
-    others = [_threads(os.getpid()).submit(work_through) for _ in items[1 : core_count()]]
+    # One thread more than cores, as each leaves its core idle while it hands work to XLA.
+    others = [_threads(os.getpid()).submit(work_through) for _ in items[1 : core_count() + 1]]
     work_through()
     for other in others:
         if not other.cancel():

@@ -21,10 +21,11 @@ from jaxinv._runtime.flattening import flattened
 _ELEMENTWISE = {
     *("add", "sub", "mul", "div", "rem", "neg", "abs", "sign", "max", "min", "clamp", "select_n"),
     *("floor", "ceil", "round", "sqrt", "rsqrt", "square", "integer_pow", "exp", "log", "log1p"),
-    *("expm1", "eq", "ne", "lt", "le", "gt", "ge", "is_finite", "and", "or", "xor", "not"),
+    *("expm1", "pow", "eq", "ne", "lt", "le", "gt", "ge", "is_finite", "and", "or", "xor", "not"),
     *("shift_left", "shift_right_logical", "shift_right_arithmetic", "convert_element_type"),
     *("bitcast_convert_type", "real", "imag", "complex", "copy"),
 }
+_CHEAP = {"add", "sub", "mul", "eq", "ne", "lt", "le", "gt", "ge"}
 # Views only work out where to read, so each loop that needs one repeats it.
 _INDEXED = {"dynamic_slice", "gather"}
 _VIEWS = _INDEXED | {"broadcast_in_dim", "squeeze", "iota", "slice", "rev"}
@@ -33,7 +34,7 @@ _ALONE = _IN_PLACE | {
     *("reduce_sum", "reduce_prod", "reduce_max", "reduce_min", "reduce_or", "reduce_and"),
     *("argmax", "argmin", "reshape", "concatenate", "stack", "pad", "optimization_barrier"),
 }
-_MOST_OVERLAP_CHECKS = 100
+_MOST_OVERLAP_CHECKS = 120
 
 Shape = tuple[int, ...]
 Equations = dict[core.Var, core.JaxprEqn]  # by their results
@@ -52,6 +53,7 @@ class _Loops:
         self._about = jaxpr.debug_info.with_unknown_names()
         self._uses = Counter(_read_by(jaxpr.eqns) + _variables(jaxpr.outvars))
         self._place = {equation.outvars[0]: place for place, equation in enumerate(jaxpr.eqns)}
+        self._reader = {var: equation for equation in jaxpr.eqns for var in _read_by([equation])}
         self._open: dict[Shape, Equations] = {}
         self._views: Equations = {}
         for equation in jaxpr.eqns:
@@ -60,9 +62,12 @@ class _Loops:
 
     def _add(self, equation: core.JaxprEqn) -> None:
         name, result = equation.primitive.name, equation.outvars[0]
-        if name in _VIEWS and _shape(result):
-            if _is_scattered(equation):
-                self._store(equation.invars[:1])
+        if name == "gather" and equation.params["dimension_numbers"].operand_batching_dims:
+            raise NotImplementedError("a native program cannot hold a batched gather")
+        if _shape(result) and (name in _VIEWS or self._is_cheap_to_repeat(equation)):
+            source = self._views.get(equation.invars[0]) if _is_scattered(equation) else None
+            if source and source.primitive is lax.gather_p:  # one after the other is faster
+                self._store(source.outvars)
             self._views[result] = equation
         elif name in _VIEWS | _ELEMENTWISE:
             loop = self._open.get(_shape(result), {})
@@ -76,6 +81,17 @@ class _Loops:
             if name in _IN_PLACE:
                 self._close_all()
             self.equations.append(equation.replace(params=_with_fused_bodies(equation.params)))
+
+    def _is_cheap_to_repeat(self, equation: Any) -> bool:
+        """One simple operation, on its way into a larger loop, is not worth a loop of its own."""
+        result, loop = equation.outvars[0], self._open.get(_shape(equation.outvars[0]), {})
+        reader = self._reader.get(result) if self._uses[result] == 1 else None
+        if reader is None or equation.primitive.name not in _CHEAP:
+            return False
+        spreads = reader.primitive.name == "broadcast_in_dim" or (
+            reader.primitive.name in _ELEMENTWISE and _shape(reader.outvars[0]) != _shape(result)
+        )
+        return spreads and not any(var in loop for var in _variables(equation.invars))
 
     def _make_readable(self, variables: list[core.Var]) -> None:
         """Finish the loops that compute these, or that compute what these are views of."""

@@ -63,7 +63,10 @@ def tile_by_tile(function: Callable[[Any], Any], batch: Any, rows: Array, tile: 
     length = len(jax.tree.leaves(batch)[0])
 
     def tile_at(start: Any) -> Any:
-        return jax.tree.map(lambda leaf: rows_at(leaf, start, tile), batch)
+        return jax.tree.map(
+            lambda leaf: lax.dynamic_slice_in_dim(leaf, start, tile, allow_negative_indices=False),
+            batch,
+        )
 
     def advance(index: Array, answers: Any) -> Any:
         return jax.tree.map(
@@ -78,7 +81,3 @@ def tile_by_tile(function: Callable[[Any], Any], batch: Any, rows: Array, tile: 
     shapes = traced_once.eval_shape(tile_at(jnp.array(0)))
     blank = jax.tree.map(lambda piece: jnp.zeros((length, *piece.shape[1:]), piece.dtype), shapes)
     return lax.fori_loop(0, lax.div(rows + (tile - 1), tile), advance, blank)
-
-
-def rows_at(table: Array, start: Any, count: int) -> Array:
-    return lax.dynamic_slice_in_dim(table, start, count, allow_negative_indices=False)

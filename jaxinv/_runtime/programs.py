@@ -88,9 +88,9 @@ class TiledProgram(NativeProgram):
     It is launched with the number of rows in use ahead of the function's own arguments.
     """
 
-    def __init__(self, function: Callable[..., Any], tile: int, chunk: int) -> None:
+    def __init__(self, function: Callable[..., Any], tile: int) -> None:
         super().__init__(function)
-        self.tile, self.chunk = tile, chunk
+        self.tile = tile
 
     def _plainly(self, *arrays: Any, **static: Any) -> Any:
         return self.function(*arrays[1:], **static)
@@ -111,9 +111,9 @@ def native_program(function: Callable[..., Any]) -> NativeProgram:
     return NativeProgram(function)
 
 
-def tiled_program(tile: int, chunk: int) -> Callable[[Callable[..., Any]], TiledProgram]:
-    """A tile should fit the first-level cache, and a chunk of tiles take about a millisecond."""
-    return lambda function: TiledProgram(function, tile, chunk)
+def tiled_program(tile: int) -> Callable[[Callable[..., Any]], TiledProgram]:
+    """A tile should fit the first-level cache. Under 32 rows, its short loops are not vectorised."""
+    return lambda function: TiledProgram(function, tile)
 
 
 def current_device() -> Any:

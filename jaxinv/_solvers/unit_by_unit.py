@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxinv._core import progress
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats
-from jaxinv._queueing.short_axes import pick, stored
+from jaxinv._queueing.short_axes import pick, put, rows_at, stored
 from jaxinv._runtime.chunks import core_count, in_parallel, pad_rows, round_up
 from jaxinv._runtime.programs import native_program
 from jaxinv._solvers.portfolio import Columns, Evaluator, Portfolio
@@ -109,7 +109,7 @@ def _walk(
         def evaluated(kept: Array) -> Array:
             cost, wait = evaluator(part, policy[:, None] + moves)
             both = jnp.concatenate([cost[None], wait])
-            return _put(kept, slot, both - both[:, -1:])
+            return put(kept, slot, both - both[:, -1:])
 
         missing = pick(walk.keeper, slot) != part
         kept = lax.while_loop(
@@ -122,16 +122,16 @@ def _walk(
         score = jnp.maximum(scores.max(), 0)
         step = _in_turn(tied_for_best(scores, score), part)
 
-        queue = _put(walk.queue, part, key(score, part))
+        queue = put(walk.queue, part, key(score, part))
         block = lax.div(part, _BLOCK)
-        block_top = lax.dynamic_slice_in_dim(queue, block * _BLOCK, _BLOCK).max()
-        block_tops = _put(walk.block_tops, block, block_top)
+        block_top = rows_at(queue, block * _BLOCK, _BLOCK).max()
+        block_tops = put(walk.block_tops, block, block_top)
         top = block_tops.max()
         takes = (score > 0) & (by_saving | (top == key(score, part)))
         taken = stored(jnp.where(takes, extra[:, step], 0))
         price = taken[0] / jnp.where(excess > 0, -taken[1:], 0).sum()
         return _Walk(
-            _put(walk.policies, part, policy + jnp.where(takes, moves[:, step], 0)),
+            put(walk.policies, part, policy + jnp.where(takes, moves[:, step], 0)),
             walk.over + taken[1:],
             jnp.where(
                 takes & (excess > 0) & ~by_saving,
@@ -142,7 +142,7 @@ def _walk(
             block_tops,
             jnp.where(takes, key(score, part), top),
             kept,
-            _put(walk.keeper, slot, jnp.where(takes, -1, part)),
+            put(walk.keeper, slot, jnp.where(takes, -1, part)),
             jnp.where(jnp.isnan(extra[0]).any(), -1, walk.looks_left - 1),
         )
 
@@ -156,10 +156,6 @@ def _walk(
     walk = _Walk(policies, over, multipliers, queue, tops, tops.max(), *kept, looks)
     walk = lax.while_loop(going, look, walk)
     return walk.policies, walk.multipliers, walk.looks_left
-
-
-def _put(table: Array, row: Array, value: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(table, value, row, 0, allow_negative_indices=False)
 
 
 def _in_turn(tied: Array, part: Array) -> Array:

@@ -14,7 +14,7 @@ def _affine(batch, offset):
 @pytest.mark.parametrize("count", [0, 1, 64, 65, 1000])
 def test_any_length_comes_back_whole_in_order_and_in_float64(count):
     rows, labels = np.random.default_rng(0).random((count, 3)), np.arange(count)
-    answer = chunks.map_sorted(_affine, (rows, labels), 0.1, effort=labels % 7, row_bytes=2**14)
+    answer = chunks.map_chunks(_affine, (rows, labels), 0.1, effort=labels % 7, row_bytes=2**14)
     np.testing.assert_allclose(answer["sum"], rows.sum(axis=1) + 0.1, rtol=1e-15)
     assert answer["same"].tolist() == labels.tolist()
     assert not jax.enable_x64.value

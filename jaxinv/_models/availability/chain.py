@@ -7,6 +7,7 @@ the chain without backorders; `measures` scales it to the one with them. Time is
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,12 +16,13 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxinv._models.availability.contracts import MOST_STOCK
-from jaxinv._queueing.short_axes import pick
-from jaxinv._runtime.programs import program
+from jaxinv._queueing.short_axes import pick, rows_at, stored, sum_over, total
+from jaxinv._runtime.programs import tiled_program
 
 # The chain forgets its start at rate 1, so the error of the probabilities is at most the residual
 # times 1 + ln(total stock).
 _RESIDUAL = 1e-13
+_FEW_SLOTS = 8
 
 
 class Moves(NamedTuple):
@@ -28,19 +30,23 @@ class Moves(NamedTuple):
 
     stocked: Int[Array, ""]
     stride: Int[Array, " slots"]
-    rate: Float[Array, "2 slots states"]
+    from_below: Float[Array, "slots states"]
+    from_above: Float[Array, "slots states"]
     leaving: Float[Array, " states"]
 
 
-@program
+@tiled_program(tile=1)
 def chain_sources(
     batch: tuple[Array, Array], rank: Array, hasty: Array, *, states: int
 ) -> tuple[Array, Array]:
-    """`_sources` for rows of stock and load."""
+    """`_sources` for rows of stock and load. A CPU takes one at a time, its states side by side."""
     stock, load = batch
     stocked = (stock > 0).sum(axis=1).max()
     one_row = functools.partial(_sources, rank=rank, hasty=hasty, stocked=stocked, states=states)
-    return jax.vmap(one_row)(stock, load)
+    if len(stock) > 1:
+        return jax.vmap(one_row)(stock, load)
+    sources, converged = one_row(stock[0], load[0])
+    return sources[None], converged[None]
 
 
 def _sources(
@@ -59,54 +65,76 @@ def _sources(
     """
     locations = len(stock)
     # A stocked warehouse at least doubles the states, which limits how many there can be.
-    slots = jnp.argsort(-stock)[: min(locations, states.bit_length() - 1)]
-    units, rank = stock[slots], rank[:, slots]
-    stride = jnp.cumprod(units + 1) // (units + 1)
-    state = jnp.arange(states, dtype=stock.dtype)
-    real = state < jnp.prod(units + 1)
-    away = state // stride[:, None] % (units + 1)[:, None]
-    in_stock = (away < units[:, None]) & real
+    slots = min(locations, states.bit_length() - 1)
+    slot_of, units, location_of = _slots(stock, slots)
+    rank = jnp.where(units > 0, rank.astype(float)[:, location_of], locations + 1)
+    size, stride = jax.lax.scan(lambda below, size: (below * size, below), 1.0, units + 1)
+    state = jnp.arange(states, dtype=jnp.int32).astype(float)
+    real, sizes = state < size, (units + 1)[:, None]
+    away = jnp.floor(state / stride[:, None]) - jnp.floor(state / (stride[:, None] * sizes)) * sizes
+    returning = jnp.where((away < units[:, None]) & real, away + 1, 0)
 
-    def look_at(slot: Array, place: Array) -> Array:
-        return jnp.where(in_stock[slot], jnp.minimum(place, rank[:, slot, None]), place)
+    def place(slot: Any) -> Array:
+        return jnp.where(returning[slot] > 0, rank[:, slot, None], locations)
 
-    def serving(origin: Array) -> Array:
-        """[slots, states]: where a demand at this location takes its unit."""
-        return (rank[origin, :, None] == supplier_place[origin]).astype(float)
+    def serving(origin: Any, amount: Array) -> Array:
+        """[slots, states]: `amount` where a demand at this location takes its unit."""
+        return jnp.where(rank[origin, :, None] == supplier_place[origin], amount, 0)
 
-    nobody = jnp.full((locations, states), locations, rank.dtype)
-    supplier_place = jax.lax.fori_loop(0, stocked, look_at, nobody)
-    demand = jax.lax.fori_loop(
-        0, locations, lambda at, total: total + load[at] * serving(at), jnp.zeros(away.shape)
-    )
-    below = jnp.maximum(state - stride[:, None], 0)
-    issued = jnp.where(real & (away > 0), jnp.take_along_axis(demand, below, axis=1), 0)
-    moves = Moves(
-        stocked=stocked,
-        stride=stride,
-        rate=jnp.stack([issued, jnp.where(in_stock, away + 1.0, 0)]),
-        leaving=(demand + away).sum(axis=0),
-    )
-    guess = _first_guess(away, real, demand[:, 0], load.sum())
+    supplier_place = stored(_over_slots(jnp.minimum, place, stocked, slots))
+    demand = stored(sum_over(locations, lambda origin: serving(origin, load[origin])))
+    below = jnp.arange(slots * states).reshape(slots, -1) - stride.astype(int)[:, None]
+    issued = jnp.where(real & (away > 0), pick(demand.ravel(), jnp.maximum(below, 0)), 0)
+    moves = Moves(stocked, stride.astype(int), issued, returning, total(demand + away))
+    guess = _first_guess(away, real, demand[:, 0], load.sum(), units.sum())
     chance, converged = _stationary(moves, guess, load.sum(), hasty)
-    served = jax.lax.map(lambda origin: serving(origin) @ chance, jnp.arange(locations))
-    return jnp.zeros((locations, locations)).at[:, slots].set(served), converged
+    served = jax.lax.map(lambda origin: serving(origin, chance).sum(axis=1), jnp.arange(locations))
+    return jnp.where(stock > 0, served[:, slot_of], 0), converged
 
 
-def _first_guess(away: Array, real: Array, first_load: Array, load: Array) -> Array:
+def _slots(stock: Array, slots: int) -> tuple[Array, Array, Array]:
+    """The stocked locations, numbered in order: each location's slot, and each slot's units and
+    location."""
+    location = jnp.arange(len(stock), dtype=jnp.int32)
+    earlier = (location[:, None] < location) & (stock[:, None] > 0)
+    slot_of = earlier.sum(axis=0, dtype=jnp.int32)
+    holds = (slot_of == jnp.arange(slots, dtype=jnp.int32)[:, None]) & (stock > 0)
+    units, location_of = (jnp.where(holds, each, 0).max(axis=1) for each in (stock, location))
+    return jnp.minimum(slot_of, slots - 1), units.astype(float), location_of
+
+
+def _over_slots(
+    combine: Callable[..., Array], term: Callable[[Any], Array], stocked: Array, slots: int
+) -> Array:
+    """The terms of the slots, combined. Those of empty slots must change nothing."""
+    if slots <= _FEW_SLOTS:
+        return functools.reduce(combine, map(term, range(slots)))
+    return jax.lax.fori_loop(1, stocked, lambda slot, so_far: combine(so_far, term(slot)), term(0))
+
+
+def _first_guess(away: Array, real: Array, first_load: Array, load: Array, units: Array) -> Array:
     """Independent warehouses, scaled so that the total in resupply has its known Erlang law.
 
     The iteration keeps that law, so only the spread within each total has to converge.
     """
-    total, totals = away.sum(axis=0), min(len(real), MOST_STOCK + 1)
-    log_factorial = jnp.asarray(np.array([math.lgamma(count + 1) for count in range(totals)]))
-    slot_load = first_load + load / 100 + 1e-300
-    log_weight = (away * jnp.log(slot_load)[:, None] - pick(log_factorial, away)).sum(axis=0)
-    log_weight -= jax.ops.segment_max(log_weight, total, totals)[total]
-    weight = jnp.exp(log_weight) * real
-    within_total = weight / jax.ops.segment_sum(weight, total, totals)[total]
-    log_law = jnp.where(total > 0, total * jnp.log(load), 0) - pick(log_factorial, total)
-    chance = within_total * jnp.exp(log_law - log_law.max())
+    totals = min(len(real), MOST_STOCK + 1)
+    log_factorials = jnp.asarray(np.array([math.lgamma(count + 1) for count in range(totals)]))
+
+    def log_factorial(count: Array) -> Array:
+        return pick(log_factorials, jnp.minimum(count, totals - 1).astype(jnp.int32))
+
+    in_all, slot_load = total(away), first_load + load / 100 + 1e-300
+    log_share = stored(jnp.log(slot_load / slot_load.sum()))
+    log_weight = total(away * log_share[:, None] - log_factorial(away)) + log_factorial(in_all)
+    weight = jnp.where(real, jnp.exp(log_weight) + 1e-290, 0)
+    log_law = jnp.where(in_all > 0, in_all * jnp.log(load), 0) - log_factorial(in_all)
+    log_law = jnp.where(real, log_law, -jnp.inf)
+
+    def add_total(count: Array, sums: Array) -> Array:
+        return jnp.where(in_all == count, jnp.where(in_all == count, weight, 0).sum(), sums)
+
+    sums = jax.lax.fori_loop(0, units.astype(int) + 1, add_total, jnp.ones_like(weight))
+    chance = weight / sums * jnp.exp(log_law - log_law.max())
     return chance / chance.sum()
 
 
@@ -119,28 +147,30 @@ def _stationary(moves: Moves, guess: Array, load: Array, hasty: Array) -> tuple[
     pause = jnp.minimum(0.02, (1 - memory) / 2)
     most_sweeps = jnp.where(hasty, 200 + 200 * jnp.sqrt(load), 2000 + 2000 * load)
     tolerance = _RESIDUAL * (1 + load) ** 1.5
-    stuck = moves.leaving == 0
-    weight = moves.rate / jnp.where(stuck, 1, moves.leaving)
+    stuck, nothing = moves.leaving == 0, jnp.zeros_like(guess)
+    per_leaving = 1 / jnp.where(stuck, 1, moves.leaving)
+    weights = moves.from_below * per_leaving, moves.from_above * per_leaving
 
     def balanced(chance: Array) -> Array:
         # Slices of a padded copy, because a gather is several times slower.
-        padded = jnp.pad(chance, len(chance))
+        padded = jnp.concatenate([nothing, chance, nothing])
 
-        def add_slot(slot: Array, inflow: Array) -> Array:
-            for side, offset in enumerate((-moves.stride[slot], moves.stride[slot])):
-                origin = jax.lax.dynamic_slice_in_dim(padded, len(chance) + offset, len(chance))
-                inflow += weight[side, slot] * origin
-            return inflow
+        def inflow(slot: Any) -> Array:
+            below, above = (
+                weight[slot] * rows_at(padded, len(chance) + side * moves.stride[slot], len(chance))
+                for weight, side in zip(weights, (-1, 1), strict=True)
+            )
+            return below + above
 
-        inflow = jax.lax.fori_loop(0, moves.stocked, add_slot, jnp.zeros_like(chance))
-        return jnp.where(stuck, chance, inflow)
+        whole = _over_slots(jnp.add, inflow, moves.stocked, len(moves.stride))
+        return stored(jnp.where(stuck, chance, whole))
 
     def sweep(state: Any) -> Any:
         sweeps, chance, following, _ = state
         target = balanced(following)
-        residual = (jnp.abs(target - following) * moves.leaving).sum()
+        residual = jnp.abs(target - following) * moves.leaving
         target += pause * (following - target)
-        return sweeps + 1, following, chance + momentum * (target - chance), residual
+        return sweeps + 1, following, chance + momentum * (target - chance), residual.sum()
 
     _, chance, _, residual = jax.lax.while_loop(
         lambda state: (state[3] > tolerance) & (state[0] < most_sweeps),

@@ -11,15 +11,13 @@ from jaxinv._models.availability.boxes import Stocks
 from jaxinv._models.availability.chain import chain_sources
 from jaxinv._models.availability.contracts import Contracts, contracts_of, geography_of
 from jaxinv._models.availability.measures import Measures
-from jaxinv._runtime.chunks import map_chunks, map_sorted
+from jaxinv._runtime.chunks import map_chunks
 
 # Each size is a compile. Padding a small chain costs less than that; padding a large one does not.
 _CHAIN_SIZES = 2 ** np.array([5, 8, 10, 12, 14, 16, 17, 18, 19])
 MOST_STATES = int(_CHAIN_SIZES[-1])
 
 _WORK_TO_START_A_CHAIN = 30_000
-# Keeps a CPU's chunks of small chains so short that each size is compiled for one length only.
-_LEAST_CHAIN_BYTES = 2**15
 
 
 def chain_states(stock: np.ndarray) -> Floats:
@@ -57,7 +55,7 @@ class Evaluator:
         self, parts: Ints, stock: Stocks, left: Ints, undecided: Bools
     ) -> tuple[Floats, Floats]:
         """The least cost and the least wait in each box."""
-        cost, wait = map_sorted(
+        cost, wait = map_chunks(
             kernels.lower_bounds,
             (self._rows(parts), stock, left, undecided),
             self.geography,
@@ -84,7 +82,7 @@ class Evaluator:
                     (stock[rows].astype(np.int32), load[rows]),
                     self.geography.rank,
                     hasty,
-                    row_bytes=max(32 * size * size.bit_length(), _LEAST_CHAIN_BYTES),
+                    row_bytes=32 * size * (size.bit_length() + self.locations),
                     states=size,
                 )
                 if converged.all():

@@ -1,22 +1,17 @@
 """A checked `layouts` problem as arrays of shape [layout, part], and the kernels run on them."""
 
-from typing import Any
-
-import jax
 import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
-from jaxinv._core.types import Bools, Floats
+from jaxinv._core.types import Floats
 from jaxinv._models.layouts import kernels
-from jaxinv._models.layouts.kernels import JOINT, LATERAL, LAYOUTS, SEPARATE, Cases, Measures
-from jaxinv._runtime.chunks import map_sorted
-from jaxinv._runtime.programs import Program
+from jaxinv._models.layouts.kernels import LAYOUTS, Cases, Measures, Parts, Setting
+from jaxinv._runtime.chunks import map_chunks
 
 MOST_WAREHOUSES = 100_000
 MOST_LOAD = 100_000
 
-_ROW_BYTES = 256
 _REQUIRED_SETTINGS = {
     "warehouses": "the number of identical warehouses",
     "joint_time": "the time of a shipment from the joint warehouse",
@@ -48,36 +43,26 @@ def cases_of(network: Network) -> Cases:
 
 
 def measures(cases: Cases, stock: Floats) -> Measures:
-    found: Measures = _by_row(kernels.measures, cases, stock)
-    return found
+    parts, setting = _split(cases)
+    batch = parts, tuple(np.broadcast_to(stock, cases.load.shape))
+    found = map_chunks(kernels.measures, batch, setting, effort=parts.load, row_bytes=512)
+    return Measures(*map(np.stack, zip(*found, strict=True)))
 
 
 def cheapest_stock(cases: Cases, randomized: bool) -> Floats:
     """NaN where a layout has no stock that meets the target."""
-    stock: Floats = _by_row(kernels.cheapest_stock, cases, _within_reach(cases), randomized)
-    return stock
-
-
-def _within_reach(cases: Cases) -> Bools:
-    """False where every stock waits longer than the target, if only by an ever smaller margin."""
-    with_endless_stock = np.where(cases.layout == JOINT, cases.shipment_time, 0)
-    return (
-        (cases.layout == LATERAL)
-        | (cases.emergency_time <= cases.max_wait)
-        | (with_endless_stock < cases.max_wait)
-        | ((with_endless_stock == cases.max_wait) & (cases.load == 0))
+    parts, setting = _split(cases)
+    stock: Floats = map_chunks(
+        kernels.cheapest_stock, parts, setting, randomized, effort=parts.load, row_bytes=96
     )
+    return stock.T
 
 
-def _by_row(kernel: Program, cases: Cases, column: np.ndarray, *shared: Any) -> Any:
-    """Run a kernel with a row for each layout of each part."""
-    shape = cases.load.shape
-    rows = jax.tree.map(lambda values: np.broadcast_to(values, shape).ravel(), (cases, column))
-    pool_load = np.where(cases.layout == SEPARATE, cases.load / cases.warehouses, cases.load)
-    levels = pool_load + 4 * np.sqrt(pool_load)
-    levels = np.where(cases.layout == LATERAL, np.minimum(levels, cases.warehouses), levels)
-    found = map_sorted(kernel, rows, *shared, effort=levels.ravel(), row_bytes=_ROW_BYTES)
-    return jax.tree.map(lambda values: values.reshape(shape), found)
+def _split(cases: Cases) -> tuple[Parts, Setting]:
+    parts = Parts(*(getattr(cases, name)[0] for name in Parts._fields))
+    asked = Cases(*(field[:, parts.rate.argmax()] for field in cases))
+    setting = asked.warehouses[0], asked.shipment_time, asked.shipment_cost, asked.max_wait[0]
+    return parts, Setting(*setting)
 
 
 def _check(network: Network) -> None:

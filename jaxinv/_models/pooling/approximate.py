@@ -47,7 +47,7 @@ class Approximation:
 
     def __init__(self, asks: Sequence[Sequence[int]]) -> None:
         self.asks, self.pool = tuple(map(tuple, asks)), pool_of(asks)
-        self._row_bytes = 4 * routes_of(asks).size  # only a few rows of it are in the hot loop
+        self._row_bytes = 8 * routes_of(asks).size
 
     def shares(self, stock: Ints, load: Floats) -> tuple[Floats, Bools]:
         """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency."""
@@ -75,7 +75,7 @@ class Approximation:
         return answers
 
 
-@tiled_program(tile=32, chunk=1024)
+@tiled_program(tile=32)
 def approximate_shares(
     batch: tuple[Array, Array], sweeps: Array, *, asks: Asks
 ) -> tuple[Array, Array]:
@@ -88,7 +88,7 @@ def approximate_shares(
     return shares.transpose(2, 0, 1), converged
 
 
-@tiled_program(tile=32, chunk=2048)
+@tiled_program(tile=32)
 def _costs_and_waits(
     batch: tuple[Array, Array], terms: Terms, sweeps: Array, *, asks: Asks
 ) -> tuple[Array, Array, Array]:

@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._queueing.chain import chain_shares
+from jaxinv._queueing.chain import PANEL, chain_shares
 from jaxinv._runtime.chunks import buckets, map_chunks
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.programs import program, tiled_program
 
 MOST_PHASES = 1024
 MOST_STATES = 100_000
@@ -73,9 +73,10 @@ def exact_shares(
     narrowest = 16 if len(routes) > 2 else 8 if len(first) < _MANY_CHAINS else 4
     for width, alike in buckets(phases, narrowest):
         for levels, members in buckets(highest[alike] + 1, _LEAST_LEVELS, growth=8):
-            chains = alike[members[np.argsort(highest[alike[members]], kind="stable")]]
+            chains = alike[members]
+            chains = chains[np.lexsort((highest[chains], np.minimum(phases[chains], PANEL + 1)))]
             solved = map_chunks(
-                _solve_chains,
+                _narrow_chains if width <= PANEL else _wide_chains,
                 (tallest[chains], load[first[chains]], leader[first[chains]]),
                 routes,
                 row_bytes=48 * width * (width + shares[0].size) + 8 * levels * shares[0].size,
@@ -100,8 +101,15 @@ def _distinct(columns: list[Ints]) -> tuple[Ints, Ints]:
     return np.unique(key, return_index=True, return_inverse=True)[1:]
 
 
+@tiled_program(tile=32)
+def _narrow_chains(
+    chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
+) -> Array:
+    return _wide_chains.function(chains, routes, phases=phases, levels=levels)
+
+
 @program
-def _solve_chains(
+def _wide_chains(
     chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
 ) -> Array:
     stock, load, leader = chains

@@ -120,7 +120,7 @@ def _evaluated(classes: Classes, stock: Array, levels: Array) -> Found:
     """With a value of inf where the levels are out of order."""
     may_rise = jnp.arange(len(levels))[:, None] > classes.of_group[:, 0]
     in_order = (jnp.diff(levels, axis=0, append=stock[None]) >= 0) & (may_rise | (levels == 0))
-    shares = refused_shares(stock, levels.clip(0, stock).T, classes.loads)
+    shares = refused_shares(stock, levels.clip(0, stock), classes.loads.T).T
     value = stock + (classes.fines * shares).sum(axis=1)
     return Found(stock, levels, jnp.where(in_order.all(axis=0), value, jnp.inf))
 

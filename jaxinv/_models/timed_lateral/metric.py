@@ -3,7 +3,6 @@
 Inside the programs arrays are [centre, profile].
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,10 +13,11 @@ from jaxtyping import Array
 
 from jaxinv._core.types import Ints
 from jaxinv._models.timed_lateral.measures import Measures, costs_of, service_of
-from jaxinv._models.timed_lateral.shelves import BLOCK, backorders, fill_rate, highest_term
+from jaxinv._models.timed_lateral.shelves import backorders, fill_rate, highest_term
 from jaxinv._models.timed_lateral.system import Centres, Figures, Items
-from jaxinv._runtime.chunks import map_chunks, pad_rows
-from jaxinv._runtime.programs import program
+from jaxinv._queueing.short_axes import floats, sum_over, total
+from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.programs import tiled_program
 
 TOLERANCE = 1e-10  # of the adjusted rates, as a share of the part's demand
 MOST_SWEEPS = 1000
@@ -29,10 +29,6 @@ MIXING = (-1.0, 0.9)  # the range of the weight of the step before
 LOGISTIC_SLOPE = 1.6
 _TINY = 1e-150  # a product with it must not underflow
 _UNROLLED_TURNS = 2
-# A chunk stops when only this share of its profiles is unsettled. They get a chunk of their own.
-_STRAGGLERS = 1 / 8
-# Short batches are padded to this size, since one more shape takes longer to compile than they run.
-_FEWEST_BYTES = 2**18
 
 
 class Flows(NamedTuple):
@@ -63,8 +59,8 @@ def _flows(unserved: Array, fill: Array, centres: Centres) -> Flows:
         state: tuple[Array, Flows], turn: tuple[Array, ...]
     ) -> tuple[tuple[Array, Flows], None]:
         (left, flows), (asks, time, cost) = state, turn
-        served = left * (asks @ fill)
-        added = served, asks.T @ left, served * time[:, None], served * cost[:, None]
+        served = left * _times(asks, fill)
+        added = served, _times(asks.T, left), served * time[:, None], served * cost[:, None]
         return (left - served, Flows(*map(jnp.add, flows, added))), None
 
     state = unserved, Flows(*[jnp.zeros_like(fill)] * len(Flows._fields))
@@ -80,49 +76,45 @@ def _settle(
     rate: Array,
     stock: Array,
     serve: Callable[[Array], tuple[Array, Array, Flows]],
-    stragglers: Array,
 ) -> tuple[Array, Array]:
     """The adjusted rates that reproduce themselves, and whether they were found.
 
     The paper's plain substitution swings ever wider at high loads. Each step here is Newton's
     with an estimated slope, mixed with the step before it (Anderson's method of depth one).
     """
-    steepness, total_rate = LOGISTIC_SLOPE * jnp.sqrt(stock), rate.sum(axis=0)
+    steepness, total_rate = LOGISTIC_SLOPE * jnp.sqrt(stock), total(rate)
     tolerance = TOLERANCE * total_rate
 
     def sweep(state: Any) -> Any:
         sweeps, _, adjusted, last_step, last_goal = state
         fill, timely, flows = serve(adjusted)
         change = rate - flows.received + flows.requests * fill - adjusted
-        error = _total(jnp.abs(change))
         slope = steepness * (flows.received * timely + flows.requests * fill * (1 - fill))
         bold = sweeps < BOLD_SWEEPS
         step = change * (adjusted + _TINY) / (adjusted + _TINY + slope)
         step *= jnp.where(bold, 1, CAUTIOUS_STRIDE)
         turn, goal = step - last_step, adjusted + step
-        mixing = jnp.clip(_total(turn * step) / (_total(turn * turn) + _TINY), *MIXING)
+        error, along, across = map(total, (jnp.abs(change), turn * step, turn * turn))
+        mixing = jnp.clip(along / (across + _TINY), *MIXING)
         mixed = goal - jnp.where(bold & (sweeps > 0), mixing, 0) * (goal - last_goal)
         adjusted = jnp.where(error <= tolerance, adjusted, jnp.clip(mixed, 0, total_rate))
         return sweeps + 1, error, adjusted, step, goal
 
     _, error, adjusted, *_ = jax.lax.while_loop(
-        lambda state: (
-            (state[0] < MOST_SWEEPS) & (jnp.where(state[1] > tolerance, 1.0, 0).mean() > stragglers)
-        ),
+        lambda state: (state[0] < MOST_SWEEPS) & (state[1] > tolerance).any(),
         sweep,
         (jnp.zeros((), int), total_rate + 1, rate, 0 * rate, rate),
     )
     return adjusted, error <= tolerance
 
 
-def _total(by_centre: Array) -> Array:
-    """A sum over centres. As a product, it keeps XLA from computing its terms a second time."""
-    return jnp.ones(len(by_centre)) @ by_centre
+def _times(matrix: Array, by_centre: Array) -> Array:
+    return sum_over(len(by_centre), lambda centre: matrix[:, centre, None] * by_centre[centre])
 
 
-def _measures(items: Items, profiles: Array, centres: Centres, stragglers: Array) -> Measures:
-    rate, profiles = items.rate.T, profiles.T.astype(float)
-    stock, total_rate = profiles[1:], rate.sum(axis=0)
+def _measures(items: Items, profiles: Array, centres: Centres) -> Measures:
+    rate, profiles = items.rate.T, floats(profiles.T)
+    stock, total_rate = profiles[1:], total(rate)
     depot_load = total_rate * items.lead_time
     depot_backorders = backorders(profiles[0], depot_load)
     delay = depot_delay(depot_backorders, total_rate, items.lead_time)
@@ -137,7 +129,7 @@ def _measures(items: Items, profiles: Array, centres: Centres, stragglers: Array
 
     adjusted, settled = rate, jnp.ones(len(total_rate), bool)
     if len(centres.asks):
-        adjusted, settled = _settle(rate, stock, serve, stragglers)
+        adjusted, settled = _settle(rate, stock, serve)
     fill, timely, flows = serve(adjusted)
     load = adjusted * lead_time
     waiting = load * (1 - fill_rate(stock - 1, load, highest)) - stock * (1 - fill)
@@ -156,14 +148,14 @@ def _measures(items: Items, profiles: Array, centres: Centres, stragglers: Array
     )
 
 
-@program
+@tiled_program(tile=32)
 def _all_measures(batch: tuple[Items, Array], centres: Centres) -> Measures:
-    return _measures(*batch, centres, jnp.zeros(()))
+    return _measures(*batch, centres)
 
 
-@program
-def _figures(batch: tuple[Items, Array], centres: Centres, stragglers: Array) -> Figures:
-    measures = _measures(*batch, centres, stragglers)
+@tiled_program(tile=32)
+def _figures(batch: tuple[Items, Array], centres: Centres) -> Figures:
+    measures = _measures(*batch, centres)
     cost = sum(costs_of(*batch, measures, centres).values())
     return Figures(jnp.where(measures.settled, cost, jnp.nan), *service_of(batch[0], measures))
 
@@ -174,32 +166,9 @@ def measures_of(items: Items, profiles: Ints, centres: Centres) -> Measures:
 
 def figures_of(items: Items, parts: Ints, profiles: Ints, centres: Centres) -> Figures:
     """`parts` gives the part of each profile. The cost is NaN where the rates did not settle."""
-
-    fewest = _FEWEST_BYTES // _row_bytes(profiles) + 1
-
-    def run(rows: Ints, stragglers: float) -> Figures:
-        rows = pad_rows(rows, max(len(rows), fewest))
-        batch = items.take(parts[rows]), profiles.take(rows, axis=0)
-        return map_chunks(_figures, batch, centres, stragglers, row_bytes=_row_bytes(profiles))
-
-    order = _like_with_like(profiles)
-    cost, direct, in_window = np.empty((3, len(order)))
-    figures = Figures(cost, direct, in_window, np.empty(profiles[:, 1:].shape))
-    for stragglers in (_STRAGGLERS, 0.0) if len(order) > 8 * fewest else (0.0,):
-        for whole, piece in zip(figures, run(order, stragglers), strict=True):
-            whole[order] = piece[: len(order)]
-        order = order[np.isnan(figures.cost[order])]
-        if not len(order):
-            break
-    return figures
-
-
-def _like_with_like(profiles: Ints) -> Ints:
-    """An order of the profiles. A chunk sums each Poisson law up to its highest stock, and its
-    lowest stock decides how many sweeps it takes."""
-    highest, lowest = (functools.reduce(pick, profiles.T[1:]) for pick in (np.maximum, np.minimum))
-    blocks = (highest + BLOCK - 2) // BLOCK
-    return np.argsort((8 * blocks + lowest.clip(max=7)).astype(np.uint16), kind="stable")
+    batch = items.take(parts), profiles
+    figures = map_chunks(_figures, batch, centres, row_bytes=_row_bytes(profiles))
+    return Figures(*(np.require(column, requirements="W") for column in figures))
 
 
 def _row_bytes(profiles: Ints) -> int:

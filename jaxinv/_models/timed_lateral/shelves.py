@@ -3,31 +3,39 @@
 They are accurate to about 1e-13 in absolute terms only, but much quicker than `poisson_shelf`.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-BLOCK = 8  # terms summed in one pass
+from jaxinv._queueing.short_axes import rows_at
+
+_BLOCK = 8  # terms summed in one pass
 _ROUNDING = 1e-13
-_INVERSES = 1 / np.maximum(np.arange(2400.0), 1)
+# For each block: the factorial of its first count, over that of each count up to the next block's.
+_RATIOS = np.array(
+    [[1 / math.perm(first + n, n) for n in range(_BLOCK + 1)] for first in range(0, 2400, _BLOCK)]
+)
 
 
 def fill_rate(stock: Array, load: Array, highest: Array | None = None) -> Array:
     """P(Poisson(load) < stock), by Horner's rule. `highest` is from `highest_term`."""
+    stock, load = jnp.broadcast_arrays(stock, load)
     highest = highest_term(stock, load) if highest is None else highest
-    blocks = jnp.ceil((highest - 1) / BLOCK).astype(int)
-    # Applied twice, since the whole factor could underflow.
-    half = jnp.where(stock > 0, jnp.exp(-load / 2), 0)
+    blocks = jnp.ceil(highest / _BLOCK).astype(int)
+    half = jnp.exp(-load / 2)  # applied twice, since the whole factor could underflow
 
     def add_block(done: Array, total: Array) -> Array:
-        first = (blocks - done - 1) * BLOCK + 1
-        inverses = jax.lax.dynamic_slice(_INVERSES, (first,), (BLOCK,))
-        for offset in reversed(range(BLOCK)):
-            total = half + jnp.where(first + offset < stock, load * inverses[offset], 0) * total
-        return total
+        block = blocks - done - 1
+        ratios = rows_at(jnp.asarray(_RATIOS), block, 1)[0]
+        terms, here = stock - block * _BLOCK, jnp.zeros_like(load)
+        for count in reversed(range(_BLOCK)):
+            here = here * load + jnp.where(count < terms, ratios[count], 0)
+        return half * here + ratios[_BLOCK] * load**_BLOCK * total
 
-    total = jax.lax.fori_loop(0, blocks, add_block, half)
+    total = jax.lax.fori_loop(0, blocks, add_block, jnp.zeros_like(load))
     return jnp.where(total * half > 1 - _ROUNDING, 1, total * half)
 
 

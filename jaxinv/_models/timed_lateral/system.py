@@ -24,7 +24,7 @@ class Items(NamedTuple):
     pipeline_holding: Any
 
     def take(self, parts: Any) -> "Items":
-        return Items(*(column[parts] for column in self))
+        return Items(*(column.take(parts, axis=0) for column in self))
 
 
 class Centres(NamedTuple):

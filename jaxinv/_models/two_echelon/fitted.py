@@ -17,7 +17,7 @@ from jaxinv._queueing.poisson import (
     negative_binomial_shelf,
 )
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.programs import tiled_program
 
 _ELEMENT_BYTES = 256
 _ELEMENTS_AT_ONCE = 2**21
@@ -80,12 +80,12 @@ class FittedBases(Bases):
         return Shelf(*(measure.reshape(stock.shape) for measure in shelf))
 
 
-@program
+@tiled_program(tile=32)
 def _shelves(batch: tuple[Array, Array, Array]) -> Shelf:
     return negative_binomial_shelf(*batch)
 
 
-@program
+@tiled_program(tile=32)
 def _least(batch: tuple[Array, Array, Array, Array]) -> Array:
     """The least of stock + price * backorders + fine * stockout, by a walk up the stocks."""
     mean, variance, price, fine = batch

@@ -13,7 +13,7 @@ from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Floats, Ints
 from jaxinv._queueing.poisson import Shelf, poisson_reach, poisson_shelf
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.programs import tiled_program
 
 # A pipeline is followed up to the size that it exceeds with this probability.
 NEGLIGIBLE_TAIL = 1e-18
@@ -47,7 +47,7 @@ def pipelines_of(network: Network) -> Pipelines:
     )
 
 
-@program
+@tiled_program(tile=32)
 def _poisson_shelves(batch: tuple[Array, Array]) -> Shelf:
     return poisson_shelf(*batch)
 

@@ -14,7 +14,8 @@ from jaxtyping import Array
 
 from jaxinv._models.two_echelon.pipelines import Pipelines
 from jaxinv._queueing.poisson import Shelf, poisson_pmf, poisson_shelf
-from jaxinv._runtime.programs import program
+from jaxinv._queueing.short_axes import blocks_of, floats, put, rows_at, stored
+from jaxinv._runtime.programs import tiled_program
 
 MOST_STOCK = 4  # at a base
 MOST_OWED = 64  # backorders that the depot may have
@@ -25,11 +26,11 @@ _UNROLL = 8
 Sums = tuple[Array, Array, Array]
 
 
-@program
+@tiled_program(tile=32)
 def shelves(batch: tuple[Pipelines, Array, Array, Array], *, levels: int) -> Shelf:
     """`top` is the depot's, and no base holds more than `levels`."""
     pipelines, top, depot_stock, stock = batch
-    mean, stock = pipelines.own.T, stock.T.astype(float)
+    mean, stock = pipelines.own.T, floats(stock.T)
     *owed, owed_beyond, owed_backorders = _owed(pipelines, top, depot_stock, levels)
     own, beyond, backorders = _own(mean, levels)
     # The law of the sum: P(k) below `levels`, then the stockout share and backorders at `levels`.
@@ -63,40 +64,40 @@ def _own(mean: Array, levels: int) -> tuple[list[Array], Array, Array]:
 
 def _owed(pipelines: Pipelines, top: Array, depot_stock: Array, levels: int) -> list[Array]:
     """The same three things, for the depot's backorders that are a base's."""
-    mass, beyond, backorders = _depot_law(pipelines.depot, top, depot_stock, MOST_OWED + levels)
+    mean, top, stock = pipelines.depot, floats(top), floats(depot_stock)
+    share, inverse = pipelines.share.T, 1 / jnp.maximum(mean, 1e-290)
+    others, at_top = stored(1 - share), poisson_pmf(top, mean)
+    in_stock = poisson_shelf(stock, mean).fill_rate
+    blocks = blocks_of(jnp.maximum(top - stock, 0) + 1, _UNROLL)
+    # Each sum: the series that it draws on, the k of its C(m + k, k), and the series' offset.
+    kinds = [(0, count, count) for count in range(levels)]
+    kinds += [(series, levels - 1, levels) for series in (1, 2)]
+    ways = np.array([[math.comb(m + k, k) for _, k, _ in kinds] for m in range(MOST_OWED)], float)
 
-    def coefficients(series: Array, count: int, first: int) -> Array:
-        ways = np.array([math.comb(others + count, count) for others in range(MOST_OWED)], float)
-        return ways[:, None] * series[first : first + MOST_OWED]
-
-    rows = [coefficients(mass, count, count) for count in range(levels)]
-    rows += [coefficients(series, levels - 1, levels) for series in (beyond, backorders)]
-    table = jnp.stack(rows, axis=1).reshape(-1, _UNROLL, levels + 2, 1, len(top))
-    share = pipelines.share.T
-    blocks = jnp.maximum((top - depot_stock).max(), 0) // _UNROLL + 1
-
-    def horner(done: Array, sums: Array) -> Array:
-        for offset in reversed(range(_UNROLL)):
-            sums = sums * (1 - share) + table[blocks - 1 - done, offset]
-        return sums
-
-    sums = jax.lax.fori_loop(0, blocks, horner, jnp.zeros((levels + 2, *share.shape)))
-    return [row * share**power for power, row in enumerate(sums)]
-
-
-def _depot_law(mean: Array, top: Array, stock: Array, length: int) -> Sums:
-    """P(B = n), P(B >= n) for n above 0, and E max(B - n, 0), for n below `length`."""
-    top, stock = top.astype(float), stock.astype(float)
-    at_top, inverse = poisson_pmf(top, mean), 1 / jnp.maximum(mean, 1e-290)
-
-    def lower(above: Sums, count: Array) -> tuple[Sums, Sums]:
-        mass, beyond, backorders = above
-        mass = jnp.where(stock + count == top, at_top, mass * (stock + count + 1) * inverse)
+    def lower(done: Array, state: tuple[Sums, Sums]) -> tuple[Sums, Sums]:
+        """P(B = n), P(B >= n) for n above 0, and E max(B - n, 0), from the highest n down."""
+        (mass, beyond, backorders), tables = state
+        count = blocks * _UNROLL + levels - 1 - done
+        mass = jnp.where(stock + count == top, at_top, mass * (stock + (count + 1)) * inverse)
         here = mass, beyond + mass, backorders + beyond
-        return here, here
+        rows = mass + jnp.where(count == 0, in_stock, 0), *here[1:]
+        return here, jax.tree.map(lambda table, row: put(table, count, row), tables, rows)
 
-    start = (jnp.zeros_like(mean),) * 3
-    mass, beyond, backorders = jax.lax.scan(
-        lower, start, jnp.arange(length, dtype=float), reverse=True
-    )[1]
-    return mass.at[0].add(poisson_shelf(stock, mean).fill_rate), beyond, backorders
+    blank = (jnp.zeros_like(mean),) * 3, (jnp.zeros((MOST_OWED + levels, len(mean))),) * 3
+    series = jax.lax.fori_loop(0, blocks * _UNROLL + levels, lower, blank)[1]
+
+    def polynomial(kind: int) -> Array:
+        table, offset = series[kinds[kind][0]], kinds[kind][2]
+
+        def horner(done: Array, sums: Array) -> Array:
+            first = (blocks - 1 - done) * _UNROLL
+            weights = rows_at(jnp.asarray(ways[:, kind]), first, _UNROLL)
+            terms = weights[:, None] * rows_at(table, first + offset, _UNROLL)
+            for term in reversed(range(_UNROLL)):
+                sums = sums * others + terms[term]
+            return sums
+
+        return jax.lax.fori_loop(0, blocks, horner, jnp.zeros_like(share))
+
+    sums = [polynomial(kind) for kind in range(len(kinds))]
+    return [row * share**power for power, row in enumerate(sums)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxinv import arrays
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.programs import tiled_program
 from scripts.benchmarks.harness import Case, Rival
 
 STOCKPYL = "stockpyl==1.0.2"
@@ -39,7 +39,7 @@ def run_stockpyl(law, columns):
     return answer["seconds"], np.array(answer["backorders"])
 
 
-@program
+@tiled_program(tile=32)
 def _backorders(columns):
     poisson = len(columns) == 2
     return (arrays.poisson_backorders if poisson else arrays.negative_binomial_backorders)(*columns)
