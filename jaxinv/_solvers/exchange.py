@@ -1,7 +1,7 @@
 """Repair and exchange search over a few promising changes to a plan, as pure array functions."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -57,15 +57,16 @@ def exchange(offers: Offers) -> Offers:
         fits_alone = (offers.over[:, None] + offers.extra_wait <= 0).all(axis=0)
         alone = jnp.where(fits_alone, cost, jnp.inf)
 
-        def paired(first: Array | tuple[slice, None]) -> Array:
-            fits = offers.part[first] != offers.part
-            for over, wait in zip(offers.over, offers.extra_wait, strict=True):
-                fits &= over + wait[first] + wait <= 0
-            return jnp.where(fits, cost[first] + cost, jnp.inf)
+        def paired(first: Any, second: Any) -> Array:
+            fits = offers.part[first] != offers.part[second]
+            for group in range(len(offers.over)):
+                wait = offers.extra_wait[group]
+                fits &= offers.over[group] + wait[first] + wait[second] <= 0
+            return jnp.where(fits, cost[first] + cost[second], jnp.inf)
 
-        best = jnp.minimum(alone, paired(jnp.s_[:, None]).min(axis=1))
+        best = jnp.minimum(alone, paired(jnp.s_[:], jnp.s_[:, None]).min(axis=0))
         first = _first_least(best)
-        second = _first_least(jnp.where(places == first, alone, paired(first)))
+        second = _first_least(jnp.where(places == first, alone, paired(first, jnp.s_[:])))
         return jnp.stack([first, jnp.where(second == first, -1, second)]), best[first] < 0
 
     return _take_while(choose, offers)
@@ -77,7 +78,7 @@ def _take_while(choose: Callable[[Offers], tuple[Array, Array]], offers: Offers)
     def step(state: tuple[Offers, Array, Array]) -> tuple[Offers, Array, Array]:
         offers, count, _ = state
         chosen, wanted = choose(offers)
-        for index in chosen:
+        for index in (chosen[at] for at in range(len(chosen))):
             offers = _take(offers, index, wanted & (index >= 0))
         return offers, count + 1, wanted
 
@@ -109,4 +110,5 @@ def _take(offers: Offers, index: Array, wanted: Array) -> Offers:
 def _first_least(values: Array) -> Array:
     """argmin, with ties that rounding cannot break."""
     least = values.min()
-    return jnp.argmax(values <= least + 1e-9 * jnp.abs(least))
+    places = jnp.arange(len(values), dtype=jnp.int32)
+    return jnp.where(values <= least + 1e-9 * jnp.abs(least), places, len(values) - 1).min()

@@ -77,13 +77,8 @@ def weighted(terms: Array, factors: Array) -> Array:
 
 
 def choose(pages: Pages, multipliers: Array) -> Choice:
-    """Each part's policy of least value at scaled multipliers [G, S]; the first, if some tie.
-
-    A value's last bits are replaced by its slot. Floats of 0 or more sort as their bits do, so one
-    minimum finds both, and values that differ by rounding alone tie.
-    """
-    bits = jax.lax.bitcast_convert_type(values(pages, multipliers), jnp.int64)
-    of_page = (bits & ~_SLOT_MASK | jnp.arange(WIDTH)[:, None]).min(axis=1)
+    """Each part's policy of least value at scaled multipliers [G, S]; the first, if some tie."""
+    of_page = key(values(pages, multipliers), jnp.arange(WIDTH)[:, None]).min(axis=1)
     best = jax.ops.segment_min(
         of_page | WIDTH * jnp.arange(len(pages.owner))[:, None],
         pages.owner,
@@ -91,6 +86,20 @@ def choose(pages: Pages, multipliers: Array) -> Choice:
         indices_are_sorted=True,
         mode="promise_in_bounds",
     )
+    return choice_of(pages, best)
+
+
+def key(value: Array, place: Array | int) -> Array:
+    """A value with its last bits replaced by its place.
+
+    Floats of 0 or more sort as their bits do, so one minimum finds both a value and its place, and
+    values that differ by rounding alone tie.
+    """
+    return jax.lax.bitcast_convert_type(value, jnp.int64) & ~_SLOT_MASK | place
+
+
+def choice_of(pages: Pages, best: Array) -> Choice:
+    """From each part's least key, which holds the whole slot."""
     floor = jax.lax.bitcast_convert_type(best & ~_SLOT_MASK, jnp.float64)
     real = floor < jnp.inf
     slot = jnp.where(real, best & _SLOT_MASK, 0)

@@ -14,7 +14,8 @@ from jax import Array
 from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.exchange import Offers, polish
-from jaxinv._solvers.pages import WIDTH, Pages, choose, in_slots, rounded_down, values, weighted
+from jaxinv._solvers.pages import WIDTH, Pages, in_slots, rounded_down, values, weighted
+from jaxinv._solvers.walks import AllAtOnce
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.
 POLYAK = optax.chain(optax.scale_by_polyak(max_learning_rate=jnp.inf), optax.scale(-1.0))
@@ -53,6 +54,10 @@ def iterations_for(groups: int) -> int:
 
 @program
 def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_rule: Any) -> Ascent:
+    return ascent(AllAtOnce(pages), room, demand, iterations, step_rule)
+
+
+def ascent(walk: AllAtOnce, room: Array, demand: Array, iterations: int, step_rule: Any) -> Ascent:
     """Start, ascend the dual, then repair and improve the plan at the best multipliers.
 
     `demand` is each group's rate times its limit, or 0 without a target. `step_rule` is an optax
@@ -60,7 +65,7 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
     """
     rule = optax.with_extra_args_support(step_rule or POLYAK)
     room, patience = room[:, None], 2 + len(room)
-    start = _wong_start(pages, room, demand[:, None])
+    start = _wong_start(walk, room, demand[:, None])
 
     @_each_scenario
     def move(multipliers: Array, gradient: Array, gap: Array, state: Any) -> tuple[Array, Any]:
@@ -70,10 +75,10 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
 
     def step(carry: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], tuple[Array, Array]]:
         multipliers, rule_state, damping, stalled, best = carry
-        choice = choose(pages, multipliers)
+        choice = walk.choose(multipliers)
         over = choice.wait - room
         value = choice.cost + total(multipliers * over)
-        floors = jnp.minimum(choice.floor, pages.unlisted_cost).sum(axis=0)
+        floors = jnp.minimum(choice.floor, walk.pages.unlisted_cost).sum(axis=0)
         rose = value > best.value + 1e-9 * jnp.abs(value)
         cheaper = (over <= 0).all(axis=0) & (choice.cost < best.cost * (1 - 1e-12))
         best = _Best(
@@ -95,8 +100,8 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
     ones, rule_state = jnp.ones_like(start.cost), _each_scenario(rule.init)(start.multipliers)
     carry = start.multipliers, rule_state, ones, 0 * ones, start
     (*_, best), (lower_bounds, upper_bounds) = jax.lax.scan(step, carry, length=iterations)
-    slot, cost, ceiling = _repaired(pages, room, best.multipliers)
-    fallback = choose(pages, best.feasible_at).slot, best.cost
+    slot, cost, ceiling = _repaired(walk, room, best.multipliers)
+    fallback = walk.choose(best.feasible_at).slot, best.cost
     slot, cost = _either(cost <= best.cost * (1 + 1e-12), (slot, cost), fallback)
     ceiling = jnp.maximum(ceiling, best.ceiling)
     return Ascent(
@@ -104,13 +109,13 @@ def ascend(pages: Pages, room: Array, demand: Array, *, iterations: int, step_ru
     )
 
 
-def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
+def _wong_start(walk: AllAtOnce, room: Array, demand: Array) -> _Best:
     """The least multipliers that meet the targets along a few rays, at the best dual value.
 
     The rays price all waiting alike and, for two groups, each group's alone. Those two are
     searched only near the first one's answer, which keeps the table that is needed short.
     """
-    zero, no_parts = jnp.zeros(pages.cost.shape[-1]), jnp.zeros_like(pages.unlisted_cost)
+    zero, no_parts = jnp.zeros(walk.pages.cost.shape[-1]), jnp.zeros_like(walk.pages.unlisted_cost)
     inf = zero + jnp.inf
 
     def along(ray: Array, width: float, steps: int) -> tuple[_Best, Array]:
@@ -118,7 +123,7 @@ def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
 
         def narrow(_: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
             multipliers, stride, kept, tried = state
-            choice = choose(pages, multipliers)
+            choice = walk.choose(multipliers)
             value = choice.cost + total(multipliers * (choice.wait - room))
             feasible = (choice.wait <= room).all(axis=0)
             found = kept._replace(
@@ -145,33 +150,42 @@ def _wong_start(pages: Pages, room: Array, demand: Array) -> _Best:
     return best._replace(value=-inf, feasible_at=best.multipliers)
 
 
-def _repaired(pages: Pages, room: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+def _repaired(walk: AllAtOnce, room: Array, multipliers: Array) -> tuple[Array, Array, Array]:
     """A plan made from the best policies at these multipliers: its slots, cost and ceiling."""
-    choice = choose(pages, multipliers)
+    pages, choice = walk.pages, walk.choose(multipliers)
     held_cost, held_wait = in_slots(pages, choice.slot)
     reach = jnp.maximum(multipliers, 0.05 * multipliers.mean(axis=0) + 1e-300)
     # Dearer policies are never offered, so that the plan does not depend on the table's length.
-    ceiling = choose(pages, 2 * reach).floor
+    ceiling = walk.choose(2 * reach).floor
 
     def by_page(per_part: Array) -> Array:
         return pick(per_part, pages.owner)[:, None]
 
     loss = values(pages, multipliers) - by_page(choice.floor)
     noise = 2e-8 * by_page(choice.floor)
-    swing = weighted(jnp.abs(pages.wait - jax.vmap(by_page)(held_wait)), reach)
+    swing = weighted(
+        jnp.abs(
+            pages.wait - held_wait.at[:, pages.owner].get(mode="promise_in_bounds")[:, :, None]
+        ),
+        reach,
+    )
     wanted = (swing > noise) & (pages.cost < by_page(ceiling))
     away = jnp.where(wanted, jnp.where(loss > noise, loss, 0) / swing, jnp.inf)
     count = _OFFERS if len(room) <= 2 else _OFFERS_FOR_MANY_GROUPS
-    nearness, offered = jax.lax.top_k(-away.astype(jnp.float32).reshape(-1, away.shape[2]).T, count)
-    offered = offered.T.astype(int)
-    part = pick(pages.owner, offered // WIDTH)
-    held = jnp.take_along_axis(choice.slot, part, axis=0)
+    offered, is_offer = walk.nearest(away.astype(jnp.float32), count)
+    part, scenarios = pick(pages.owner, jax.lax.div(offered, WIDTH)), away.shape[2]
+    held = pick(choice.slot.ravel(), part * scenarios + jnp.arange(scenarios))
     (new_cost, new_wait), (old_cost, old_wait) = in_slots(pages, offered), in_slots(pages, held)
     extra_cost = rounded_down(new_cost) - rounded_down(old_cost)
-    extra_cost = jnp.where(jnp.isfinite(nearness.T), extra_cost, jnp.inf)
+    extra_cost = jnp.where(is_offer, extra_cost, jnp.inf)
     offers = Offers(part, offered, held, extra_cost, new_wait - old_wait, choice.wait - room)
-    offers = _each_scenario(polish.function)(offers, multipliers)
-    slot = choice.slot.at[part, jnp.arange(part.shape[1])].set(offers.held)
+    offers = walk.each_scenario(polish.function, offers, multipliers)
+    parts = jnp.arange(len(choice.slot))[:, None]
+
+    def settle(offer: Array, slot: Array) -> Array:
+        return jnp.where(parts == part[offer], offers.held[offer], slot)
+
+    slot = jax.lax.fori_loop(0, count, settle, choice.slot)
     cost = choice.cost + (in_slots(pages, slot)[0] - held_cost).sum(axis=0)
     return slot, jnp.where((offers.over <= 0).all(axis=0), cost, jnp.inf), ceiling
 

@@ -1,5 +1,6 @@
 """The Lagrangian method for a whole family at once, on one table of policies."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,15 +11,19 @@ from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import verdict
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.multi_item import MultiItemModel
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.chunks import map_chunks
+from jaxinv._runtime.programs import program, runs_natively, tiled_program, to_device
 from jaxinv._solvers.lagrangian import first_table
 from jaxinv._solvers.pages import Pages, layout, padded_parts, weighted
 from jaxinv._solvers.portfolio import Table
-from jaxinv._solvers.subgradient import ascend, iterations_for
+from jaxinv._solvers.subgradient import ascent, iterations_for
 from jaxinv._solvers.targets import Targets
-from jaxinv._sweeps.devices import map_devices, sharded
+from jaxinv._solvers.walks import AllAtOnce, PageByPage
+from jaxinv._sweeps.devices import local_devices, map_devices, sharded
 from jaxinv._sweeps.families import Factors, cost_terms, is_priced
 from jaxinv._sweeps.rows import Piece, joined, plan_rows, row_table
+
+_LARGEST_ROW_IN_TILES = 2**20  # bytes of one scenario's table
 
 
 class Terms(NamedTuple):
@@ -42,22 +47,24 @@ class Answer(NamedTuple):
 @program
 def ascend_all(batch: tuple[Array, Array], terms: Terms, *, mesh: Any) -> Answer:
     """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
+    return sharded(functools.partial(_ascend, AllAtOnce), mesh)(batch, terms)
 
-    def on_one_device(factors: tuple[Array, Array], terms: Terms) -> Answer:
-        on_costs, on_waits = factors
-        pages = Pages(
-            weighted(terms.costs[..., None], on_costs.T),
-            weighted(terms.waits[..., None], on_waits.T),
-            terms.owner,
-            weighted(terms.unlisted_costs[..., None], on_costs.T),
-        )
-        iterations = iterations_for(len(terms.room))
-        ascent = ascend.function(
-            pages, terms.room, terms.demand, iterations=iterations, step_rule=None
-        )
-        return Answer(ascent.slot.T, ascent.cost, ascent.bound, ascent.ceiling.T)
 
-    return sharded(on_one_device, mesh)(batch, terms)
+@tiled_program(tile=32)
+def ascend_tiles(batch: tuple[Array, Array], terms: Terms) -> Answer:
+    return _ascend(PageByPage, batch, terms)
+
+
+def _ascend(walk: type[AllAtOnce], factors: tuple[Array, Array], terms: Terms) -> Answer:
+    on_costs, on_waits = factors
+    pages = Pages(
+        weighted(terms.costs[..., None], on_costs.T),
+        weighted(terms.waits[..., None], on_waits.T),
+        terms.owner,
+        weighted(terms.unlisted_costs[..., None], on_costs.T),
+    )
+    found = ascent(walk(pages), terms.room, terms.demand, iterations_for(len(terms.room)), None)
+    return Answer(found.slot.T, found.cost, found.bound, found.ceiling.T)
 
 
 class SharedTable:
@@ -100,6 +107,10 @@ class SharedTable:
 
     def ascend(self, batch: Sequence[Floats]) -> Answer:
         row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
+        if runs_natively() and len(local_devices()) == 1 and row_bytes <= _LARGEST_ROW_IN_TILES:
+            # The table is held for one tile at a time, so a chunk can have many more rows.
+            terms = to_device(self.terms)
+            return map_chunks(ascend_tiles, tuple(batch), terms, row_bytes=row_bytes // 8)
         return map_devices(ascend_all, tuple(batch), self.terms, row_bytes=row_bytes)
 
     def batch(self, factors: Factors) -> tuple[Floats, Floats]:

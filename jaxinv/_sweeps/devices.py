@@ -28,9 +28,13 @@ def sharded(function: Callable[[Any, Any], Any], mesh: Mesh | None) -> Callable[
     )
 
 
+def local_devices() -> list[Any]:
+    return jax.local_devices(backend=current_device().platform)
+
+
 def map_devices(program: Program, batch: Any, shared: Any, *, row_bytes: int, **static: Any) -> Any:
     """`map_chunks` on every device of the kind in use, for a program that takes a `mesh`."""
-    devices = jax.local_devices(backend=current_device().platform)
+    devices = local_devices()
     most = _rows_at_once(row_bytes)
     if len(devices) == 1:
         shared, row_bytes = to_device(shared), chunk_bytes() // most

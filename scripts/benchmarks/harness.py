@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-SECONDS_PER_RIVAL = 1.5
-MOST_REPEATS = 30
+TURNS = 5
+SECONDS_PER_TURN = 0.4
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,23 @@ def timed(run: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, answer
 
 
-def first_and_best(run: Callable[[], Any]) -> tuple[float, float, tuple[np.ndarray, ...]]:
-    """Seconds of the first call, which compiles, and of the fastest later one."""
-    first, answer = timed(run)
-    later = [timed(run)[0]]
-    while sum(later) < SECONDS_PER_RIVAL and len(later) < MOST_REPEATS:
-        later.append(timed(run)[0])
-    arrays = answer if isinstance(answer, tuple) else (answer,)
-    return first, min(later), tuple(np.atleast_1d(array) for array in arrays)
+def first_call(run: Callable[[], Any]) -> tuple[float, tuple[np.ndarray, ...]]:
+    seconds, answer = timed(run)
+    return seconds, as_arrays(answer)
+
+
+def as_arrays(answer: Any) -> tuple[np.ndarray, ...]:
+    return tuple(map(np.atleast_1d, answer if isinstance(answer, tuple) else (answer,)))
+
+
+def fastest(runs: Mapping[str, Callable[[], Any]]) -> dict[str, float]:
+    """Each one's best time. They take turns, so that a slow spell of the machine hits them all."""
+    times: dict[str, list[float]] = {name: [] for name in runs}
+    for turn in range(1, TURNS + 1):
+        for name, run in runs.items():
+            while sum(times[name]) < turn * SECONDS_PER_TURN:
+                times[name].append(timed(run)[0])
+    return {name: min(seconds) for name, seconds in times.items()}
 
 
 def on_cpu(run: Callable[[], Any]) -> Any:
@@ -56,17 +65,17 @@ def on_cpu(run: Callable[[], Any]) -> Any:
 def measure(case: Case) -> list[dict[str, Any]]:
     """A row of figures for each rival."""
     jax.clear_caches()  # setting a case up may have compiled its programs already
-    first, best, ours = first_and_best(case.ours)
-    rows = []
+    first, ours = first_call(case.ours)
     rivals = dict(case.rivals)
     if jax.default_backend() != "cpu":
         rivals["own cpu"] = Rival(lambda: on_cpu(case.ours), 1)
+    here = {name: rival.run for name, rival in rivals.items() if not rival.times_itself}
+    first_calls = {name: first_call(run) for name, run in here.items()}
+    times = fastest({"jaxinv": case.ours} | here)
+    best, rows = times["jaxinv"], []
     for name, rival in rivals.items():
-        if rival.times_itself:
-            rival_best, answer = rival.run()
-            rival_first, theirs = rival_best, (answer,)
-        else:
-            rival_first, rival_best, theirs = first_and_best(rival.run)
+        rival_first, answer = first_calls.get(name) or rival.run()
+        rival_best, theirs = times.get(name, rival_first), as_arrays(answer)
         for mine, other in zip(ours, theirs, strict=True):
             np.testing.assert_allclose(
                 mine[rival.rows or slice(None)], other, case.rtol, case.atol, err_msg=name
