@@ -58,5 +58,5 @@ def separate_shares(stock: Ints, load: Floats) -> Floats:
 def _erlang(batch: tuple[Array, Array]) -> Array:
     """Tables and look-ahead ask for runs of rising stock at one load, which share one recursion."""
     stock, load = (column.reshape(-1, _RUN).T for column in batch)
-    shares = jnp.stack(erlang_shares_in_turn(floats(stock), load), axis=1)
+    shares = jnp.stack(erlang_shares_in_turn(floats(stock), load.astype(float)), axis=1)
     return shares.transpose(2, 0, 1).reshape(-1, 2)

@@ -1,12 +1,8 @@
 """Batches of any length, run through a program in chunks of a few fixed lengths."""
 
-import functools
 import math
-import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -14,6 +10,7 @@ import numpy as np
 
 from jaxinv._core.types import Ints
 from jaxinv._runtime.programs import Program, TiledProgram, current_device, runs_natively
+from jaxinv._runtime.threads import core_count, in_parallel
 
 _SHORTEST_CHUNK = 64
 # A CPU runs fastest when a chunk's working set stays in one core's cache.
@@ -82,9 +79,11 @@ def map_chunks(
 
     def run(rows: slice | Ints) -> Any:
         taken = len(range(count)[rows] if isinstance(rows, slice) else rows)
-        chunk = structure.unflatten(_staged(leaf, rows, taken, length, tile) for leaf in leaves)
-        in_use = [taken] if isinstance(program, TiledProgram) else []
-        answers = program(*in_use, chunk, *shared, **static)
+        pieces, shifts = zip(
+            *(_chunk_of(leaf, rows, taken, length, tile) for leaf in leaves), strict=True
+        )
+        in_use = [np.array([taken, *shifts])] if isinstance(program, TiledProgram) else []
+        answers = program(*in_use, jax.tree.unflatten(structure, pieces), *shared, **static)
         return jax.tree.map(lambda answer: answer[:taken], answers)
 
     if count <= used and effort is None:
@@ -119,11 +118,25 @@ def _by_effort(effort: np.ndarray) -> Ints:
     return np.argsort(classes.astype("u1" if classes.max(initial=0) < 256 else "u2"), kind="stable")
 
 
-def _staged(array: np.ndarray, rows: slice | Ints, taken: int, length: int, tile: int) -> Any:
-    """A chunk that starts with these rows, and has copies of the last to the end of its tile."""
+def _chunk_of(
+    array: np.ndarray, rows: slice | Ints, taken: int, length: int, tile: int
+) -> tuple[np.ndarray, int]:
+    """`length` rows that hold these, and the place at which they start."""
+    if isinstance(rows, slice) and array.flags.c_contiguous and rows.start:
+        # A tiled program can skip a few rows, so a window that starts earlier saves a copy.
+        address, covered = _address(array) + rows.start * array.strides[0], -(-taken // tile) * tile
+        for shift in range(min(rows.start, length - covered, _ALIGNMENT // array.itemsize - 1) + 1):
+            window = array[rows.start - shift :][:length]
+            if (address - shift * array.strides[0]) % _ALIGNMENT == 0 and len(window) == length:
+                return window, shift
+    return _copy_of(array, rows, taken, length, tile), 0
+
+
+def _copy_of(array: np.ndarray, rows: slice | Ints, taken: int, length: int, tile: int) -> Any:
+    """The rows, then copies of the last to the end of its tile, then anything."""
     size = length * array.itemsize * math.prod(array.shape[1:])
     room = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -room.__array_interface__["data"][0] % _ALIGNMENT
+    start = -_address(room) % _ALIGNMENT
     chunk = np.ndarray((length, *array.shape[1:]), array.dtype, room, start)
     if isinstance(rows, slice) or not array.flags.c_contiguous:
         chunk[:taken] = array[rows]
@@ -131,6 +144,10 @@ def _staged(array: np.ndarray, rows: slice | Ints, taken: int, length: int, tile
         array.take(rows, axis=0, out=chunk[:taken], mode="clip")
     chunk[taken : -(-taken // tile) * tile or tile] = chunk[taken - 1] if taken else 0
     return chunk
+
+
+def _address(array: np.ndarray) -> int:
+    return int(array.__array_interface__["data"][0])
 
 
 def _chunk_rows(program: Program, count: int, row_bytes: int) -> tuple[int, int, int]:
@@ -156,42 +173,3 @@ def _chunk_length(count: int, row_bytes: int) -> int:
 def _rows_within(budget: int, row_bytes: int) -> int:
     """A power of two, and at least 1."""
     return round_up(max(budget // row_bytes, 1) + 1) // 2
-
-
-def in_parallel(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """`work` on each item, on all cores. XLA does not spread a small program by itself."""
-    waiting, answers = deque(enumerate(items)), [None] * len(items)
-    device = jax.default_device.value
-
-    def work_through() -> None:
-        with jax.default_device(device):  # the caller's choice does not follow into a thread
-            try:
-                while taken := _next_of(waiting):
-                    answers[taken[0]] = work(taken[1])
-            finally:
-                waiting.clear()  # after an error or an interrupt, the other threads stop too
-
-    # One thread more than cores, as each leaves its core idle while it hands work to XLA.
-    others = [_threads(os.getpid()).submit(work_through) for _ in items[1 : core_count() + 1]]
-    work_through()
-    for other in others:
-        if not other.cancel():
-            other.result()
-    return answers
-
-
-def _next_of(waiting: deque[Any]) -> Any:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
-
-
-@functools.cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(core_count(), thread_name_prefix=f"jaxinv-{process}")
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -26,7 +26,11 @@ def flattened(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
 
         for equation in jaxpr.eqns:
             inputs = renamed(equation.invars)
-            if called := _stand_in(equation):
+            if equation.primitive is lax.select_n_p and all(
+                case is inputs[1] for case in inputs[2:]
+            ):
+                outputs = inputs[1:2]  # XLA would drop the condition, and then fail to find it
+            elif called := _stand_in(equation):
                 constants.update(zip(called.jaxpr.constvars, called.consts, strict=True))
                 outputs = inline(called.jaxpr, inputs)
             else:

@@ -60,7 +60,7 @@ class _Loops:
             self._add(equation)
         self._store(jaxpr.outvars)
 
-    def _add(self, equation: core.JaxprEqn) -> None:
+    def _add(self, equation: Any) -> None:
         name, result = equation.primitive.name, equation.outvars[0]
         if name == "gather" and equation.params["dimension_numbers"].operand_batching_dims:
             raise NotImplementedError("a native program cannot hold a batched gather")
@@ -180,10 +180,23 @@ class _Loops:
 
     def _emit(self, results: Sequence[core.Var], loop: Equations) -> None:
         body = self._needed(results, loop)
-        inputs = _inputs_of(body)
-        jaxpr = core.Jaxpr([], inputs, results, list(body.values()), debug_info=self._about)
-        params = {"body": core.ClosedJaxpr(jaxpr, [])}
-        self.equations.append(core.new_jaxpr_eqn(inputs, results, _loop, params, core.no_effects))
+        inputs, hidden = _inputs_of(body), dict[core.Var, Any]()
+        steps = [_with_constants_hidden(step, hidden) for step in body.values()]
+        jaxpr = core.Jaxpr([], [*inputs, *hidden], results, steps, debug_info=self._about)
+        given, params = [*inputs, *hidden.values()], {"body": core.ClosedJaxpr(jaxpr, [])}
+        self.equations.append(core.new_jaxpr_eqn(given, results, _loop, params, core.no_effects))
+
+
+def _with_constants_hidden(step: Any, hidden: dict[core.Var, Any]) -> Any:
+    """Make inputs of the constants by which XLA could drop another input, as it would then fail."""
+    decisive = step.primitive.name in ("and", "or", "mul", "select_n")
+    atoms = list(step.invars)
+    for place, atom in enumerate(atoms):
+        whole = decisive and atom.aval.dtype.kind != "f"
+        if isinstance(atom, core.Literal) and (whole or not _variables(step.invars)):
+            atoms[place] = core.Var(atom.aval)
+            hidden[atoms[place]] = atom
+    return step.replace(invars=atoms)
 
 
 def _with_fused_bodies(params: Any) -> Any:

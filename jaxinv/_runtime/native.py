@@ -4,10 +4,14 @@ Left alone, XLA's CPU backend dispatches each operation of a loop at run time, w
 thousands of rows at once. Compiled whole, a program can work on a tile of rows that stays in the
 first-level cache, and stop as soon as that tile is done.
 
-The switches for this are not a stable part of XLA. They are used only with the releases of jaxlib
-on which they were tested. With any other, and on a GPU, the same functions run as plain JAX.
+The switches for this are not a stable part of XLA. They are used only with the releases of JAX on
+which they were tested. With any other, and on a GPU, the same functions run as plain JAX.
+
+A native program cannot sort, scatter or multiply matrices, nor use `vmap` over an index. Its
+minimum and maximum may drop a NaN. `fusion.py` lists the operations that it can hold.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -16,10 +20,8 @@ import jax.numpy as jnp
 import jaxlib
 import numpy as np
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import jaxpr_as_fun
 
-TESTED_JAXLIB = ("0.10.2",)
+TESTED_RELEASES = {"0.10.2"}
 
 COMPILER_OPTIONS = {
     # Loops are formed by `fusion.py`, arrays stay row-major, and nothing calls the runtime.
@@ -35,11 +37,15 @@ COMPILER_OPTIONS = {
 
 
 def is_available(device: Any) -> bool:
-    return bool(device.platform == "cpu" and jaxlib.__version__ in TESTED_JAXLIB)
+    tested = {jax.__version__, jaxlib.__version__} <= TESTED_RELEASES
+    return bool(tested and device.platform == "cpu" and os.environ.get("JAXINV_NATIVE") != "0")
 
 
 def as_one_function(function: Callable[..., Any], *arrays: Any) -> Any:
     """`function(*arrays)`, for use under a `jit` with `COMPILER_OPTIONS`."""
+    from jax.experimental.xla_metadata import set_xla_metadata
+    from jax.extend.core import jaxpr_as_fun
+
     from jaxinv._runtime.fusion import fused
 
     leaves, structure = jax.tree.flatten(arrays)
@@ -50,7 +56,7 @@ def as_one_function(function: Callable[..., Any], *arrays: Any) -> Any:
         read = sum(leaf[(0,) * leaf.ndim] != 0 for leaf in inputs)
         rest = iter(inputs)
         every = [next(rest) if leaf.size else np.zeros(leaf.shape, leaf.dtype) for leaf in leaves]
-        return jnp.asarray(read), function(*structure.unflatten(every))
+        return jnp.asarray(read), function(*jax.tree.unflatten(structure, every))
 
     traced, shapes = jax.make_jaxpr(reading_all, return_shape=True)(*given)
     results = jax.jit(jaxpr_as_fun(fused(traced)))(*given)
@@ -58,15 +64,20 @@ def as_one_function(function: Callable[..., Any], *arrays: Any) -> Any:
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
-def tile_by_tile(function: Callable[[Any], Any], batch: Any, rows: Array, tile: int) -> Any:
-    """`function(batch)`, `tile` rows at a time, for as many tiles as cover the first `rows`."""
-    length = len(jax.tree.leaves(batch)[0])
+def tile_by_tile(function: Callable[[Any], Any], batch: Any, in_use: Array, tile: int) -> Any:
+    """`function(batch)`, `tile` rows at a time.
+
+    `in_use` is the number of rows wanted, then the row at which they start in each array.
+    """
+    leaves, structure = jax.tree.flatten(batch)
+    length, rows = len(leaves[0]), in_use[0]
 
     def tile_at(start: Any) -> Any:
-        return jax.tree.map(
-            lambda leaf: lax.dynamic_slice_in_dim(leaf, start, tile, allow_negative_indices=False),
-            batch,
+        pieces = (
+            lax.dynamic_slice_in_dim(leaf, start + in_use[n], tile, allow_negative_indices=False)
+            for n, leaf in enumerate(leaves, 1)
         )
+        return jax.tree.unflatten(structure, pieces)
 
     def advance(index: Array, answers: Any) -> Any:
         return jax.tree.map(

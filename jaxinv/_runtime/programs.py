@@ -1,6 +1,7 @@
 """Jitted programs, and the edge at which NumPy arrays enter and leave them."""
 
 import functools
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -72,11 +73,21 @@ class NativeProgram(Program):
             return native.as_one_function(functools.partial(self._natively, **static), *arrays)
 
         self._whole = self._jit(whole, compiler_options=native.COMPILER_OPTIONS)
+        self._unfused, self._compiles = self._jit(self._natively), True
 
     def _start(self, *arrays: Any, **static: Any) -> Any:
-        if runs_natively():
-            return self._whole(*arrays, **static)[1]
-        return self.jitted(*arrays, **static)
+        if not runs_natively():
+            return self.jitted(*arrays, **static)
+        if self._compiles:
+            try:
+                return self._whole(*arrays, **static)[1]
+            except (NotImplementedError, jax.errors.JaxRuntimeError) as error:
+                if not isinstance(error, NotImplementedError) and "INTERNAL" not in str(error):
+                    raise
+                reason = str(error).partition("\n")[0][:200]
+                warnings.warn(f"jaxinv runs {self.name} the slower way: {reason}", stacklevel=1)
+                self._compiles = False
+        return self._unfused(*arrays, **static)
 
     def _natively(self, *arrays: Any, **static: Any) -> Any:
         return self.function(*arrays, **static)
@@ -85,7 +96,7 @@ class NativeProgram(Program):
 class TiledProgram(NativeProgram):
     """A native program for `map_chunks`, which a CPU runs on `tile` rows at a time.
 
-    It is launched with the number of rows in use ahead of the function's own arguments.
+    It is launched with the `in_use` of `native.tile_by_tile` ahead of the function's arguments.
     """
 
     def __init__(self, function: Callable[..., Any], tile: int) -> None:
@@ -96,9 +107,9 @@ class TiledProgram(NativeProgram):
         return self.function(*arrays[1:], **static)
 
     def _natively(self, *arrays: Any, **static: Any) -> Any:
-        rows, batch, *shared = arrays
+        in_use, batch, *shared = arrays
         return native.tile_by_tile(
-            lambda tile: self.function(tile, *shared, **static), batch, rows, self.tile
+            lambda tile: self.function(tile, *shared, **static), batch, in_use, self.tile
         )
 
 
@@ -112,7 +123,7 @@ def native_program(function: Callable[..., Any]) -> NativeProgram:
 
 
 def tiled_program(tile: int) -> Callable[[Callable[..., Any]], TiledProgram]:
-    """A tile should fit the first-level cache. Under 32 rows, its short loops are not vectorised."""
+    """A tile should fit the first-level cache. Under 32 rows, short loops are not vectorised."""
     return lambda function: TiledProgram(function, tile)
 
 

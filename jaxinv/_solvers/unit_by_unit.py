@@ -15,8 +15,9 @@ from jaxinv._core import progress
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats
 from jaxinv._queueing.short_axes import pick, put, rows_at, stored
-from jaxinv._runtime.chunks import core_count, in_parallel, pad_rows, round_up
+from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import native_program
+from jaxinv._runtime.threads import core_count, in_parallel
 from jaxinv._solvers.portfolio import Columns, Evaluator, Portfolio
 from jaxinv._solvers.scores import by_group, score_of, tied_for_best
 
@@ -70,7 +71,7 @@ def add_units(
         shares = in_parallel(cheapest, range(core_count()))
         if any(share is None for share in shares):
             return None
-        plan = portfolio.plan(sum(shares)[:parts].astype(int))
+        plan = portfolio.plan(np.sum(shares, axis=0)[:parts].astype(int))
     while ((over := plan.wait.sum(axis=0) - portfolio.limits) > slack).any():
         progress.report("Adding stock", int((over <= slack).sum()), len(over))
         start = pad_rows(plan.policy.astype(float), rows)
@@ -113,7 +114,9 @@ def _walk(
 
         missing = pick(walk.keeper, slot) != part
         kept = lax.while_loop(
-            lambda state: state[1], lambda state: (evaluated(state[0]), False), (walk.kept, missing)
+            lambda state: state[1],
+            lambda state: (evaluated(state[0]), jnp.array(False)),
+            (walk.kept, missing),
         )[0]
         extra = pick(kept, slot)
         excess = jnp.where(walk.over > slack, walk.over, jnp.minimum(walk.over, 0))

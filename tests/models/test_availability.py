@@ -12,6 +12,7 @@ from jaxinv._models.availability.chain import chain_sources
 from jaxinv._models.availability.evaluator import Evaluator
 from jaxinv._models.pooling.exact import exact_shares
 from jaxinv._problem.problem import network_of
+from jaxinv._runtime.chunks import map_chunks
 from tests.references import availability as reference
 from tests.references.availability import Case, random_case
 
@@ -70,7 +71,7 @@ def test_both_iterations_converge_under_a_heavy_load(hasty):
     case, stock = even_network(3, 14)._replace(rate=np.array([12.0, 0, 2])), (3, 6, 8)
     rows = np.tile(np.int32(stock), (8, 1)), np.tile(case.rate, (8, 1))
     rank = case.orders().argsort(axis=1).astype(np.int32)
-    sources, converged = chain_sources(rows, rank, hasty, states=256)
+    sources, converged = map_chunks(chain_sources, rows, rank, hasty, row_bytes=2**16, states=256)
     truth = reference.evaluate(case, stock, most_backorders=80).sources
     assert converged.all()
     np.testing.assert_allclose(sources[0] * poisson.cdf(17, 14), truth, atol=1e-10)

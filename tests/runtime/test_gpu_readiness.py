@@ -11,9 +11,16 @@ import pytest
 import jaxinv
 from jaxinv import research
 from jaxinv._models.rationing import local_searches
-from jaxinv._runtime.programs import PROGRAMS, program, recording
+from jaxinv._runtime.programs import PROGRAMS, TiledProgram, program, recording, runs_natively
+from jaxinv._solvers.unit_by_unit import _walk
+from jaxinv._sweeps import batched
 
 PACKAGE = Path(jaxinv.__file__).parent
+
+
+def wide_chains():
+    problem = jaxinv.synthetic_problem(1, 3, mains=3, groups=3).changed(set={"evaluation": "exact"})
+    return problem, jaxinv.solve(problem, "item").plan.assign(stock=4)
 
 
 def use_every_program(configs):
@@ -34,10 +41,15 @@ def use_every_program(configs):
         example("reallocation", found=20, found_at=14, shortage_cost=1, reallocation_cost=5),
     ):
         jaxinv.solve(problem)
+    jaxinv.solve(jaxinv.synthetic_problem(120, 9, mains=2, groups=11, seed=5), "greedy")
+    jaxinv.evaluate(*wide_chains())
     jaxinv.solve(example("airports"), time_limit=0)
     jaxinv.solve(example("critical-levels"), "item")
     jaxinv.solve(air_carrier, "lagrangian")
     jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batched, "_LARGEST_ROW_IN_TILES", 0)
+        jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
     research.dual_function(air_carrier, [1e9, 1e9])
     jaxinv.simulate(bases, demands=10_000)
     jaxinv.simulate(example("reallocation"), demands=10_000)
@@ -63,13 +75,33 @@ def test_no_program_is_left_out(calls):
     for module in pkgutil.walk_packages([str(PACKAGE)], "jaxinv."):
         import_module(module.name)
     defined = {name for name in PROGRAMS if name.startswith("jaxinv.")}
-    assert defined - {call[0].name for call in calls} == set()
+    only_native = set() if runs_natively() else {_walk.name, batched.ascend_tiles.name}
+    assert defined - {call[0].name for call in calls} == only_native
+
+
+@pytest.mark.skipif(not runs_natively(), reason="all other tests have run the plain forms")
+def test_the_plain_form_that_a_gpu_would_run_agrees_with_the_native_one(calls):
+    # These two have batched forms in their place, and other tests compare them with those.
+    elsewhere = (_walk, batched.ascend_tiles)
+    for called, arrays, static in calls:
+        if not isinstance(called, TiledProgram) or called in elsewhere:
+            continue
+        rows, *shifts = arrays[0]
+        whole_tiles = -(-rows // called.tile) * called.tile
+        leaves, structure = jax.tree.flatten(arrays[1])
+        batch = [leaf[shift:][:whole_tiles] for leaf, shift in zip(leaves, shifts, strict=True)]
+        with jax.enable_x64(True):
+            plain = called.jitted(None, structure.unflatten(batch), *arrays[2:], **static)
+        for ours, theirs in zip(
+            *map(jax.tree.leaves, (called(*arrays, **static), plain)), strict=True
+        ):
+            np.testing.assert_allclose(ours[:rows], theirs[:rows], 1e-8, 1e-11, err_msg=called.name)
 
 
 def test_nothing_is_jitted_in_any_other_way():
     words = ("jax.jit", "import jit", "jax.pmap")
     users = [path.name for path in PACKAGE.rglob("*.py") if any(map(path.read_text().count, words))]
-    assert users == ["programs.py"]
+    assert sorted(users) == ["native.py", "programs.py"]
 
 
 def test_every_program_lowers_for_cuda(calls):

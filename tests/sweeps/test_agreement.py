@@ -60,6 +60,15 @@ def test_rates_lead_times_roles_and_zeros(pool, run_alone):
     assert_as_alone(pool, swept)
 
 
+def test_a_table_too_large_for_tiles_gives_the_same_plans(pool, monkeypatch):
+    table = random_table(150, **COSTS_AND_TIMES)
+    in_tiles = jaxinv.sweep(pool, scenarios=table, plans=True)
+    monkeypatch.setattr(batched, "_LARGEST_ROW_IN_TILES", 0)
+    at_once = jaxinv.sweep(pool, scenarios=table, plans=True)
+    pd.testing.assert_frame_equal(in_tiles.plans, at_once.plans)
+    np.testing.assert_allclose(*(each.scenarios["lower_bound"] for each in (in_tiles, at_once)))
+
+
 def test_a_table_that_is_too_short_grows(pool, monkeypatch, run_alone):
     monkeypatch.setattr(batched, "first_table", lambda model, _: model.table(np.zeros(2)))
     swept = jaxinv.sweep(pool, set={"max_wait": [0.002, 0.01, 0.5]}, plans=True)
@@ -78,7 +87,7 @@ def test_bounds_and_plans_enclose_the_proven_optimum(pool, undisturbed):
 def test_new_values_and_counts_compile_nothing(pool, undisturbed):
     jaxinv.sweep(pool, set={"max_wait": [0.2]})
     traces = {name: program.traces for name, program in PROGRAMS.items()}
-    assert batched.ascend_all.traces > 0
+    assert batched.ascend_all.traces + batched.ascend_tiles.traces > 0
     jaxinv.sweep(pool, scenarios=random_table(77, **COSTS_AND_TIMES), scale={"rate": [0.7, 1.1]})
     assert {name: program.traces for name, program in PROGRAMS.items()} == traces
 

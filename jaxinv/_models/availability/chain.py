@@ -68,7 +68,7 @@ def _sources(
     slots = min(locations, states.bit_length() - 1)
     slot_of, units, location_of = _slots(stock, slots)
     rank = jnp.where(units > 0, rank.astype(float)[:, location_of], locations + 1)
-    size, stride = jax.lax.scan(lambda below, size: (below * size, below), 1.0, units + 1)
+    size, stride = jax.lax.scan(lambda below, size: (below * size, below), jnp.ones(()), units + 1)
     state = jnp.arange(states, dtype=jnp.int32).astype(float)
     real, sizes = state < size, (units + 1)[:, None]
     away = jnp.floor(state / stride[:, None]) - jnp.floor(state / (stride[:, None] * sizes)) * sizes

@@ -107,7 +107,7 @@ def _at(cases: Cases, stock: Array) -> Measures:
 
 
 def _cheapest(cases: Cases, randomized: Array) -> Array:
-    """A walk up the whole levels. The only other candidates are where the wait crosses its target."""
+    """A walk up the whole levels. The other candidates are where the wait crosses its target."""
     pools = _pools(cases)
     load, allowed = cases.load / pools, cases.max_wait * (1 + TARGET_ROUNDING)
 
@@ -146,7 +146,7 @@ def _cheapest(cases: Cases, randomized: Array) -> Array:
     return jax.lax.while_loop(lambda state: state[4].any(), next_level, start)[3][0]
 
 
-def _last_too_slow(cases: Cases, wanted: Array, allowed: Array) -> tuple[Array, Pair]:
+def _last_too_slow(cases: Cases, wanted: Array, allowed: Array) -> tuple[Any, Pair]:
     """A level below which no wanted row meets its target, and its shares. It goes in strides."""
     pools = _pools(cases)
     load, end = cases.load / pools, cases.warehouses if cases.layout == LATERAL else jnp.inf

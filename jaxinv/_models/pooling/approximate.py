@@ -124,4 +124,4 @@ def _cost_and_wait(terms: Terms, stock: Array, sweeps: Array, asks: Asks) -> tup
         means = (total(shares[:, 1:-1] * values[..., None], axis=1) for values in lanes)
         shipping = Shipping(shares[:, -1], *means)
     costs, wait = account(terms, stock, shipping)
-    return total(sum(costs.values())), wait, converged
+    return total(functools.reduce(jnp.add, costs.values())), wait, converged

@@ -74,7 +74,7 @@ def dekker_heuristic(classes: Classes) -> Found:
     return _by_group(classes, _run(_dekker, (classes,)))
 
 
-def _run(kernel: Any, batch: tuple[Any, ...], **static: str) -> Found:
+def _run(kernel: Any, batch: tuple[Any, ...], **static: Any) -> Found:
     return map_chunks(kernel, batch, row_bytes=128 * batch[0].loads.shape[1], **static)
 
 

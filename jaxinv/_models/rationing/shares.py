@@ -30,7 +30,7 @@ def refused_shares(stock: Array, levels: Array, loads: Array) -> Array:
     highest = greatest(levels)
 
     def add_states(block: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
-        """The weights of the latest state and of those that refuse each group, out of all so far."""
+        """The weights of the latest state and of those that refuse each group, out of 1."""
         unit, sums = carried
         whole, states = jnp.ones_like(unit), [block * _BLOCK + 1.0 + n for n in range(_BLOCK)]
         ratios: list[Array] = []

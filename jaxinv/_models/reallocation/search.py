@@ -22,7 +22,8 @@ from jaxinv._models.reallocation.backorders import (
     scan_book,
 )
 from jaxinv._models.reallocation.cycle import Cycle
-from jaxinv._runtime.chunks import chunk_bytes, in_parallel, map_chunks, pad_rows, round_up
+from jaxinv._runtime.chunks import chunk_bytes, map_chunks, pad_rows, round_up
+from jaxinv._runtime.threads import in_parallel
 
 # Work is schedules x instants x parts, where listing a schedule counts as several parts.
 GRID_WORK = 500_000_000
