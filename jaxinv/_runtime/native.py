@@ -21,13 +21,15 @@ import jaxlib
 import numpy as np
 from jax import Array, lax
 
-TESTED_RELEASES = {"0.10.2"}
+# For each tested release: whether `fusion.py` forms the loops. Later ones do well by themselves.
+_FORMS_OWN_LOOPS = {"0.10.2": True, "0.12.1": False}
+IS_TESTED = jax.__version__ == jaxlib.__version__ and jax.__version__ in _FORMS_OWN_LOOPS
+OWN_LOOPS = _FORMS_OWN_LOOPS.get(jax.__version__, False)
 
 COMPILER_OPTIONS = {
-    # Loops are formed by `fusion.py`, arrays stay row-major, and nothing calls the runtime.
-    "xla_disable_hlo_passes": ",".join(
-        ["fusion", "layout-assignment", "tree_reduction_rewriter", "cpu-parallel-task-assigner"]
-    ),
+    # Nothing may call back into the runtime. Our own loops need arrays to stay row-major.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner"
+    + ",fusion,layout-assignment" * OWN_LOOPS,
     "xla_cpu_experimental_ynn_fusion_type": "",
     # Otherwise a table that a loop reads and updates is copied in every round.
     "xla_cpu_copy_insertion_use_region_analysis": True,
@@ -37,16 +39,14 @@ COMPILER_OPTIONS = {
 
 
 def is_available(device: Any) -> bool:
-    tested = {jax.__version__, jaxlib.__version__} <= TESTED_RELEASES
-    return bool(tested and device.platform == "cpu" and os.environ.get("JAXINV_NATIVE") != "0")
+    return bool(IS_TESTED and device.platform == "cpu" and os.environ.get("JAXINV_NATIVE") != "0")
 
 
 def as_one_function(function: Callable[..., Any], *arrays: Any) -> Any:
-    """`function(*arrays)`, for use under a `jit` with `COMPILER_OPTIONS`."""
+    """A number of no meaning and `function(*arrays)`, under a `jit` with `COMPILER_OPTIONS`."""
+    # Imported here, since an untested release of JAX may not have them.
     from jax.experimental.xla_metadata import set_xla_metadata
     from jax.extend.core import jaxpr_as_fun
-
-    from jaxinv._runtime.fusion import fused
 
     leaves, structure = jax.tree.flatten(arrays)
     given = [leaf for leaf in leaves if leaf.size]
@@ -59,7 +59,11 @@ def as_one_function(function: Callable[..., Any], *arrays: Any) -> Any:
         return jnp.asarray(read), function(*jax.tree.unflatten(structure, every))
 
     traced, shapes = jax.make_jaxpr(reading_all, return_shape=True)(*given)
-    results = jax.jit(jaxpr_as_fun(fused(traced)))(*given)
+    if OWN_LOOPS:
+        from jaxinv._runtime.fusion import fused
+
+        traced = fused(traced)
+    results = jax.jit(jaxpr_as_fun(traced))(*given)
     results[0] = set_xla_metadata(results[0], xla_cpu_small_call="true", inlineable="false")
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 

@@ -113,10 +113,11 @@ def test_a_loop_runs_inside_one_function_and_many_results_share_a_pass():
     entry = lines[max(n for n, line in enumerate(lines) if line.startswith("ENTRY")) :]
     assert any("xla_cpu_small_call" in line for line in entry)
     assert not any(" while(" in line for line in entry)
-    assert any("(f32[64]{0}, f32[64]{0}) fusion(" in line for line in lines)
+    assert any("(f32[64]{0}, f32[64]{0}) fusion(" in line for line in lines) or not native.OWN_LOOPS
 
 
 @needs_native
+@pytest.mark.skipif(not native.OWN_LOOPS, reason="only our own loops are checked")
 def test_what_cannot_be_compiled_whole_runs_plainly_with_a_warning():
     @tiled_program(tile=32)
     def ordered(rows):
@@ -131,7 +132,12 @@ def test_what_cannot_be_compiled_whole_runs_plainly_with_a_warning():
 @needs_native
 def test_it_is_off_for_an_untested_release_and_on_request(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(native.jaxlib, "__version__", "99.0")
+        patch.setattr(native, "IS_TESTED", False)
         assert not runs_natively()
     monkeypatch.setenv("JAXINV_NATIVE", "0")
     assert not runs_natively()
+
+
+def test_the_pinned_release_is_a_tested_one(configs):
+    pins = (configs.parent / "constraints.txt").read_text().split()
+    assert any(f"jaxlib=={release}" in pins for release in native._FORMS_OWN_LOOPS)
