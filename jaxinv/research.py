@@ -52,6 +52,8 @@ def dual_function(problem: Problem, multipliers: ArrayLike) -> Dual:
     if points[..., np.isinf(model.limits)].any():
         raise InputError("A group without a max_wait has no multiplier. Give it 0.")
     value, subgradient = dual_on_grid(model, points.reshape(-1, groups))
+    if model.lost_policies:
+        raise InputError(f"{model.warnings[-1]} Choose another evaluation.")
     return Dual(value.reshape(points.shape[:-1]), subgradient.reshape(points.shape))
 
 

@@ -90,6 +90,9 @@ class MultiItemModel(Model, Portfolio):
         return self.report("evaluate", Outcome(self.plan(self.policies_of(plan))))
 
     def report(self, method: str, outcome: Outcome) -> Result:
+        if self.lost_policies and outcome.lower_bound is not None:
+            estimate = outcome.bound_estimate or outcome.lower_bound
+            outcome = outcome._replace(lower_bound=None, bound_estimate=estimate)
         plan = outcome.plan
         description = self.describe(plan.policy)
         cost, wait = float(plan.cost.sum()), plan.wait.sum(axis=0)

@@ -1,4 +1,4 @@
-"""Batches of any length, run through a program in chunks of a few fixed lengths."""
+"""Batches of any length, run through a program in chunks of one or a few fixed lengths."""
 
 import math
 import threading

@@ -92,6 +92,7 @@ class Portfolio(ABC):
     pinned: Bools  # [P]: parts that stay at `start`, as they are free or have no demand
     steps: Ints  # [M, D]: the changes to a policy that add one unit of stock
     useless: Bools | None = None  # [P, D]: entries best left at 0, as no demand can reach them
+    lost_policies = False  # set once an evaluation has failed: no floor covers all policies then
 
     @abstractmethod
     def columns(self, parts: Ints, policies: Ints) -> Columns:

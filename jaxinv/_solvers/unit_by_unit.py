@@ -24,11 +24,12 @@ from jaxinv._solvers.scores import by_group, score_of, tied_for_best
 _VECTOR = 4  # policies that a CPU evaluates at once
 _BLOCK = 64  # parts that share an entry in the upper level of the queue
 _KEPT_CELLS = 2**21
+_MOST_CORES = 8  # each holds a copy of the plan
 # A call ends after this many looks for each part, so that progress shows and Ctrl-C is heard.
 _LOOKS_PER_PART = 32
 
 
-class _Walk(NamedTuple):
+class _State(NamedTuple):
     policies: Array  # [P, D]
     over: Array  # [G]: how far each group's wait is above its limit
     multipliers: Array
@@ -54,28 +55,29 @@ def add_units(
         allowed[:parts, : len(steps)] &= ~(portfolio.useless @ (steps != 0).T)
     moves = pad_rows(steps.astype(float), lanes, 0).T
     slack, multipliers = portfolio.limits * TARGET_ROUNDING, np.zeros(len(portfolio.limits))
+    cores = min(core_count(), _MOST_CORES)
 
-    def walk(policies: Floats, over: Floats, among: Bools, by_saving: bool) -> Any:
+    def run(policies: Floats, over: Floats, among: Bools, by_saving: bool) -> Any:
         start, looks = (policies, over, multipliers), _LOOKS_PER_PART * rows
-        return _walk(evaluator, start, moves, among, slack, by_saving, looks)
+        return _take_steps(evaluator, start, moves, among, slack, by_saving, looks)
 
     def cheapest(core: int) -> Floats | None:
         """Stock that pays for itself does so whatever the other parts hold."""
-        mine = np.arange(rows)[:, None] % core_count() == core
+        mine = np.arange(rows)[:, None] % cores == core
         policies, looks_left = pad_rows(portfolio.start.astype(float), rows), 0
         while looks_left == 0:
-            policies, _, looks_left = walk(policies, slack, allowed & mine, by_saving=True)
+            policies, _, looks_left = run(policies, slack, allowed & mine, by_saving=True)
         return policies * mine if looks_left > 0 else None
 
     if plan is None:
-        shares = in_parallel(cheapest, range(core_count()))
+        shares = in_parallel(cheapest, range(cores))
         if any(share is None for share in shares):
             return None
         plan = portfolio.plan(np.sum(shares, axis=0)[:parts].astype(int))
     while ((over := plan.wait.sum(axis=0) - portfolio.limits) > slack).any():
         progress.report("Adding stock", int((over <= slack).sum()), len(over))
         start = pad_rows(plan.policy.astype(float), rows)
-        policies, multipliers, looks_left = walk(start, over, allowed, by_saving=False)
+        policies, multipliers, looks_left = run(start, over, allowed, by_saving=False)
         if looks_left < 0:
             return None
         if (policies == start).all():
@@ -85,7 +87,7 @@ def add_units(
 
 
 @native_program
-def _walk(
+def _take_steps(
     evaluator: Evaluator,
     start: tuple[Array, ...],
     moves: Array,
@@ -103,62 +105,63 @@ def _walk(
         """Positive floats sort as their bits do. Of parts that tie, the first comes first."""
         return lax.bitcast_convert_type(score, jnp.int64) & -parts | (parts - 1 - part)
 
-    def look(walk: _Walk) -> _Walk:
-        part = parts - 1 - (walk.top & (parts - 1))
-        slot, policy = part & (slots - 1), stored(pick(walk.policies, part))
+    def look(state: _State) -> _State:
+        part = parts - 1 - (state.top & (parts - 1))
+        slot, policy = part & (slots - 1), stored(pick(state.policies, part))
 
         def evaluated(kept: Array) -> Array:
             cost, wait = evaluator(part, policy[:, None] + moves)
             both = jnp.concatenate([cost[None], wait])
             return put(kept, slot, both - both[:, -1:])
 
-        missing = pick(walk.keeper, slot) != part
+        missing = pick(state.keeper, slot) != part
+        # A loop that runs once or not at all, since a branch would copy the table.
         kept = lax.while_loop(
-            lambda state: state[1],
-            lambda state: (evaluated(state[0]), jnp.array(False)),
-            (walk.kept, missing),
+            lambda pair: pair[1],
+            lambda pair: (evaluated(pair[0]), jnp.array(False)),
+            (state.kept, missing),
         )[0]
         extra = pick(kept, slot)
-        excess = jnp.where(walk.over > slack, walk.over, jnp.minimum(walk.over, 0))
+        excess = jnp.where(state.over > slack, state.over, jnp.minimum(state.over, 0))
         gain = by_group(stored(excess)[:, None], extra[1:]).sum(axis=0)
         scores = jnp.where(pick(allowed, part), score_of(extra[0], gain, by_saving), 0)
         score = jnp.maximum(scores.max(), 0)
         step = _in_turn(tied_for_best(scores, score), part)
 
-        queue = put(walk.queue, part, key(score, part))
+        queue = put(state.queue, part, key(score, part))
         block = lax.div(part, _BLOCK)
         block_top = rows_at(queue, block * _BLOCK, _BLOCK).max()
-        block_tops = put(walk.block_tops, block, block_top)
+        block_tops = put(state.block_tops, block, block_top)
         top = block_tops.max()
         takes = (score > 0) & (by_saving | (top == key(score, part)))
         taken = stored(jnp.where(takes, extra[:, step], 0))
         price = taken[0] / jnp.where(excess > 0, -taken[1:], 0).sum()
-        return _Walk(
-            put(walk.policies, part, policy + jnp.where(takes, moves[:, step], 0)),
-            walk.over + taken[1:],
+        return _State(
+            put(state.policies, part, policy + jnp.where(takes, moves[:, step], 0)),
+            state.over + taken[1:],
             jnp.where(
                 takes & (excess > 0) & ~by_saving,
-                jnp.maximum(walk.multipliers, price),
-                walk.multipliers,
+                jnp.maximum(state.multipliers, price),
+                state.multipliers,
             ),
             queue,
             block_tops,
             jnp.where(takes, key(score, part), top),
             kept,
-            put(walk.keeper, slot, jnp.where(takes, -1, part)),
-            jnp.where(jnp.isnan(extra[0]).any(), -1, walk.looks_left - 1),
+            put(state.keeper, slot, jnp.where(takes, -1, part)),
+            jnp.where(jnp.isnan(extra[0]).any(), -1, state.looks_left - 1),
         )
 
-    def going(walk: _Walk) -> Array:
-        needed = by_saving | (walk.over > slack).any()
-        return needed & (walk.top >= parts) & (walk.looks_left > 0)
+    def going(state: _State) -> Array:
+        needed = by_saving | (state.over > slack).any()
+        return needed & (state.top >= parts) & (state.looks_left > 0)
 
     queue = key(jnp.where(allowed.any(axis=1), jnp.inf, 0), jnp.arange(parts))
     tops = queue.reshape(-1, _BLOCK).max(axis=1)
     kept = jnp.zeros((slots, 1 + len(over), lanes)), jnp.full(slots, -1)
-    walk = _Walk(policies, over, multipliers, queue, tops, tops.max(), *kept, looks)
-    walk = lax.while_loop(going, look, walk)
-    return walk.policies, walk.multipliers, walk.looks_left
+    state = _State(policies, over, multipliers, queue, tops, tops.max(), *kept, looks)
+    state = lax.while_loop(going, look, state)
+    return state.policies, state.multipliers, state.looks_left
 
 
 def _in_turn(tied: Array, part: Array) -> Array:

@@ -83,7 +83,7 @@ class SharedTable:
     def solve(self, members: Ints, factors: Factors, keeps_plans: bool) -> Piece | None:
         """Leaves out the members that the table cannot be made to serve."""
         pieces, waiting = [], np.arange(len(members))
-        while self.table is not None:
+        while self.table is not None and not self.model.lost_policies:
             answer = self.ascend([each[waiting] for each in self.batch(factors)])
             parts = len(self._priced)
             ceiling = answer.ceiling[:, :parts] / factors.holding(self._priced)[waiting]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxinv
-from jaxinv import _models
+from jaxinv import _models, research
 from jaxinv._models.pooling import approximate, exact, model
 from jaxinv._models.pooling.relaxation import relaxed_floor
 from jaxinv._problem.problem import network_of
@@ -145,3 +145,13 @@ def test_stock_that_did_not_converge_voids_the_proof(air_carrier, monkeypatch):
     result = jaxinv.solve(air_carrier.changed(set={"evaluation": "approximate"}), time_limit=0)
     assert result.lower_bound is None
     assert any("did not converge" in warning for warning in result.warnings)
+
+
+def test_sweeps_and_dual_functions_claim_no_bound_then_either(air_carrier, monkeypatch):
+    monkeypatch.setattr(approximate, "SWEEPS_PER_TRY", (9,))
+    problem = air_carrier.changed(set={"evaluation": "approximate"})
+    swept = jaxinv.sweep(problem, scale={"max_wait": [1, 2]}).scenarios
+    assert swept["cost"].notna().all()
+    assert swept["lower_bound"].isna().all()
+    with pytest.raises(jaxinv.InputError, match="did not converge"):
+        research.dual_function(problem, [1e6, 1e6])

@@ -12,7 +12,7 @@ import jaxinv
 from jaxinv import research
 from jaxinv._models.rationing import local_searches
 from jaxinv._runtime.programs import PROGRAMS, TiledProgram, program, recording, runs_natively
-from jaxinv._solvers.unit_by_unit import _walk
+from jaxinv._solvers.unit_by_unit import _take_steps
 from jaxinv._sweeps import batched
 
 PACKAGE = Path(jaxinv.__file__).parent
@@ -75,14 +75,14 @@ def test_no_program_is_left_out(calls):
     for module in pkgutil.walk_packages([str(PACKAGE)], "jaxinv."):
         import_module(module.name)
     defined = {name for name in PROGRAMS if name.startswith("jaxinv.")}
-    only_native = set() if runs_natively() else {_walk.name, batched.ascend_tiles.name}
+    only_native = set() if runs_natively() else {_take_steps.name, batched.ascend_tiles.name}
     assert defined - {call[0].name for call in calls} == only_native
 
 
 @pytest.mark.skipif(not runs_natively(), reason="all other tests have run the plain forms")
 def test_the_plain_form_that_a_gpu_would_run_agrees_with_the_native_one(calls):
     # These two have batched forms in their place, and other tests compare them with those.
-    elsewhere = (_walk, batched.ascend_tiles)
+    elsewhere = (_take_steps, batched.ascend_tiles)
     for called, arrays, static in calls:
         if not isinstance(called, TiledProgram) or called in elsewhere:
             continue

@@ -71,8 +71,10 @@ def test_one_program_gives_the_plan_of_the_rounds(pooled, changes):
 def test_one_program_may_be_cut_short_and_forget_neighbours(pooled, monkeypatch):
     monkeypatch.setattr(unit_by_unit, "_LOOKS_PER_PART", 2)
     monkeypatch.setattr(unit_by_unit, "_KEPT_CELLS", 1000)
-    monkeypatch.setitem(PROGRAMS, unit_by_unit._walk.name, unit_by_unit._walk)
-    monkeypatch.setattr(unit_by_unit, "_walk", native_program(unit_by_unit._walk.function))
+    monkeypatch.setitem(PROGRAMS, unit_by_unit._take_steps.name, unit_by_unit._take_steps)
+    monkeypatch.setattr(
+        unit_by_unit, "_take_steps", native_program(unit_by_unit._take_steps.function)
+    )
     in_rounds, (plan, _) = both_ways(pooled)
     assert plan.policy.tolist() == in_rounds.policy.tolist()
 

@@ -1,7 +1,7 @@
 """Cost and wait of a layout at any total stock, and its cheapest stock.
 
-A row is one part. Cost and wait are linear in the total stock between two whole
-levels of a pool, which is what makes the search exact.
+A row is one part. Cost and wait are linear in the total stock between two whole levels of a pool,
+which is what makes the search exact.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,10 @@ Pair = tuple[Array, Array]
 
 
 class Cases(NamedTuple):
-    """Arrays of one shape. A shipment comes from the joint warehouse or from a neighbour."""
+    """Arrays [layout, part], or one layout's inside a program.
+
+    A shipment comes from the joint warehouse or from a neighbour.
+    """
 
     layout: Any
     warehouses: Any

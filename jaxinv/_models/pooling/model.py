@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
-from jaxinv._core.options import NEGLIGIBLE_SHARE, Options
+from jaxinv._core.options import Options
 from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_network import LossNetwork
@@ -15,26 +15,19 @@ from jaxinv._models.loss_terms import PartTerms, Terms
 from jaxinv._models.multi_item import Description
 from jaxinv._models.pooling import exact
 from jaxinv._models.pooling.approximate import Approximation
+from jaxinv._models.pooling.chain_budget import ChainBudget, TooLarge
 from jaxinv._models.pooling.relaxation import relaxed_floor
-from jaxinv._models.single_site import separate_shares
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
-from jaxinv._queueing.erlang import ample_stock
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
 from jaxinv._solvers.descent import descend, descend_from_several
-from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import TIE, Columns, Evaluator, Pricing
 
-# Multiplications spent on Markov chains; 1e10 of them take some seconds.
+# The most work on Markov chains under `auto`, and under `exact`.
 AUTO_WORK = 2e10
 MOST_WORK = 5e11
 # About how many policies of a part a search evaluates, when no table is listed.
 _SEARCHED_POLICIES = 200
-_LARGE_CHAIN = 1e7  # multiplications; a search counts its work on chains above this
-
-
-class _TooLarge(InputError):
-    """Exact evaluation would take too long."""
 
 
 class Pooling(LossNetwork):
@@ -44,22 +37,18 @@ class Pooling(LossNetwork):
         super().__init__(network, network.evaluation)
         self.asks = network.locations.asks
         self._known: StockTable | None = None
-        self._work_left = np.inf
-        self._unsettled = False
+        self.approximation = Approximation(self.asks)
+        self._chains = ChainBudget(network, self.terms, self.approximation)
         if network.evaluation == "auto":
             fits = self._table_work(self.typical_stock.sum(axis=1)).sum() <= AUTO_WORK
             self.evaluation = "exact" if fits else "approximate"
-
-    @functools.cached_property
-    def approximation(self) -> Approximation:
-        return Approximation(self.asks)
 
     def solve(self, options: Options) -> Result:
         if self.evaluation != "exact":
             return super().solve(options)
         try:
             return self._solve_exactly(options)
-        except _TooLarge:
+        except TooLarge:
             if self.network.evaluation == "exact":
                 raise
         # Tight targets took the stock further than the first guess.
@@ -70,20 +59,14 @@ class Pooling(LossNetwork):
     def evaluate(self, plan: Plan) -> Result:
         stock = self.policies_of(plan)
         if self.network.evaluation == "auto":
-            self.evaluation = "exact" if self._plan_fits(stock, AUTO_WORK) else "approximate"
-        if self.evaluation == "exact" and not self._plan_fits(stock, MOST_WORK):
-            raise self._too_large(np.arange(len(stock)), stock)
+            self.evaluation = "exact" if self._chains.plan_fits(stock, AUTO_WORK) else "approximate"
+        if self.evaluation == "exact" and not self._chains.plan_fits(stock, MOST_WORK):
+            raise self._chains.too_large(np.arange(len(stock)), stock)
         return super().evaluate(plan)
-
-    def report(self, method: str, outcome: Outcome) -> Result:
-        if self._unsettled and outcome.lower_bound is not None:
-            estimate = outcome.bound_estimate or outcome.lower_bound
-            outcome = outcome._replace(lower_bound=None, bound_estimate=estimate)
-        return super().report(method, outcome)
 
     def shares(self, parts: Ints, stock: Ints) -> Floats:
         if self.evaluation == "exact":
-            return self._exact_shares(parts, stock)
+            return self._chains.shares(parts, stock)
         shares, converged = self.approximation.shares(stock, self.load[parts])
         return np.where(converged[:, None, None], shares, np.nan)
 
@@ -149,7 +132,7 @@ class Pooling(LossNetwork):
                 "Erlang fixed point was used, which takes warehouses to run empty independently."
             )
         description = description._replace(warnings=tuple(warnings))
-        if not self._plan_fits(policies, AUTO_WORK):
+        if not self._chains.plan_fits(policies, AUTO_WORK):
             return description
         return self.rechecked(
             description, Pooling(replace(self.network, evaluation="exact")), policies
@@ -165,15 +148,15 @@ class Pooling(LossNetwork):
         parts, typical = np.arange(len(self.start)), self.typical_stock * ~self.pinned[:, None]
         too_long = exact.chain_work(typical).sum() * _SEARCHED_POLICIES > MOST_WORK
         if too_long or len(self.asks) > exact.MOST_LOCATIONS:
-            raise self._too_large(parts, typical)
+            raise self._chains.too_large(parts, typical)
         if options.method != "greedy":
             # Chains are dear one by one and cheap as a table, which pricing will need anyway.
             self._known = self.stock_table
-        self._work_left = MOST_WORK if self.network.evaluation == "exact" else 2 * AUTO_WORK
+        self._chains.work_left = MOST_WORK if self.network.evaluation == "exact" else 2 * AUTO_WORK
         result = super().solve(options)
         if result.status == "infeasible" and result.cost is not None:
             # Only the limit on a chain's size can have kept more stock out of the plan.
-            raise self._too_large(parts, result.plan.stock.to_numpy().reshape(typical.shape))
+            raise self._chains.too_large(parts, result.plan.stock.to_numpy().reshape(typical.shape))
         return result
 
     def _exact_cost_and_wait(self, parts: Ints, stock: Ints) -> tuple[Floats, Floats]:
@@ -185,61 +168,11 @@ class Pooling(LossNetwork):
             cost[new], wait[new] = super().cost_and_wait(parts[new], stock[new])
         return cost, wait
 
-    def _exact_shares(self, parts: Ints, stock: Ints) -> Floats:
-        load, stock = self.load[parts], self._within_reach(parts, stock)
-        fits, work = exact.chain_fits(stock), exact.chain_work(stock)
-        self._work_left -= work[fits & (work > _LARGE_CHAIN)].sum()
-        if self._work_left < 0:
-            raise self._too_large(parts, stock)
-        if fits.all():
-            return exact.exact_shares(stock, load, self.asks, parts)
-        shares = np.full((*stock.shape, self.terms.lateral_time.shape[1] + 2), np.nan)
-        if fits.any():
-            shares[fits] = exact.exact_shares(stock[fits], load[fits], self.asks, parts[fits])
-        ample = ~fits & self._is_ample(parts, stock)
-        if ample.any():
-            shares[ample] = self.approximation.shares(stock[ample], load[ample])[0]
-        return shares
-
-    def _within_reach(self, parts: Ints, stock: Ints) -> Ints:
-        """Stock without the units whose effect is below the smallest float."""
-        return np.minimum(stock, ample_stock(self.load.sum(axis=1)).astype(int)[parts, None])
-
-    def _is_ample(self, parts: Ints, stock: Ints) -> Bools:
-        """Where hardly any demand is passed on, so that the approximation errs by no more."""
-        lost = separate_shares(stock, self.load[parts])[..., 1]
-        return ((lost <= NEGLIGIBLE_SHARE) | (self.terms.parts.rate[parts] == 0)).all(axis=1)
-
-    def _plan_fits(self, stock: Ints, most_work: float) -> bool:
-        stock = self._within_reach(np.arange(len(stock)), stock)
-        fits = exact.chain_fits(stock)
-        if not fits.all() and not (fits | self._is_ample(np.arange(len(stock)), stock)).all():
-            return False
-        return bool(exact.chain_work(stock[fits]).sum() <= most_work)
-
     def _table_work(self, totals: Ints) -> Floats:
-        """Each part's work on all stock vectors up to its total; inf if the largest cannot run."""
-        locations = len(self.asks)
-        even = np.repeat(totals[:, None] / locations, locations, axis=1)
-        # Most vectors are smaller than the even split, and many share one pass.
-        with np.errstate(over="ignore"):
-            work = vectors_up_to(totals, locations) * exact.chain_work(even) / (2 * locations**2)
-        return np.where(
-            self.pinned | (totals == 0), 0, np.where(exact.chain_fits(even), work, np.inf)
-        )
-
-    def _too_large(self, parts: Ints, stock: Ints) -> _TooLarge:
-        row = int(exact.chain_work(stock).argmax())
-        return _TooLarge(
-            f"{self.network.where('parts', int(parts[row]), 'sku')}: exact evaluation of this "
-            f"network is beyond the limits on size or on total work. Part "
-            f"'{self.network.parts.sku[parts[row]]}' needs Markov chains of "
-            f"{exact.chain_size(stock[row])[0]:,.0f} states over {len(self.asks)} locations. "
-            'Use evaluation = "approximate" (--set evaluation=approximate).'
-        )
+        return self._chains.table_work(np.where(self.pinned, 0, totals))
 
     def _note_unsettled(self, part: int) -> None:
-        self._unsettled = True
+        self.lost_policies = True
         self.warnings.append(
             f"The approximation did not converge for some stock of part "
             f"'{self.network.parts.sku[part]}'. Such stock was not chosen, and no bound is proven."
