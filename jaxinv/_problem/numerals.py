@@ -98,12 +98,23 @@ def decimal_marks(texts: pa.Array) -> set[str]:
 def _plain_column(texts: pa.Array, trust_point: bool) -> Floats | None:
     """The quick way, for digits with one decimal mark that the first rows leave in no doubt."""
     marks = decimal_marks(texts[:1000]) if len(texts) > 1000 or not trust_point else set()
-    if marks == {","} and not pc.any(pc.match_substring(texts, ".")).as_py():
-        return _plain(pc.replace_substring(texts, ",", "."))
+    if marks == {","} and (pointed := _with_points(texts)) is not None:
+        return _plain(pointed)
     values = _plain(texts)
     if values is None or trust_point or marks == {"."} or not _mask(texts, _AMBIGUOUS).any():
         return values
     return None
+
+
+def _with_points(texts: pa.Array) -> pa.Array | None:
+    """Each comma as a point, or None if there are points already. No cell changes its length, so
+    the column's bytes are searched and replaced in one piece."""
+    validity, offsets, content = texts.buffers()
+    written = content.to_pybytes()
+    if b"." in written:
+        return None
+    buffers = [validity, offsets, pa.py_buffer(written.translate(bytes.maketrans(b",", b".")))]
+    return pa.Array.from_buffers(texts.type, len(texts), buffers, offset=texts.offset)
 
 
 def _plain(texts: pa.Array) -> Floats | None:

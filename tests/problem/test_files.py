@@ -285,3 +285,12 @@ def test_a_long_file_takes_the_quick_paths_to_the_same_values(save):
     assert read.parts.price.tolist() == read.rate.ravel().tolist() == expected
     twice = save("\n".join(["sku;price", *rows, rows[2500]]))
     assert "row 3002: sku 'part 2500' is a duplicate of row 2502" in refusal(read_parts, twice)
+
+
+@pytest.mark.parametrize(("last", "value"), [("7,25", 7.25), ("1.234", 1234), ("", 0.1)])
+def test_a_long_column_of_decimal_commas(tmp_path, last, value):
+    rates = [*["0,5", "12,75", "3"] * 400, last]
+    path = tmp_path / "demand.csv"
+    path.write_text("sku;rate\n" + "".join(f"p{at};{rate}\n" for at, rate in enumerate(rates)))
+    read = network(parts=[{"sku": f"p{at}"} for at in range(len(rates))], demand=path)
+    assert read.rate.ravel().tolist() == [*[0.5, 12.75, 3] * 400, value]
