@@ -1,5 +1,8 @@
 """A table of stock as a Plan."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from jaxinv._core.network import Plan
@@ -14,7 +17,8 @@ from jaxinv._problem.table import Table, require_names
 def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Plan | None:
     """The `stock` table after [defaults], `set` and `scale`."""
     table = inputs.tables.get("stock")
-    everywhere = inputs.overrides.get("stock", inputs.defaults.get("stock"))
+    general = {**inputs.defaults, **inputs.overrides}
+    everywhere = general.get("stock")
     if table is None and everywhere is None:
         if "stock" in inputs.factors:
             faults.add("scale stock: there is no `stock` table to scale. Add one.")
@@ -23,11 +27,11 @@ def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Pla
     levels = np.zeros((len(sku), len(sites.groups)), dtype=np.int64)
     found = None
     if table is not None:
-        given = plan_of(table, sku, sites, faults, empty=everywhere)
+        given = plan_of(table, sku, sites, faults, general)
         levels, found = given.critical_levels, given.found
         stock = stock if "stock" in inputs.overrides else given.stock
     if "found" in inputs.overrides or (found is None and "found" in inputs.defaults):
-        found = np.full(stock.shape, inputs.overrides.get("found", inputs.defaults.get("found")))
+        found = np.full(stock.shape, general["found"])
     if found is not None:
         found = np.floor(inputs.scaled("found", found.astype(float), faults) + 0.5).astype(np.int64)
     stock = inputs.scaled("stock", stock, faults)
@@ -39,16 +43,15 @@ def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Pla
 
 
 def plan_of(
-    table: Table, sku: Texts, sites: Sites, faults: Faults, empty: float | None = None
+    table: Table, sku: Texts, sites: Sites, faults: Faults, defaults: Mapping[str, Any]
 ) -> Plan:
-    """`empty` stands in for empty cells of the `stock` column."""
+    """`defaults` fills the empty cells of `stock` and `found`."""
     part = table.look_up("sku", sku, "parts", faults)
     place = _places(table, sites, faults)
     known = (part >= 0) & (place >= 0)
     table.reject_duplicates(np.where(known, part * len(sites.locations) + place, -1), faults)
     amounts = table.values.get("stock", np.full(len(table), np.nan))
-    if empty is not None:
-        amounts = np.where(np.isnan(amounts), empty, amounts)
+    amounts = np.where(np.isnan(amounts), defaults.get("stock", np.nan), amounts)
     table.require("stock", np.isnan(amounts), faults)
     stock = np.zeros((len(sku), len(sites.locations)))
     stock[part[known], place[known]] = np.nan_to_num(amounts[known])
@@ -77,9 +80,11 @@ def plan_of(
         levels[part[held_back], groups[name]] = values[held_back]
     found = None
     if "found" in table.values and not np.isnan(table.values["found"]).all():
-        table.require("found", np.isnan(table.values["found"]), faults)
+        counted = table.values["found"]
+        counted = np.where(np.isnan(counted), defaults.get("found", np.nan), counted)
+        table.require("found", np.isnan(counted), faults)
         found = np.zeros(stock.shape, dtype=np.int64)
-        found[part[known], place[known]] = np.nan_to_num(table.values["found"][known])
+        found[part[known], place[known]] = np.nan_to_num(counted[known])
     return Plan(stock, levels, found)
 
 

@@ -124,7 +124,7 @@ def read_plan(problem: Problem, source: TableSource) -> Plan:
     """A table like `stock`, or a written plan, as a Plan for this problem."""
     sku, inputs, faults = network_of(problem).parts.sku, problem._inputs, Faults()
     table = inputs.reader.read("stock", source, "plan", faults, inputs.tables["parts"])
-    plan = plan_of(table, sku, problem._sites, faults, inputs.defaults.get("stock"))
+    plan = plan_of(table, sku, problem._sites, faults, inputs.defaults)
     faults.raise_any()
     return plan
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxinv._problem.escaping import escape_cell, unescape_cell
-from jaxinv._problem.problem import read_plan
+from jaxinv._problem.problem import network_of, read_plan
 from tests.problem.helpers import problem, refusal, sites
 
 
@@ -63,3 +63,13 @@ def test_only_layouts_take_fractional_stock():
 )
 def test_a_bad_plan_is_refused(row, words):
     assert words in refusal(read_plan, problem(locations=sites("XY")), [{"sku": "A", **row}])
+
+
+def test_a_default_fills_the_empty_cells_of_found():
+    rows = [
+        {"sku": "A", "location": "depot", "stock": 1},
+        {"sku": "A", "location": "warehouse", "stock": 1, "found": -2},
+    ]
+    cycle = problem("reallocation", {"ship_time": 1, "found": 3}, stock=rows)
+    assert network_of(cycle).today.found.tolist() == [[3, -2]]
+    assert read_plan(cycle, rows).found.tolist() == [[3, -2]]
