@@ -38,9 +38,11 @@ def find_sites(inputs: Inputs, faults: Faults) -> Sites:
         names = locations[first:]
         return Sites(locations, rows, names, np.full(len(names), -1), np.arange(first, len(rows)))
     if not 0 < len(names) <= MAX_GROUPS:
+        source = inputs.tables["demand" if groups is None else "groups"].origin.label
+        remedy = "merge like groups" if len(names) else "add a row, or leave the table out"
         faults.stop(
-            f"{(groups or demand or inputs.tables['groups']).origin.label}: there are "
-            f"{len(names):,} groups. A problem takes 1 to {MAX_GROUPS:,}: merge like groups."
+            f"{source}: there are {len(names):,} groups. A problem takes 1 to {MAX_GROUPS:,}: "
+            f"{remedy}."
         )
     homes = _homes(inputs, names, locations, faults)
     location_rows = _rows(inputs, "location", locations)

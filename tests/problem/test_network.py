@@ -110,3 +110,8 @@ def test_only_lanes_that_are_asked_need_a_time():
     assert "from 'C' to 'A'" in refusal(problem, locations=sites("ABC"), **given)
     centres = network("timed-lateral", {"ship_time": 1}, locations=sites("ABC"), **given)
     assert orders(centres) == ["", "B", "A", ""]
+
+
+def test_an_empty_groups_table_is_named_as_the_fault():
+    message = refusal(network, groups=[], demand=[{"sku": "A", "rate": 1}])
+    assert message.startswith("Problem, groups: there are 0 groups.")
