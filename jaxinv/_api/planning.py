@@ -57,6 +57,8 @@ def evaluate(problem: Problem, plan: PlanSource = None) -> Result:
 
 def plan_from(problem: Problem, source: PlanSource) -> Plan:
     network = network_of(problem)
+    if isinstance(source, Result) and source.plan.empty:
+        raise InputError("This result holds no plan, since none was found. Its warnings say why.")
     if source is not None:
         return read_plan(problem, source.plan if isinstance(source, Result) else source)
     if network.today is None:

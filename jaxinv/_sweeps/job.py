@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
 from jaxinv._problem.problem import Problem, network_of
 from jaxinv._sweeps.scenarios import Scenarios
@@ -29,5 +30,6 @@ class Job:
 
     def plan_in(self, network: Network) -> Plan:
         plan = self.plan or network.today
-        assert plan is not None
+        if plan is None:
+            raise InputError("There is no plan to evaluate: give set.stock, or a `stock` table.")
         return plan

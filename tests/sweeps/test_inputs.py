@@ -120,3 +120,10 @@ def test_the_command_solves_and_then_stresses_a_plan(command, pool, long_sweep, 
     assert stressed.status == 0
     assert "method evaluate" in stressed.out
     assert "Scenario 1 is infeasible: Group" in stressed.out
+
+
+def test_a_scenario_that_leaves_no_plan_to_evaluate_is_invalid(pool):
+    rows = [{"set.stock": 1}, {"scale.rate": 2}]
+    table = jaxinv.sweep(pool, "evaluate", scenarios=rows).scenarios
+    assert table["status"].eq("invalid").tolist() == [False, True]
+    assert "no plan to evaluate" in table["reason"][1]
