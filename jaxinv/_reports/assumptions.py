@@ -56,7 +56,7 @@ _EXPONENTIAL = "Lead times are exponentially distributed."
 _MODEL_ONLY = {
     "pooling": (_EXPONENTIAL,),
     "availability": (_EXPONENTIAL,),
-    "rationing": (_EXPONENTIAL, "Bounds hold over all critical-level policies."),
+    "rationing": ("Bounds hold over all critical-level policies.",),
 }
 _APPROXIMATIONS = {
     "approximate": "requests between locations are taken to be Poisson and independent",

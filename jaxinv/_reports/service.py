@@ -114,6 +114,11 @@ class _Judge:
             for row in targets[targets["verdict"] == verdict].itertuples():
                 # Under None stands the worst verdict, for a row that sums over several subjects.
                 self.simulated[row.target, row.subject] = self.simulated[row.target, None] = verdict
+                if result.model == "timed-lateral" and row.target == "max_wait":
+                    # The subject is "PART: GROUP", and a group gets the worst of its parts.
+                    for group in result.groups["group"]:
+                        if row.subject.endswith(f": {group}"):
+                            self.simulated[row.target, group] = verdict
 
     def __call__(self, target: str, subject: str, value: float, limit: float | None) -> str | None:
         if limit is None:

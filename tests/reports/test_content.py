@@ -159,3 +159,27 @@ def test_a_models_own_figures_are_shown_and_its_plan_reads_back(
     (tmp_path / "plan.csv").write_text(spreadsheet_csv(result.plan), encoding="utf-8")
     again = jaxinv.evaluate(problem, tmp_path / "plan.csv")
     assert again.to_dict()["plan"] == result.to_dict()["plan"]
+
+
+def test_a_centre_is_not_blamed_for_the_simulated_miss_of_another():
+    problem = jaxinv.Problem(
+        model="timed-lateral",
+        time_unit="day",
+        parts=[{"sku": "a"}, {"sku": "b"}],
+        locations=[{"location": "full"}, {"location": "bare"}],
+        stock=[{"sku": sku, "location": "full", "stock": 8} for sku in "ab"],
+        defaults={"holding_cost": 1, "rate": 0.1, "lead_time": 5, "ship_time": 1, "max_wait": 1},
+        settings={"window": 0.5},
+    )
+    # Without any stock a demand waits 6 days; with 8 units against a load of 0.6, hardly at all.
+    result = jaxinv.simulate(problem, demands=10_000)
+    rows = service(result, network_of(problem), Formats("day"), 10).rows
+    assert {row[0]: row[-1] for row in rows} == {
+        "Mean wait, bare": "MISSED",
+        "Mean wait, full": "met",
+    }
+
+
+def test_rationing_assumes_no_law_of_lead_times(configs):
+    problem = jaxinv.load(configs / "critical-levels" / "problem.toml").changed(set={"stock": 1})
+    assert "exponential" not in result_page(jaxinv.evaluate(problem), network_of(problem))
