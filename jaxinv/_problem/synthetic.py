@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.errors import InputError
+from jaxinv._problem.limits import MAX_PAIRS
 from jaxinv._problem.problem import Problem
 
 DEFAULTS = {
@@ -21,7 +22,6 @@ DEFAULTS = {
 _PRICE_DECADES = 6
 _MEAN_RATE, _LOWEST_RATE, _HIGHEST_RATE = 0.25, 0.0005, 39  # a year, of one part in one group
 _MACHINE_TYPES = 6
-_MOST_PAIRS = 5e7
 
 
 def synthetic_problem(
@@ -46,8 +46,8 @@ def synthetic_tables(
             "A synthetic problem needs whole numbers with parts > 0, seed >= 0, "
             "0 <= mains <= locations and 0 < locations <= groups."
         )
-    if parts * groups > _MOST_PAIRS:
-        raise InputError(f"parts times groups is above {_MOST_PAIRS:,.0f}. Ask for fewer.")
+    if parts * groups > MAX_PAIRS:
+        raise InputError(f"parts times groups is above {MAX_PAIRS:,}. Ask for fewer.")
     random = np.random.default_rng(seed)
     decades = _PRICE_DECADES * random.beta(2.5, 2.5, parts)
     decades[decades.argmin()], decades[decades.argmax()] = 0, _PRICE_DECADES

@@ -41,9 +41,7 @@ def is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def table_of(
-    title: str, frame: pd.DataFrame, formats: Formats, most_rows: int, note: str = ""
-) -> Table:
+def table_of(title: str, frame: pd.DataFrame, formats: Formats, most_rows: int) -> Table:
     names = shown_columns(frame)
     rows = [
         [formats.value(name, row[name], row.get(name + HALFWIDTH)) for name in names]
@@ -54,7 +52,7 @@ def table_of(
         [heading(name) for name in names],
         [is_numeric(frame[name]) for name in names],
         rows,
-        " ".join(filter(None, [note, left_out(len(frame), most_rows, "rows")])),
+        left_out(len(frame), most_rows, "rows"),
     )
 
 

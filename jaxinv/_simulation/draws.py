@@ -62,8 +62,7 @@ def uniforms(bits: Array) -> tuple[Array, Array]:
 
 
 def exponential(chance: Array) -> Array:
-    """-log(chance) to 1e-9, by a series that vectorises. XLA's float64 log is scalar on a CPU, and
-    took a third of the event loop's time."""
+    """-log(chance) to 1e-9, by a series that vectorises. XLA's float64 log is scalar on a CPU."""
     bits = jax.lax.bitcast_convert_type(chance, jnp.int64)
     power = (bits - _BITS_OF_ROOT_HALF) >> 52
     mantissa = jax.lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
