@@ -32,7 +32,9 @@ Budget = Annotated[
 Out = Annotated[
     Path | None,
     typer.Option(
-        "--out", metavar="DIR", help="Write result.json, frontier.csv, plans.csv and report.html."
+        "--out",
+        metavar="DIR",
+        help="Write result.json, frontier.csv, plans.csv, report.html and, for a budget, plan.csv.",
     ),
 ]
 

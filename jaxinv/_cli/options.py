@@ -56,7 +56,9 @@ Set = Annotated[
 ]
 Scale = Annotated[
     list[str] | None,
-    typer.Option("--scale", metavar="NAME=FACTOR", help="Multiply a column. May be repeated."),
+    typer.Option(
+        "--scale", metavar="NAME=FACTOR", help="Multiply a column or a setting. May be repeated."
+    ),
 ]
 Device = Annotated[
     DeviceKind | None,

@@ -56,7 +56,7 @@ def sweep(
         plan: The plan to evaluate. Default: the problem's `stock` table.
         gap: As for `solve`, in each scenario.
         time_limit: As for `solve`, in each scenario.
-        plans: Keep each scenario's plan.
+        plans: Keep the plan that is found in each scenario.
         out: A folder for the results. A sweep that was interrupted goes on where it stopped.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
 
