@@ -107,7 +107,8 @@ def loss_at(stock: Float[Array, "*batch"]) -> Callable[[Array], Array]:
         inverse = jax.lax.fori_loop(
             1, blocks, lambda done, so_far: advance(blocks - done, so_far), jnp.ones_like(load)
         )
-        return jnp.where((load > 0) | (stock == 0), 1 / advance(0, inverse), 0)
+        without_load = jnp.where(stock == 1, load, 0)  # 0, with the right slope
+        return jnp.where((load > 0) | (stock == 0), 1 / advance(0, inverse), without_load)
 
     return loss
 

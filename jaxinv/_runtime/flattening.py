@@ -46,9 +46,12 @@ def flattened(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
 
 
 def _stand_in(equation: Any) -> core.ClosedJaxpr | None:
+    """A call's body, or a plainer form of what XLA would rewrite inside one of our loops."""
     inputs, results = ([var.aval for var in side] for side in (equation.invars, equation.outvars))
     if not any(result.size for result in results):
         return jax.make_jaxpr(lambda *_: [np.empty(it.shape, it.dtype) for it in results])(*inputs)
+    if equation.primitive is lax.iota_p and results[0].shape[equation.params["dimension"]] == 1:
+        return jax.make_jaxpr(lambda: lax.full(results[0].shape, 0, results[0].dtype))()
     if equation.primitive is lax.transpose_p:
         gathers = functools.partial(_transposed, order=equation.params["permutation"])
         return jax.make_jaxpr(gathers)(*inputs)

@@ -29,7 +29,7 @@ OWN_LOOPS = _FORMS_OWN_LOOPS.get(jax.__version__, False)
 COMPILER_OPTIONS = {
     # Nothing may call back into the runtime. Our own loops need arrays to stay row-major.
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner"
-    + ",fusion,layout-assignment" * OWN_LOOPS,
+    + ",fusion,layout-assignment,reshape-mover" * OWN_LOOPS,
     "xla_cpu_experimental_ynn_fusion_type": "",
     # Otherwise a table that a loop reads and updates is copied in every round.
     "xla_cpu_copy_insertion_use_region_analysis": True,

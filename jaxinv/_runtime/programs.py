@@ -73,12 +73,13 @@ class NativeProgram(Program):
             return native.as_one_function(functools.partial(self._natively, **static), *arrays)
 
         self._whole = self._jit(whole, compiler_options=native.COMPILER_OPTIONS)
-        self._unfused, self._compiles = self._jit(self._natively), True
+        self._unfused = self._jit(self._natively)
+        self._failed: set[str] = set()
 
     def _start(self, *arrays: Any, **static: Any) -> Any:
         if not runs_natively():
             return self.jitted(*arrays, **static)
-        if self._compiles:
+        if not self._failed or _shapes_of(arrays, static) not in self._failed:
             try:
                 return self._whole(*arrays, **static)[1]
             except (NotImplementedError, jax.errors.JaxRuntimeError) as error:
@@ -86,7 +87,7 @@ class NativeProgram(Program):
                     raise
                 reason = str(error).partition("\n")[0][:200]
                 warnings.warn(f"jaxinv runs {self.name} the slower way: {reason}", stacklevel=1)
-                self._compiles = False
+                self._failed.add(_shapes_of(arrays, static))
         return self._unfused(*arrays, **static)
 
     def _natively(self, *arrays: Any, **static: Any) -> Any:
@@ -111,6 +112,10 @@ class TiledProgram(NativeProgram):
         return native.tile_by_tile(
             lambda tile: self.function(tile, *shared, **static), batch, in_use, self.tile
         )
+
+
+def _shapes_of(arrays: Any, static: dict[str, Any]) -> str:
+    return repr(([np.shape(leaf) for leaf in jax.tree.leaves(arrays)], static))
 
 
 def program(function: Callable[..., Any]) -> Program:

@@ -24,6 +24,8 @@ from jaxinv._sweeps.families import Factors, cost_terms, is_priced
 from jaxinv._sweeps.rows import Piece, joined, plan_rows, row_table
 
 _LARGEST_ROW_IN_TILES = 2**20  # bytes of one scenario's table
+_FEWEST_SCENARIOS_IN_TILES = 16  # a tile takes as long for one as for 32
+_MOST_GROUPS_IN_TILES = 8
 
 
 class Terms(NamedTuple):
@@ -73,6 +75,12 @@ class SharedTable:
     def __init__(self, model: MultiItemModel, factors: Factors) -> None:
         self.model, self._targets = model, Targets.of(model)
         self._priced = is_priced(model.network)
+        self._suits_tiles = (
+            runs_natively()
+            and len(local_devices()) == 1
+            and len(factors["max_wait"]) >= _FEWEST_SCENARIOS_IN_TILES
+            and len(model.limits) <= _MOST_GROUPS_IN_TILES
+        )
         tightest = (factors["emergency_time"] / factors["max_wait"]).max()
         tightened = self._targets._replace(scale=self._targets.scale * tightest)
         # A target of zero has no scale that a factor could carry over.
@@ -107,7 +115,7 @@ class SharedTable:
 
     def ascend(self, batch: Sequence[Floats]) -> Answer:
         row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
-        if runs_natively() and len(local_devices()) == 1 and row_bytes <= _LARGEST_ROW_IN_TILES:
+        if self._suits_tiles and row_bytes <= _LARGEST_ROW_IN_TILES:
             # The table is held for one tile at a time, so a chunk can have many more rows.
             terms = to_device(self.terms)
             return map_chunks(ascend_tiles, tuple(batch), terms, row_bytes=row_bytes // 8)

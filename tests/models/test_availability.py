@@ -243,3 +243,9 @@ def test_refusals():
     with pytest.raises(jaxinv.InputError, match="'W0' never asks 'W2'"):
         asks = [{"location": "W0", "asks": ["W1"]}, {"location": "W1"}, {"location": "W2"}]
         jaxinv.solve(problem_of(even_network(3, 1), locations=asks))
+
+
+def test_a_single_location_serves_what_erlang_says():
+    rows = np.int32([[3]]), np.array([[2.0]])
+    sources, _ = map_chunks(chain_sources, rows, np.int32([[0]]), True, row_bytes=2**16, states=32)
+    assert sources.item() == pytest.approx(1 - poisson.pmf(3, 2) / poisson.cdf(3, 2))

@@ -47,9 +47,7 @@ def use_every_program(configs):
     jaxinv.solve(example("critical-levels"), "item")
     jaxinv.solve(air_carrier, "lagrangian")
     jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batched, "_LARGEST_ROW_IN_TILES", 0)
-        jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
+    jaxinv.sweep(air_carrier, scale={"max_wait": list(range(1, 17))})
     research.dual_function(air_carrier, [1e9, 1e9])
     jaxinv.simulate(bases, demands=10_000)
     jaxinv.simulate(example("reallocation"), demands=10_000)

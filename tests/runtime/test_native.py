@@ -86,6 +86,22 @@ def test_random_array_code_gives_what_numpy_gives(seed):
         np.testing.assert_allclose(_random_code(tables, row, seed=seed), expected, 1e-9, 1e-12)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (1, 5), (5, 1)])
+def test_axes_of_length_one(shape):
+    def code(xp, table, row):
+        rows, columns = (xp.arange(size) for size in shape)
+        flat = table.ravel()[rows[:, None] * shape[1] + columns + row * xp.arange(1)]
+        chosen = xp.where(
+            (rows[:, None] < rows[0]) | (columns == row), table.T.sum(axis=0)[0], flat
+        )
+        return chosen.T * 2, xp.stack([flat[0] + 1, flat[row] - 1]), chosen.max(axis=1) + rows
+
+    table = np.random.default_rng(0).random(shape)
+    found = native_program(lambda *arrays: code(jnp, *arrays))(table, 0)
+    for ours, expected in zip(found, code(np, table, 0), strict=True):
+        np.testing.assert_allclose(ours, expected, 1e-14)
+
+
 def test_inputs_may_be_unused_empty_or_handed_back():
     @native_program
     def odd(unused, empty, same):

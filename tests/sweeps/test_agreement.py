@@ -69,6 +69,13 @@ def test_a_table_too_large_for_tiles_gives_the_same_plans(pool, monkeypatch):
     np.testing.assert_allclose(*(each.scenarios["lower_bound"] for each in (in_tiles, at_once)))
 
 
+def test_one_group_at_one_warehouse(run_alone):
+    problem = jaxinv.synthetic_problem(parts=9, locations=1, mains=0, groups=1)
+    swept = jaxinv.sweep(problem, scale={"max_wait": np.linspace(0.5, 2, 20).tolist()}, plans=True)
+    assert run_alone == []
+    assert_as_alone(problem, swept, step=6)
+
+
 def test_a_table_that_is_too_short_grows(pool, monkeypatch, run_alone):
     monkeypatch.setattr(batched, "first_table", lambda model, _: model.table(np.zeros(2)))
     swept = jaxinv.sweep(pool, set={"max_wait": [0.002, 0.01, 0.5]}, plans=True)

@@ -16,6 +16,7 @@ MOST_WORK = 5e9
 MOST_LOCATIONS = 32
 _LEAST_LEVELS = 32
 _MANY_CHAINS = 4000
+_MOST_SHARES_IN_TILES = 2**13  # of one chain; a tile takes the room of 32, however few there are
 
 
 def routes_of(asks: Sequence[Sequence[int]]) -> Ints:
@@ -75,8 +76,9 @@ def exact_shares(
         for levels, members in buckets(highest[alike] + 1, _LEAST_LEVELS, growth=8):
             chains = alike[members]
             chains = chains[np.lexsort((highest[chains], np.minimum(phases[chains], PANEL + 1)))]
+            small = width <= PANEL and levels * shares[0].size <= _MOST_SHARES_IN_TILES
             solved = map_chunks(
-                _narrow_chains if width <= PANEL else _wide_chains,
+                _small_chains if small else _any_chains,
                 (tallest[chains], load[first[chains]], leader[first[chains]]),
                 routes,
                 row_bytes=48 * width * (width + shares[0].size) + 8 * levels * shares[0].size,
@@ -102,14 +104,14 @@ def _distinct(columns: list[Ints]) -> tuple[Ints, Ints]:
 
 
 @tiled_program(tile=32)
-def _narrow_chains(
+def _small_chains(
     chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
 ) -> Array:
-    return _wide_chains.function(chains, routes, phases=phases, levels=levels)
+    return _any_chains.function(chains, routes, phases=phases, levels=levels)
 
 
 @program
-def _wide_chains(
+def _any_chains(
     chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
 ) -> Array:
     stock, load, leader = chains
