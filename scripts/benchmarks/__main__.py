@@ -5,11 +5,13 @@ import json
 import os
 import pkgutil
 import platform
+import statistics
 from importlib import import_module, metadata
 from pathlib import Path
 
 import jax
 
+from jaxinv._runtime.programs import runs_natively
 from scripts.benchmarks import harness
 
 SUITES = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "cases")])]
@@ -20,6 +22,7 @@ def machine() -> dict[str, object]:
     return {
         "cores": os.cpu_count(),
         "devices": [device.device_kind for device in jax.devices()],
+        "native": runs_natively(),
         "python": platform.python_version(),
         **{name: metadata.version(name) for name in packages},
     }
@@ -37,10 +40,16 @@ def main() -> None:
             for row in harness.measure(case):
                 rows.append(row)
                 print(
-                    "{case:34} {rival:12} {ratio:10.2f}x (target {target:g})  ours {seconds:.4f} s,"
+                    "{case:38} {rival:12} {ratio:10.2f}x (target {target:g})  ours {seconds:.4f} s,"
                     " compile {compile_seconds:.2f} s".format(**row),
                     flush=True,
                 )
+    evaluators = [row["ratio"] for row in rows if row["evaluator"] and row["rival"] == "numba"]
+    if evaluators:
+        mean = statistics.geometric_mean(evaluators)
+        print(
+            f"{len(evaluators)} evaluators against Numba: a geometric mean of {mean:.2f} (target 2)"
+        )
     if arguments.json:
         arguments.json.write_text(json.dumps({"machine": machine(), "ratios": rows}, indent=2))
 

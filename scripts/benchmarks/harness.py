@@ -30,6 +30,7 @@ class Case:
     rivals: Mapping[str, Rival] = field(default_factory=dict)
     rtol: float = 1e-9
     atol: float = 1e-12
+    evaluator: bool = False  # counts towards the mean over evaluators
 
 
 def timed(run: Callable[[], Any]) -> tuple[float, Any]:
@@ -85,6 +86,7 @@ def measure(case: Case) -> list[dict[str, Any]]:
             {
                 "case": case.name,
                 "size": case.size,
+                "evaluator": case.evaluator,
                 "rival": name,
                 "seconds": best,
                 "compile_seconds": max(first - best, 0),

@@ -38,6 +38,7 @@ def chains(item, units, count, looped):
             "numba": Rival(lambda: rival.sources(stock, load, evaluator.geography.order), 1),
         },
         atol=1e-10,
+        evaluator=True,
     )
 
 

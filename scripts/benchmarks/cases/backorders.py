@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxinv import arrays
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program, tiled_program
 from scripts.benchmarks.harness import Case, Rival
 
 STOCKPYL = "stockpyl==1.0.2"
@@ -39,10 +39,13 @@ def run_stockpyl(law, columns):
     return answer["seconds"], np.array(answer["backorders"])
 
 
-@tiled_program(tile=32)
 def _backorders(columns):
     poisson = len(columns) == 2
     return (arrays.poisson_backorders if poisson else arrays.negative_binomial_backorders)(*columns)
+
+
+# As the models run them, and as a caller's own `jit` does.
+FORMS = {"": tiled_program(tile=32)(_backorders), ", plain": program(_backorders)}
 
 
 def cases():
@@ -54,13 +57,11 @@ def cases():
         ("poisson", (stock, mean)),
         ("negative binomial", (stock, mean, variance)),
     ):
-        yield Case(
-            f"backorders, {law}",
-            f"{ROWS:,} stocks at means from 0.1 to 10",
-            partial(map_chunks, _backorders, columns, row_bytes=128),
-            {
-                "stockpyl": Rival(
-                    partial(run_stockpyl, law, columns), 1000, LOOPED, times_itself=True
-                )
-            },
-        )
+        rival = Rival(partial(run_stockpyl, law, columns), 1000, LOOPED, times_itself=True)
+        for form, compiled in FORMS.items():
+            yield Case(
+                f"backorders, {law}{form}",
+                f"{ROWS:,} stocks at means from 0.1 to 10",
+                partial(map_chunks, compiled, columns, row_bytes=128),
+                {"stockpyl": rival},
+            )

@@ -43,4 +43,5 @@ def cases():
             "numpy": Rival(looped, 1, LOOPED),
             "numba": Rival(lambda: rival.cheapest_stock(*columns, *shared), 1),
         },
+        evaluator=True,
     )

@@ -35,6 +35,7 @@ def single_site():
             "numpy": Rival(loop, 100, sample),
             "numba": Rival(lambda: compiled.erlang_losses(stock, load), 1),
         },
+        evaluator=True,
     )
 
 
@@ -57,6 +58,7 @@ def exact_pooling():
             "numpy": Rival(loop, 100, sample),
             "numba": Rival(lambda: compiled.exact_shares(stock, load, routes_of(asks)), 1),
         },
+        evaluator=True,
     )
 
 
@@ -88,6 +90,7 @@ def approximate_pooling():
         lambda: model.cost_and_wait(part, stock),
         {"numpy": Rival(loop, 500, sample), "numba": Rival(numba, 1)},
         rtol=1e-6,
+        evaluator=True,
     )
 
 

@@ -35,4 +35,5 @@ def cases():
             "numpy": Rival(looped, 100, LOOPED),
             "numba": Rival(lambda: rival.refused(policies, loads), 1),
         },
+        evaluator=True,
     )

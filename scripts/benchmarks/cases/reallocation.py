@@ -44,4 +44,5 @@ def cases():
         },
         rtol=1e-8,
         atol=1e-290,
+        evaluator=True,
     )

@@ -45,6 +45,7 @@ def cases():
         },
         rtol=1e-7,
         atol=1e-8,
+        evaluator=True,
     )
 
     def cheapest_of_all():

@@ -39,4 +39,5 @@ def cases():
             "numpy": Rival(looped, 100, LOOPED),
             "numba": Rival(lambda: exact_shelves(*pipelines, stock), 1),
         },
+        evaluator=True,
     )
