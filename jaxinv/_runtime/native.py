@@ -39,7 +39,8 @@ COMPILER_OPTIONS = {
 
 
 def is_available(device: Any) -> bool:
-    return bool(IS_TESTED and device.platform == "cpu" and os.environ.get("JAXINV_NATIVE") != "0")
+    switched_off = os.environ.get("JAXINV_NATIVE") == "0" or jax.config.jax_disable_jit
+    return bool(IS_TESTED and device.platform == "cpu" and not switched_off)
 
 
 def as_one_function(function: Callable[..., Any], *arrays: Any) -> Any:

@@ -17,7 +17,7 @@ from jaxinv._solvers.pages import WIDTH, Choice, Pages
 
 _NO_KEY = jnp.iinfo(jnp.int64).max
 _SLOT_BITS = 32
-_LINES = 8  # of a page, read at once
+_BLOCK = 8  # policies of a page that are read at once
 
 
 class AllAtOnce:
@@ -40,20 +40,21 @@ class AllAtOnce:
 class PageByPage(AllAtOnce):
     def __init__(self, pages: Pages) -> None:
         super().__init__(pages)
-        scenarios, parts = pages.cost.shape[-1], jnp.arange(len(pages.unlisted_cost) + 1)
-        self._cost = pages.cost.reshape(-1, _LINES, scenarios)
+        self._cost = pages.cost.reshape(-1, _BLOCK, pages.cost.shape[-1])
         self._wait = pages.wait.reshape(-1, *self._cost.shape)
-        owner = jnp.broadcast_to(pages.owner[:, None], (len(pages.owner), WIDTH // _LINES)).ravel()
-        self._first = (owner[:, None] < parts).sum(axis=0)
+        owner = jnp.broadcast_to(pages.owner[:, None], (len(pages.owner), WIDTH // _BLOCK)).ravel()
 
-        def back(later: tuple[Array, Array], here: tuple[Array, Array]) -> tuple[Any, Array]:
-            least = jnp.where(here[0] == later[0], jnp.minimum(here[1], later[1]), here[1])
-            return (here[0], least), least
+        def back(later: tuple[Array, ...], here: tuple[Array, ...]) -> tuple[Any, Array]:
+            (first, later_part, later_cost), (at, part, cost) = later, here
+            cost = jnp.where(part == later_part, jnp.minimum(cost, later_cost), cost)
+            return (put(first, part, at), part, cost), cost
 
-        cheapest = self._cost.min(axis=1)
-        none = jnp.array(-1, owner.dtype), cheapest[0]
-        rest = lax.scan(back, none, (owner, cheapest), reverse=True)[1]
-        self._cheapest_from = lax.bitcast_convert_type(rest, jnp.int64)
+        # Where each part's blocks start, and the least cost from a block to its part's end.
+        blocks = jnp.arange(len(owner)), owner, self._cost.min(axis=1)
+        past_the_end = jnp.full(len(pages.unlisted_cost) + 1, len(owner))
+        none = past_the_end, jnp.array(-1, owner.dtype), blocks[2][0]
+        (self._first, _, _), cheapest = lax.scan(back, none, blocks, reverse=True)
+        self._cheapest_from = lax.bitcast_convert_type(cheapest, jnp.int64)
 
     def choose(self, multipliers: Array) -> Choice:
         """A value is at least its cost, so a part is done once the rest cost more than its best."""
@@ -63,7 +64,7 @@ class PageByPage(AllAtOnce):
             at, best = state
             wait = lax.dynamic_index_in_dim(self._wait, at, 1, False, allow_negative_indices=False)
             value = rows_at(self._cost, at, 1)[0] + paged.weighted(wait, multipliers)
-            keys = paged.key(value, _LINES * at + jnp.arange(_LINES)[:, None])
+            keys = paged.key(value, _BLOCK * at + jnp.arange(_BLOCK)[:, None])
             return at + 1, jnp.minimum(best, least(keys))
 
         def best_of(part: Array, found: Array) -> Array:
@@ -86,16 +87,16 @@ class PageByPage(AllAtOnce):
 
         def least_first(keys: Array, of_page: Array) -> Array:
             def take(of_page: Array, _: None) -> tuple[Array, Array]:
-                least = of_page.min()
-                page = lax.div(least & (2**_SLOT_BITS - 1), WIDTH)
+                lowest = of_page.min()
+                page = lax.div(lowest & (2**_SLOT_BITS - 1), WIDTH)
                 left = rows_at(keys, page, 1)[0]
-                return put(of_page, page, jnp.where(left > least, left, _NO_KEY).min()), least
+                return put(of_page, page, jnp.where(left > lowest, left, _NO_KEY).min()), lowest
 
             return lax.scan(take, of_page, length=count)[1]
 
-        least = self.each_scenario(least_first, keys, keys.min(axis=1))
-        distances = lax.bitcast_convert_type((least >> _SLOT_BITS).astype(jnp.int32), jnp.float32)
-        return least & (2**_SLOT_BITS - 1), distances < jnp.inf
+        found = self.each_scenario(least_first, keys, keys.min(axis=1))
+        distances = lax.bitcast_convert_type((found >> _SLOT_BITS).astype(jnp.int32), jnp.float32)
+        return found & (2**_SLOT_BITS - 1), distances < jnp.inf
 
     def each_scenario(self, function: Callable[..., Any], *arguments: Any) -> Any:
         rows = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), arguments)

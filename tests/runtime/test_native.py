@@ -150,6 +150,8 @@ def test_it_is_off_for_an_untested_release_and_on_request(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(native, "IS_TESTED", False)
         assert not runs_natively()
+    with jax.disable_jit():
+        assert not runs_natively()
     monkeypatch.setenv("JAXINV_NATIVE", "0")
     assert not runs_natively()
 
