@@ -39,7 +39,8 @@ COMPILER_OPTIONS = {
 
 
 def is_available(device: Any) -> bool:
-    switched_off = os.environ.get("JAXINV_NATIVE") == "0" or jax.config.jax_disable_jit
+    without_jit = jax.config.jax_disable_jit  # type: ignore[attr-defined]
+    switched_off = without_jit or os.environ.get("JAXINV_NATIVE") == "0"
     return bool(IS_TESTED and device.platform == "cpu" and not switched_off)
 
 
