@@ -46,9 +46,8 @@ def subgradient(search: Search) -> Steps[None]:
     for _ in range(_SUBGRADIENT_STEPS):
         bound, found = yield from _relax(search, price, lambda cost, wait: cost)
         search.end_round(bound)
-        if (
-            np.sign(excess) * np.sign(found.wait - search.max_wait) < 0
-        ):  # the last step overshot the peak
+        overshot_the_peak = np.sign(excess) * np.sign(found.wait - search.max_wait) < 0
+        if overshot_the_peak:
             scale /= 2
         excess = found.wait - search.max_wait
         converged = search.settled() or excess == 0 or scale < _LEAST_STEP_SCALE

@@ -84,7 +84,5 @@ def _open_stocks(batch: tuple[Tiers, Array]) -> tuple[Array, Array]:
 
     none = jnp.zeros(ceiling.shape, int)
     start: tuple[Array, ...] = jnp.zeros((), int), jnp.ones_like(load), none, none - 1
-    first, last = jax.lax.while_loop(lambda carried: carried[0] <= ceiling.max(), advance, start)[
-        2:
-    ]
+    *_, first, last = jax.lax.while_loop(lambda at: at[0] <= ceiling.max(), advance, start)
     return first, last - first + 1
