@@ -94,8 +94,10 @@ def map_chunks(
     def run_and_store(start: int) -> None:
         nonlocal outputs
         rows: Any = slice(start, start + used)
-        if order is not None or effort is None:
-            rows = rows if order is None else order[rows]
+        if effort is None:
+            pieces = run(rows)
+        elif order is not None:
+            rows = order[rows]
             pieces = run(rows)
         else:
             within = _by_effort(effort[rows])
@@ -154,7 +156,7 @@ def _chunk_rows(program: Program, count: int, row_bytes: int) -> tuple[int, int,
     """The length of a chunk, how much of it is used, and how many rows run together."""
     if isinstance(program, TiledProgram) and runs_natively():
         # Unused tiles take no time, so one length serves, and the cores can get equal shares.
-        length = max(_rows_within(_TILED_CHUNK_BYTES, row_bytes), program.tile)
+        length = max(rows_within(_TILED_CHUNK_BYTES, row_bytes), program.tile)
         pieces = core_count() * -(-count // (core_count() * length)) or 1
         share = max(-(-count // pieces), length // 16, 1)
         return length, -(-share // program.tile) * program.tile, program.tile
@@ -164,12 +166,12 @@ def _chunk_rows(program: Program, count: int, row_bytes: int) -> tuple[int, int,
 
 def _chunk_length(count: int, row_bytes: int) -> int:
     """As many rows as the device has room for; for a short batch, an eighth of that, or less."""
-    length = _rows_within(chunk_bytes(), row_bytes)
+    length = rows_within(chunk_bytes(), row_bytes)
     while length >= 4 * _SHORTEST_CHUNK and count <= 2 * max(length // 8, _SHORTEST_CHUNK):
         length = max(length // 8, _SHORTEST_CHUNK)
     return length
 
 
-def _rows_within(budget: int, row_bytes: int) -> int:
-    """A power of two, and at least 1."""
+def rows_within(budget: int, row_bytes: int) -> int:
+    """As many rows as fit the budget: a power of two, and at least 1."""
     return round_up(max(budget // row_bytes, 1) + 1) // 2

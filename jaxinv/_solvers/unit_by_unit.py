@@ -15,7 +15,7 @@ from jaxinv._core import progress
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats
 from jaxinv._queueing.short_axes import pick, put, rows_at, stored
-from jaxinv._runtime.chunks import pad_rows, round_up
+from jaxinv._runtime.chunks import pad_rows, round_up, rows_within
 from jaxinv._runtime.programs import native_program
 from jaxinv._runtime.threads import core_count, in_parallel
 from jaxinv._solvers.portfolio import Columns, Evaluator, Portfolio
@@ -99,7 +99,7 @@ def _take_steps(
     """`moves` is [D, M], and its last column moves nothing. `allowed` is [P, M]."""
     policies, over, multipliers = start
     parts, lanes = allowed.shape
-    slots = min(parts, round_up(_KEPT_CELLS // (lanes * (1 + len(over))) + 1) // 2 or 1)
+    slots = min(parts, rows_within(_KEPT_CELLS, lanes * (1 + len(over))))
 
     def key(score: Array, part: Array) -> Array:
         """Positive floats sort as their bits do. Of parts that tie, the first comes first."""

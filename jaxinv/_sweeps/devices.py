@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxinv._runtime.chunks import chunk_bytes, map_chunks, pad_rows, round_up
+from jaxinv._runtime.chunks import chunk_bytes, map_chunks, pad_rows, round_up, rows_within
 from jaxinv._runtime.programs import Program, current_device, to_device, to_host
 
 _AXIS = "scenarios"
@@ -56,7 +56,7 @@ def map_devices(program: Program, batch: Any, shared: Any, *, row_bytes: int, **
 
 def _rows_at_once(row_bytes: int) -> int:
     """On one device. Half its budget goes to the rows themselves, and half to work on them."""
-    rows = round_up(chunk_bytes() // (2 * max(row_bytes, _SMALLEST_ROW)) + 1) // 2
+    rows = rows_within(chunk_bytes(), 2 * max(row_bytes, _SMALLEST_ROW))
     if rows >= _SIDE_BY_SIDE:
         return rows
     return _SIDE_BY_SIDE if row_bytes <= _LARGEST_ROW_SIDE_BY_SIDE else 1
