@@ -1,5 +1,7 @@
 """A plan's reorder points and lots, or minimums and maximums, as stock and lots."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from jaxinv._core.errors import InputError
@@ -7,12 +9,18 @@ from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
 
 FIXED_LOT, MIN_MAX = "fixed-lot", "min-max"
+AT_OR_BELOW, BELOW = "at-or-below", "below"
 # An order cost that counts for nothing, but leaves its part among those `ordered_in_lots`.
 NOMINAL_ORDER_COST = 1e-100
 
 
 def orders_up_to_stock(network: Network) -> bool:
     return bool(network.settings.get("rule") == MIN_MAX)
+
+
+def point_offset(settings: Mapping[str, object]) -> int:
+    """How far a reorder point that is read or written lies above the position that orders."""
+    return int(settings.get("order_when") == BELOW)
 
 
 def ordered_in_lots(network: Network) -> Bools:
@@ -37,11 +45,13 @@ def stock_and_lot(network: Network, plan: Plan) -> tuple[Ints, Ints, list[str]]:
     """
     unknown = np.full(plan.stock.shape, np.nan)
     point, lot = (plan.own.get(name, unknown) for name in ("reorder_point", "order_quantity"))
+    offset = point_offset(network.settings)
+    point, formula = point - offset * (lot != 0), "reorder_point + order_quantity" + " - 1" * offset
     stock, warnings = plan.stock, []
     if (disagree := np.abs(point + lot - stock) > 0).any():
         up_to = orders_up_to_stock(network)
         warnings.append(
-            f"stock is not reorder_point + order_quantity {places(network, disagree)}. "
+            f"stock is not {formula} {places(network, disagree)}. "
             f"{'order_quantity' if up_to else 'stock'} was ignored there."
         )
         stock = np.where(disagree & (not up_to), point + lot, stock)
@@ -53,7 +63,7 @@ def stock_and_lot(network: Network, plan: Plan) -> tuple[Ints, Ints, list[str]]:
         )
     if (stock < 0).any():
         raise InputError(
-            f"The plan's reorder_point + order_quantity is below 0 {places(network, stock < 0)}, "
+            f"The plan's {formula} is below 0 {places(network, stock < 0)}, "
             "so some demand would never be met. Raise either."
         )
     return stock.astype(np.int64), np.maximum(lot, 1).astype(np.int64), warnings

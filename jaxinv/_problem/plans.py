@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxinv._core.fields import LEVEL_PREFIX
+from jaxinv._core.lots import point_offset
 from jaxinv._core.network import Plan
 from jaxinv._core.types import Floats, Ints, Texts
 from jaxinv._problem.faults import Faults, listed, shown, suggestion
@@ -29,7 +30,7 @@ def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Pla
     found = None
     own: Mapping[str, Floats] = {}
     if table is not None:
-        given = plan_of(table, sku, sites, faults, general)
+        given = plan_of(table, sku, sites, faults, {**general, **inputs.settings})
         levels, found, own = given.critical_levels, given.found, given.own
         stock = stock if "stock" in inputs.overrides else given.stock
     if "found" in inputs.overrides or (found is None and "found" in inputs.defaults):
@@ -48,7 +49,7 @@ def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Pla
 def plan_of(
     table: Table, sku: Texts, sites: Sites, faults: Faults, defaults: Mapping[str, Any]
 ) -> Plan:
-    """`defaults` fills the empty cells of `stock` and `found`."""
+    """`defaults` fills the empty cells of `stock` and `found`, and holds the settings too."""
     part = table.look_up("sku", sku, "parts", faults)
     place = _places(table, sites, faults)
     known = (part >= 0) & (place >= 0)
@@ -56,7 +57,9 @@ def plan_of(
     own_columns = [c for c in table.values if c not in COLUMNS and not c.startswith(LEVEL_PREFIX)]
     amounts = table.values.get("stock", np.full(len(table), np.nan))
     if len(own_columns) > 1:  # a plan's own columns are the pieces of its stock
-        amounts = np.where(np.isnan(amounts), sum(table.values[c] for c in own_columns), amounts)
+        pieces = sum(table.values[c] for c in own_columns)
+        pieces -= point_offset(defaults) * (table.values.get("order_quantity", 0) != 0)
+        amounts = np.where(np.isnan(amounts), pieces, amounts)
     amounts = np.where(np.isnan(amounts), defaults.get("stock", np.nan), amounts)
     table.require("stock", np.isnan(amounts), faults)
     stock = np.zeros((len(sku), len(sites.locations)))

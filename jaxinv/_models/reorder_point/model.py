@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxinv._core.lots import stock_and_lot
+from jaxinv._core.lots import point_offset, stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Compound, Law, law_of
@@ -37,7 +37,7 @@ class ReorderPoint(MultiItemModel):
         check_load(network, law.rate.max(axis=1) * network.parts.lead_time, _MOST_LOAD)
         self.stock_points = StockPoints(network, law)
         self.locations = law.rate.shape[1]
-        self._searches = Searches()
+        self._searches, self._offset = Searches(), point_offset(network.settings)
         self.steps = np.eye(self.locations, 2 * self.locations, dtype=int)
         # By Little's law, a unit's wait is this much for each backorder.
         self._wait = np.divide(1, law.rate, out=np.zeros_like(law.rate), where=law.rate > 0)
@@ -142,7 +142,7 @@ class ReorderPoint(MultiItemModel):
         """The lot stays, unless a lower stock is too little for it."""
         before, lot, _ = stock_and_lot(self.network, plan)
         lot = np.where(stock < before, np.minimum(lot, stock + np.maximum(lot - before, 1)), lot)
-        own = {"reorder_point": stock - lot, "order_quantity": lot.astype(float)}
+        own = {"reorder_point": stock - lot + self._offset, "order_quantity": lot.astype(float)}
         return replace(super().with_stock(plan, stock), own=own)
 
     def describe(self, policies: Ints) -> Description:
@@ -159,7 +159,7 @@ class ReorderPoint(MultiItemModel):
         }
         columns = {
             "stock": stock,
-            "reorder_point": stock - lot,
+            "reorder_point": stock - lot + self._offset,
             "order_quantity": lot,
             "fill_rate": 1 - unfilled,
             "line_fill_rate": 1 - unfilled_lines,
