@@ -23,6 +23,7 @@ class Dimension(Enum):
     ROLE = "main or regular"
     NAMES = 'a list of locations, such as ["B", "C"] or B > C'
     TIMES = "a list of times, such as [10, 20]"
+    DATE = "a date, such as 2025-01-31"
     CHOICE = "one of the setting's words"
 
     @property

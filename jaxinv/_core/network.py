@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.history import History
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import StockLimits, Target
 from jaxinv._core.types import Bools, Floats, Ints, Texts
 
@@ -31,7 +32,7 @@ class Parts:
     holding_cost: Floats  # as given, else price * holding_rate
     price: Floats
     holding_rate: Floats  # NaN wherever holding_cost was given
-    lead_time: Floats
+    lead_time: Floats  # the longest, if it differs by location
     emergency_time: Floats
     emergency_cost: Floats
     pipeline_holding: Bools
@@ -121,10 +122,19 @@ class Network:
     copies: int = 1
     # [P]: each part's own factor on an input that has no axis of parts. See `Model.factored`.
     factors: Mapping[str, Floats] = field(default_factory=dict)
+    site_times: Mapping[str, Floats] = field(default_factory=dict)  # behind `supply_times`
 
     @property
     def model(self) -> str:
         return self.declaration.name
+
+    @property
+    def supply_times(self) -> SupplyTimes:
+        """[P, L] each. A lead time of 0 has no spread."""
+        if not self.site_times:
+            return SupplyTimes.of(np.tile(self.parts.lead_time[:, None], len(self.locations.name)))
+        times = SupplyTimes(**self.site_times)
+        return times._replace(lead_time_sd=times.lead_time_sd * (times.lead_time > 0))
 
     @property
     def group_waits(self) -> tuple[Target, ...]:
@@ -182,6 +192,7 @@ class Network:
             ),
             stock_limits=self.stock_limits.of(parts),
             factors=_rows(self.factors, parts),
+            site_times=_rows(self.site_times, parts),
             own={**self.own, **_rows(own, parts)},
         )
 

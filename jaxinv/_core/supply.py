@@ -1,7 +1,40 @@
-"""The supply network that a model describes, in the terms that a simulator needs."""
+"""The supply network that a model describes, and the times that resupply takes."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from jaxinv._core.types import Bools, Floats, Ints
+
+
+class SupplyTimes(NamedTuple):
+    """Of stock points. A shelf lacks the demand of its *exposed time*: a lead time, which has a
+    gamma law, and the time from the last review before that, which is uniform."""
+
+    lead_time: Floats
+    lead_time_sd: Floats
+    review_period: Floats
+
+    @staticmethod
+    def of(times: "SupplyTimes | Floats") -> "SupplyTimes":
+        """A bare lead time is constant, and under continuous review."""
+        if isinstance(times, SupplyTimes):
+            return times
+        return SupplyTimes(times, np.zeros(np.shape(times)), np.zeros(np.shape(times)))
+
+    def at(self, points: Ints | Bools | slice = slice(None)) -> "SupplyTimes":
+        """As flat arrays."""
+        return SupplyTimes(*(np.ravel(times)[points] for times in self))
+
+    @property
+    def mean(self) -> Floats:
+        """Of the exposed time."""
+        return self.lead_time + self.review_period / 2
+
+    @property
+    def variance(self) -> Floats:
+        return self.lead_time_sd**2 + self.review_period**2 / 12
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ from jaxinv._problem.review import review
 from jaxinv._problem.schema import columns_of
 from jaxinv._problem.sheet import is_empty
 from jaxinv._problem.sites import Sites, demand_groups, find_sites
+from jaxinv._problem.supply.times import has_own_lead_times, with_supply_times
 from jaxinv._problem.targets import is_listed, listed_targets
 
 
@@ -96,6 +97,7 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
         own=own_columns(inputs, rows_of, faults),
         own_tables=own_tables(inputs, {"parts": parts.sku, "locations": sites.locations}, faults),
     )
+    network = with_supply_times(inputs, network, part_rows, faults)
     review(inputs, network, faults)
     faults.raise_any()
     warnings = tuple(dict.fromkeys([*inputs.warnings, *faults.warnings]))
@@ -129,7 +131,7 @@ def _parts(inputs: Inputs, rows: Ints, faults: Faults) -> Parts:
             missing, unpriced = np.isnan(holding_cost), np.isnan(values["price"])
             inputs.require("price", rows, missing & unpriced, faults)
             inputs.require("holding_rate", rows, missing & ~unpriced, faults)
-        elif name in values:
+        elif name in values and not (name == "lead_time" and has_own_lead_times(inputs)):
             inputs.require(name, rows, np.isnan(values[name]), faults)
     flags = values.pop("pipeline_holding")
     charged = np.where(np.isnan(flags), inputs.declaration.pipeline_holding, flags == 1)

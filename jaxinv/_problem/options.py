@@ -25,9 +25,9 @@ _CHOICES = {
     "unknown": ("skip",),
     "round": ("down", "up"),
 }
-_OF_ALL = ("header_row", "where", "blank", "decimal", "negative", "duplicates")
+_OF_ALL = ("header_row", "where", "blank", "decimal", "negative", "duplicates", "dates")
 _OF_SOME = {
-    **dict.fromkeys(("issues", "start", "end", "period", "dates", "empty", "skip"), ("history",)),
+    **dict.fromkeys(("issues", "start", "end", "period", "empty", "skip"), ("history",)),
     "round": ("parts", "stock", "targets"),
 }
 NAMES = (*_OF_ALL, *_OF_SOME, "unknown")

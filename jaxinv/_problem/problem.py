@@ -47,6 +47,8 @@ class Problem:
         columns: Mapping[str, object] | None = None,
         targets: TableSource | None = None,
         history: TableSource | None = None,
+        supply: TableSource | None = None,
+        receipts: TableSource | None = None,
         **own_tables: TableSource | None,
     ) -> None:
         given = {
@@ -61,6 +63,8 @@ class Problem:
             "stock": stock,
             "targets": targets,
             "history": history,
+            "supply": supply,
+            "receipts": receipts,
             "defaults": defaults,
             "settings": settings,
             "columns": columns,

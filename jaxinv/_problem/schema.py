@@ -18,10 +18,12 @@ KEYS = {
     "lanes": ("from", "to"),
     "stock": ("sku", "location"),
     "targets": ("sku", "group", "location"),
+    "supply": ("sku", "location"),
+    "receipts": ("sku", "location"),
 }
 KEY_NAMES = tuple(dict.fromkeys(key for keys in KEYS.values() for key in keys))
 REQUIRED_KEYS = {table: keys if table == "lanes" else keys[:1] for table, keys in KEYS.items()}
-REQUIRED_KEYS["targets"] = ()
+REQUIRED_KEYS["targets"] = REQUIRED_KEYS["supply"] = ()
 
 COLUMNS = {
     "holding_cost": Field(PER_TIME, "parts"),
@@ -47,6 +49,13 @@ COLUMNS = {
     "lateral_cost": Field(MONEY, "lanes", default=0),
     "stock": Field(COUNT, "stock", most=MAX_STOCK),
     "found": Field(COUNT, "stock", most=MAX_STOCK, net=True),
+    "lead_time_sd": Field(TIME, "supply", default=0),
+    "review_period": Field(TIME, "supply", default=0),
+}
+# Facts on record, which have no default and cannot be set or scaled.
+RECORD_COLUMNS = {
+    "ordered": Field(Dimension.DATE, "receipts"),
+    "received": Field(Dimension.DATE, "receipts"),
 }
 CRITICAL_LEVEL = Field(COUNT, "stock", default=0, most=MAX_STOCK)
 FRACTIONAL_STOCK = Field(Dimension.RATIO, "stock", most=MAX_STOCK)
@@ -83,7 +92,8 @@ def field_named(model: str, name: str) -> Field | None:
         return FRACTIONAL_STOCK
     if name.startswith(LEVEL_PREFIX):
         return CRITICAL_LEVEL
-    return columns_in(model).get(name) or settings_in(model).get(name) or LIMITS.get(name)
+    known = columns_in(model).get(name) or settings_in(model).get(name) or LIMITS.get(name)
+    return known or RECORD_COLUMNS.get(name)
 
 
 def columns_of(table: str, model: str | None = None) -> list[str]:
@@ -91,5 +101,6 @@ def columns_of(table: str, model: str | None = None) -> list[str]:
     if table == "targets":
         return list(LIMITS)
     homes = ("locations", "groups") if table == "locations" else (table,)
-    columns = COLUMNS if model is None else columns_in(model)
-    return [name for name, column in columns.items() if column.table in homes]
+    columns = (COLUMNS if model is None else columns_in(model)) | RECORD_COLUMNS
+    names = [name for name, column in columns.items() if column.table in homes]
+    return ["lead_time"] * (table == "supply") + names

@@ -9,8 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv._core.errors import InputError
+from jaxinv._core.fields import Dimension
 from jaxinv._core.types import Texts
 from jaxinv._problem.adjustments import adjusted, lenient, per_unit
+from jaxinv._problem.date_cells import read_days
 from jaxinv._problem.faults import Faults, listed, nearest, shown
 from jaxinv._problem.files import open_sheet
 from jaxinv._problem.formats.surroundings import Expected
@@ -33,7 +35,8 @@ from jaxinv._problem.values import read_column
 from jaxinv._problem.vocabulary import rank, surest
 
 _PLAN_START = ["sku", "location", "stock"]
-_NAMED_ONLY = ("since", "price_unit")  # columns of `parts` that count only if [columns] names them
+# Columns of `parts` that count only if [columns] names them.
+_NAMED_ONLY = ("since", "price_unit", "lead_time_sd", "review_period")
 
 
 @dataclass(frozen=True)
@@ -81,14 +84,18 @@ class TableReader:
         names = KeyReader(earlier, self.ignore_zeros, escaped=name != "parts")
         key_positions = {key: at for key, at in positions.items() if key in key_columns}
         sheet, keys = names.read(sheet, key_positions, required, faults)
-        values, fields = {}, {}
+        values, fields, dates = {}, {}, {}
         for column, (index, header) in found.items():
             wanted = PRICE_UNIT if column == "price_unit" else field_named(self.model, column)
             if column not in key_columns and wanted is not None:
                 fields[column] = wanted
+                if wanted.dimension is Dimension.DATE:
+                    dates[column] = index
+                    continue
                 wanted = lenient(wanted, sheet.options)
                 reading = column_reading(sheet, index, header.unit, wanted, self.time_unit, faults)
                 values[column] = read_column(sheet.columns[index], reading)
+        values |= read_days(sheet, dates, faults)
 
         used = {*ignored, *(at for column, at in positions.items() if column != "since")}
         others = {h: sheet.columns[i] for i, h in enumerate(sheet.headers) if i not in used and h}
@@ -108,9 +115,8 @@ class TableReader:
     def _resolve(self, name: str, header: str) -> Header | None:
         known = (*tables_in(self.model)[name], *columns_of(name, self.model))
         resolved = self.columns.resolve(header, name, (*known, *_NAMED_ONLY * (name == "parts")))
-        return (
-            resolved if resolved and (resolved.mapped or resolved.name not in _NAMED_ONLY) else None
-        )
+        needs_naming = resolved and name == "parts" and resolved.name in _NAMED_ONLY
+        return None if resolved and needs_naming and not resolved.mapped else resolved
 
     def _headers(
         self,

@@ -142,4 +142,6 @@ def _column(network: Network, name: str) -> Floats:
         return np.array([target.limit for target in network.targets if target.name == name])
     homes = network, network.parts, network.locations, network.groups, network.lanes
     columns: Mapping[str, object] = {key: value for at in homes for key, value in vars(at).items()}
-    return np.asarray({**columns, **network.own, **network.settings}.get(name, []), float)
+    return np.asarray(
+        {**columns, **network.site_times, **network.own, **network.settings}.get(name, []), float
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxinv._core.fields import Dimension
 from jaxinv._core.network import Network, Plan
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import STOCK_LIMITS
 from jaxinv._core.types import Bools, Floats
 from jaxinv._models.base import Model
@@ -25,9 +26,10 @@ def stacked_columns(model: Model) -> tuple[str, ...]:
         if column.table == "parts" and column.dimension.is_number
         if column.dimension is not Dimension.COUNT
     ]
+    of_sites = [name for name in SupplyTimes._fields[1:] if network.declaration.uses(name)]
     limits = [name for name in network.declaration.limits if name not in STOCK_LIMITS]
     shared = ("max_wait", *limits) if isinstance(model, MultiItemModel) else ()
-    return (*of_parts, *_OF_DEMAND, *shared, *model.factored)
+    return (*of_parts, *of_sites, *_OF_DEMAND, *shared, *model.factored)
 
 
 def stacked(template: Network, factors: Factors, evaluation: str | None = None) -> Network:
@@ -61,6 +63,10 @@ def stacked(template: Network, factors: Factors, evaluation: str | None = None) 
         rate=rate,
         variance_to_mean=variance_to_mean,
         own={**network.own, **own},
+        site_times={
+            name: times * np.repeat(factors[name], count)[:, None]
+            for name, times in network.site_times.items()
+        },
         copies=len(factors),
         factors={
             name: network.factor(name) * by_part.get(name, 1)

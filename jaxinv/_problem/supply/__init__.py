@@ -1,0 +1,1 @@
+"""Lead times and review periods, from the tables `supply` and `receipts`."""
