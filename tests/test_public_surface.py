@@ -20,7 +20,7 @@ SIGNATURES = {
     "investment purchase",
     "jaxinv.load": "path",
     "jaxinv.simulate": "problem plan seed demands lead_times lead_time_cv batch_size",
-    "jaxinv.solve": "problem method gap time_limit verify",
+    "jaxinv.solve": "problem method gap time_limit verify nearest",
     "jaxinv.sweep": "problem method set scale scenarios plan gap time_limit plans out scheduler",
     "jaxinv.synthetic_fleet": "parts indentures hubs bases common availability seed",
     "jaxinv.synthetic_problem": "parts locations mains groups seed",

@@ -11,13 +11,14 @@ from jaxinv._api.arguments import PlanSource, checked_options, plan_from, plan_i
 from jaxinv._backtest import comparison
 from jaxinv._backtest.comparison import PLAN, TEXTBOOK, TODAY, Trial
 from jaxinv._backtest.holdout import first_held_out, history_of
-from jaxinv._backtest.replay import Levels, Replay, replayable_supply
+from jaxinv._backtest.replay import Achieved, Levels, Replay, replayable_supply
 from jaxinv._backtest.textbook import textbook_levels
 from jaxinv._core import progress
 from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
 from jaxinv._core.tables import plan_table
+from jaxinv._core.targets import Target
 from jaxinv._core.types import Ints
 from jaxinv._demand.fitted import Fitted, outlook
 from jaxinv._demand.fitted.fitting import FEWEST_PERIODS
@@ -141,7 +142,7 @@ class _Trials:
         targets = result.targets.copy()
         planned_for = comparison.targets_in(whole, targets)
         reached = [
-            value if target.is_on_stock else achieved.of_target(target)
+            value if target.is_on_stock else _achieved(whole, achieved, target)
             for target, value in zip(planned_for, targets["value"], strict=True)
         ]
         targets.insert(list(targets).index("value") + 1, "achieved", np.array(reached, float))
@@ -191,6 +192,14 @@ class _Trials:
         for everywhere, column in zip(wide, levels, strict=True):
             everywhere[self.rows] = column
         return wide
+
+
+def _achieved(network: Network, achieved: Achieved, target: Target) -> float:
+    if target.measure != "value_fill_rate":
+        return achieved.of_target(target)
+    price = np.nan_to_num(network.parts.price)[:, None]
+    by_value = achieved._replace(units=achieved.units * price, filled=achieved.filled * price)
+    return by_value.of_target(replace(target, name="min_fill_rate"))
 
 
 def _levels(network: Network, plan: Plan) -> Levels:

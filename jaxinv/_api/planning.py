@@ -3,6 +3,7 @@
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from
 from jaxinv._api.buying import with_buy_list
+from jaxinv._api.nearest import nearest_plan
 from jaxinv._core.result import Result
 from jaxinv._problem.problem import Problem, network_of
 from jaxinv._problem.review import require_goal
@@ -17,6 +18,7 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     verify: bool = False,
+    nearest: bool = False,
 ) -> Result:
     """Find a plan that meets the problem's targets at least cost.
 
@@ -27,6 +29,8 @@ def solve(
         time_limit: Seconds after which the best plan so far is returned.
         verify: Simulate the plan, and add stock where a target is missed until a fresh simulation
             confirms it. The result's `verification` gives the outcome and the extra cost.
+        nearest: If the targets cannot all be met, give the plan that comes nearest. The status
+            stays `infeasible`.
 
     If no plan meets the targets, the result's status is `infeasible` and a warning says why.
     With a `stock` table, its `buy_list` leads from that stock to the plan.
@@ -34,17 +38,18 @@ def solve(
     model = _models.build(network_of(problem))
     options = checked_options(model, method, gap, time_limit)
     require_goal(model.network)
-    if not verify:
-        return with_buy_list(model, model.solve(options))
-    # Imported here, so that a plain solve loads no simulator.
-    from jaxinv._api.verification import verified
-    from jaxinv._simulation.simulators import supply_of
+    if verify:
+        # Imported here, so that a plain solve loads no simulator.
+        from jaxinv._api.verification import verified
+        from jaxinv._simulation.simulators import supply_of
 
-    supply_of(model.network)  # refuse before the work, and not after
+        supply_of(model.network)  # refuse before the work, and not after
     solved = model.solve(options)
-    if solved.status == "infeasible":
-        return solved
-    return with_buy_list(model, verified(model, solved, plan_from(problem, solved), options))
+    if solved.status == "infeasible" and nearest:
+        solved = nearest_plan(model, solved, options)
+    elif solved.status != "infeasible" and verify:
+        solved = verified(model, solved, plan_from(problem, solved), options)
+    return with_buy_list(model, solved)
 
 
 @one_blas_thread()

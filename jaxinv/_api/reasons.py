@@ -9,6 +9,7 @@ from jaxinv._api.stock_changes import additions, pack_and_least, removals
 from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
+from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Floats, Ints, Texts
 from jaxinv._demand import Fitted, law_of
 from jaxinv._models.multi_item import MultiItemModel
@@ -117,9 +118,11 @@ def _words(
     misses = [f"Less would miss {target.name} for {target.subject}" for target in model.targets]
     row = np.nan_to_num(broken, nan=-1).astype(np.int64)
     held = units > 0
+    plain_limits = stock_limits_of(network.listed_targets, limits.least_total, stock.shape[1])
     cases = {
         "Held by min_stock": held & (units == limits.least[part, location]),
-        "Capped by max_stock": units == limits.most[part, location],
+        "Capped by max_stock": units == plain_limits.most[part, location],
+        "Capped by max_cover": units == limits.most[part, location],
         "Owned stock is kept": held & (stock.sum(axis=1) == limits.least_total)[part],
         "Stock is free": held & (network.parts.holding_cost == 0)[part],
         "Less would cost more": held & (extra > 0),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.network import Network
+from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
 
 OUTSIDE = -1
@@ -78,7 +79,11 @@ def moves(network: Network, owned: Ints, planned: Ints) -> Changes:
 def order_quantities(network: Network, held: Ints, planned: Ints) -> Ints:
     """What to order, [P, L]: whole packs and at least the minimum order, within max_stock."""
     pack, least = (column[:, None] for column in pack_and_least(network))
-    need, room = planned - held, network.stock_limits.most - held
+    # A cover caps the level. It does not forbid the rest of a pack.
+    limits = stock_limits_of(
+        network.listed_targets, network.stock_limits.least_total, held.shape[1]
+    )
+    need, room = planned - held, limits.most - held
     units = np.minimum(np.maximum(-(-need // pack) * pack, least), room // pack * pack)
     return np.where((need > 0) & (units >= least), units, 0)
 

@@ -35,14 +35,19 @@ def deliver(result: "Result", problem: "Problem", as_json: bool, out: Path | Non
     warn([*notes, *result.warnings])
 
 
-def deliver_solved(result: "Result", problem: "Problem", as_json: bool, out: Path | None) -> None:
-    """As `deliver`, but a search that found no plan writes no files and ends with status 3."""
+def deliver_solved(
+    result: "Result", problem: "Problem", as_json: bool, out: Path | None, nearest: bool = False
+) -> None:
+    """As `deliver`, but a search that found no plan ends with status 3. It writes no files,
+    unless the `nearest` plan was asked for."""
     if result.status != "infeasible":
         deliver(result, problem, as_json, out)
         return
-    deliver(result, problem, as_json, None)
+    is_nearest = nearest and not result.plan.empty
+    deliver(result, problem, as_json, out if is_nearest else None)
     untouched = "" if out is None else f" Nothing was written to {out}."
-    tell(f"No plan was found that meets the targets.{untouched}")
+    ending = " This is the nearest." if is_nearest else untouched
+    tell(f"No plan was found that meets the targets.{ending}")
     raise typer.Exit(NO_PLAN)
 
 

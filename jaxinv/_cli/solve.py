@@ -13,6 +13,10 @@ Verify = Annotated[
     bool,
     typer.Option("--verify", help="Simulate the plan, and add stock where it misses a target."),
 ]
+Nearest = Annotated[
+    bool,
+    typer.Option("--nearest", help="If the targets cannot all be met, give the nearest plan."),
+]
 
 
 def solve(
@@ -21,6 +25,7 @@ def solve(
     gap: options.Gap = None,
     time_limit: options.TimeLimit = None,
     verify: Verify = False,
+    nearest: Nearest = False,
     overrides: options.Set = None,
     factors: options.Scale = None,
     as_json: options.Json = False,
@@ -30,5 +35,7 @@ def solve(
     """Find a plan that meets the targets at least cost."""
     with working(device, out):
         problem = options.load_problem(path, overrides, factors)
-        result = jaxinv.solve(problem, method, gap=gap, time_limit=time_limit, verify=verify)
-    deliver_solved(result, problem, as_json, out)
+        result = jaxinv.solve(
+            problem, method, gap=gap, time_limit=time_limit, verify=verify, nearest=nearest
+        )
+    deliver_solved(result, problem, as_json, out, nearest)

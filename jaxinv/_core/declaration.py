@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from jaxinv._core.fields import Field
 from jaxinv._core.supply import Supply
-from jaxinv._core.types import Bools
+from jaxinv._core.types import Bools, Floats
 
 if TYPE_CHECKING:
     from jaxinv._core.network import Network
@@ -35,6 +35,8 @@ class Declaration:
     laws: tuple[str, ...] = ("poisson",)  # of demand; the first is the default without a history
     # The parts, [P], of which a fitted law must expect no orders.
     never_ordered: Callable[["Network"], Bools] | None = None
+    # From the customers' rates, [P, L], to those with what other parts pass on.
+    with_derived_demand: Callable[["Network", Floats], Floats] | None = None
     alternatives: Mapping[str, Alternative] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()  # in a planner's words
     model_assumptions: tuple[str, ...] = ()  # those that a simulation need not share

@@ -11,6 +11,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from jaxinv._core.cover import Cover
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.history import History
 from jaxinv._core.supply import SupplyTimes
@@ -113,6 +114,7 @@ class Network:
     listed_targets: tuple[Target, ...]  # of the `targets` table
     stock_limits: StockLimits
     history: History | None = None
+    cover: Cover | None = None  # in the models that have max_cover
     fitted_law: ByPart | None = None  # of the history; `_demand` makes it and reads it
     # The model's own columns of `parts`, [P], and of `locations`, [L].
     own: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -191,6 +193,7 @@ class Network:
                 for target in self.listed_targets
             ),
             stock_limits=self.stock_limits.of(parts),
+            cover=self.cover and self.cover.take(parts),
             factors=_rows(self.factors, parts),
             site_times=_rows(self.site_times, parts),
             own={**self.own, **_rows(own, parts)},

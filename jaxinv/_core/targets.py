@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxinv._core.cover import ROUNDING, Cover
 from jaxinv._core.fields import MAX_STOCK, Dimension, Field
 from jaxinv._core.time_units import convert_time, everyday_unit
 from jaxinv._core.types import Bools, Ints
@@ -19,12 +20,15 @@ LIMITS = {
     "max_wait": Field(Dimension.TIME, "targets", most=math.inf),
     "min_fill_rate": _SHARE,
     "min_line_fill_rate": _SHARE,
+    "min_value_fill_rate": _SHARE,
     "max_backorders": Field(Dimension.RATIO, "targets"),
     "min_fleet_availability": _SHARE,
     "min_stock": _STOCK,
     "max_stock": _STOCK,
+    "max_cover": Field(Dimension.TIME, "targets", most=math.inf),
 }
-STOCK_LIMITS = ("min_stock", "max_stock")
+STOCK_LIMITS = ("min_stock", "max_stock", "max_cover")  # all the others are on service
+CAPS = ("max_stock", "max_cover")
 
 
 @dataclass(frozen=True)
@@ -59,13 +63,30 @@ class Target:
         names = [f"{column} '{value}'" for column, value in self.scope.items()]
         return ", ".join(names) or ("all parts" if self.is_on_stock else "all demand")
 
+    @property
+    def cells(self) -> tuple[Ints, Ints]:
+        """The scope, as an index into arrays of shape [P, L]."""
+        return self.parts[:, None], np.flatnonzero(self.locations)
+
+    def unit_for(self, value: float, time_unit: str) -> str | None:
+        """The unit in which people would give a limit that is a time."""
+        if self.name == "max_cover":
+            is_long = convert_time(self.limit * ROUNDING, time_unit, "year") >= 2
+            return "year" if is_long else "month"
+        return everyday_unit(self.limit or value, time_unit) if self.name == "max_wait" else None
+
+    def levels(self, cover: Cover | None) -> Ints:
+        """The least or the most stock that a limit on it allows in each of its `cells`."""
+        if self.name != "max_cover":
+            return np.array(int(self.limit))
+        assert cover is not None
+        return Cover(cover.rate[self.cells], cover.floor[self.cells]).cap(self.limit)
+
     def figure(self, value: float, time_unit: str) -> str:
         """A value of the measure, as a planner would write it."""
-        dimension = LIMITS[self.name].dimension
-        if dimension is Dimension.TIME:
-            unit = everyday_unit(self.limit or value, time_unit)
+        if unit := self.unit_for(value, time_unit):
             return f"{convert_time(value, time_unit, unit):.6g} {unit}s"
-        if dimension is Dimension.SHARE:
+        if LIMITS[self.name].dimension is Dimension.SHARE:
             return f"{round(100 * value, 10) + 0:.6g}%"  # one less a sum of shares is not quite 0
         return f"{value:.6g}"
 
@@ -83,7 +104,7 @@ class StockLimits(NamedTuple):
 
     @property
     def capped(self) -> Bools:
-        """The parts, [P], that have a max_stock somewhere."""
+        """The parts, [P], that have a cap somewhere."""
         return self.most.min(axis=1) < MAX_STOCK
 
     @property
@@ -97,14 +118,15 @@ class StockLimits(NamedTuple):
         return ((least <= stock) & (stock <= most)).all(axis=1) & (stock.sum(axis=1) >= least_total)
 
 
-def stock_limits_of(targets: tuple[Target, ...], least_total: Ints, locations: int) -> StockLimits:
+def stock_limits_of(
+    targets: tuple[Target, ...], least_total: Ints, locations: int, cover: Cover | None = None
+) -> StockLimits:
+    """Without `cover`, which rests on the least stock, any max_cover is left out."""
     shape = len(least_total), locations
     least, most = np.zeros(shape, np.int64), np.full(shape, MAX_STOCK)
     for target in targets:
-        if target.is_on_stock:
-            limits, tighter = (
-                (least, np.maximum) if target.name == "min_stock" else (most, np.minimum)
-            )
-            cells = target.parts[:, None], np.flatnonzero(target.locations)
-            limits[cells] = tighter(limits[cells], int(target.limit))
+        if target.name == "min_stock":
+            least[target.cells] = np.maximum(least[target.cells], target.levels(cover))
+        elif target.name in CAPS and target.limit < np.inf and (cover or target.name == CAPS[0]):
+            most[target.cells] = np.minimum(most[target.cells], target.levels(cover))
     return StockLimits(least, most, least_total)

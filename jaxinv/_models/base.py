@@ -60,7 +60,7 @@ class Model(ABC):
         )
 
     def _totals(self, plan: pd.DataFrame | None) -> dict[str, float | None]:
-        """The fill rate, the stock's worth, and that of the units not owned; None if unknown."""
+        """The fill rates, the stock's worth, and that of the units not owned; None if unknown."""
         if plan is None or "stock" not in plan:
             return {}
         price, owned = self.network.parts.price, self.network.owned
@@ -69,6 +69,8 @@ class Model(ABC):
         worth = {name: float(price[count > 0] @ count[count > 0]) for name, count in sums.items()}
         rate = self.network.location_rate.ravel()
         if "fill_rate" in plan and plan["fill_rate"].dtype == float and rate.any():
-            met = rate[rate > 0] @ plan["fill_rate"].to_numpy()[rate > 0]
-            worth["fill_rate"] = float(met / rate.sum())
+            met, asked = plan["fill_rate"].to_numpy()[rate > 0], rate[rate > 0]
+            worth["fill_rate"] = float(asked @ met / rate.sum())
+            value = asked * np.repeat(price, len(rate) // len(price))[rate > 0]
+            worth["value_fill_rate"] = float(value @ met / value.sum()) if value.any() else np.nan
         return {name: None if np.isnan(value) else value for name, value in worth.items()}

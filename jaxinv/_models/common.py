@@ -3,7 +3,14 @@
 BASICS = ("holding_cost", "lead_time")
 EMERGENCIES = ("emergency_cost", "pipeline_holding")
 LATERALS = ("role", "asks", "lateral_time", "lateral_cost")
-SHARED_LIMITS = ("max_wait", "min_fill_rate", "min_stock", "max_stock")
+SHARED_LIMITS = (
+    "max_wait",
+    "min_fill_rate",
+    "min_stock",
+    "max_stock",
+    "min_value_fill_rate",
+    "max_cover",
+)
 ALL_LAWS = ("poisson", "compound", "fitted")
 EXPONENTIAL_FIRST = ("exponential", "constant", "lognormal")
 

@@ -164,6 +164,16 @@ class MultiItemModel(Model, Portfolio):
             return np.zeros(self.weights.shape)
         return self.rows.usage(np.arange(len(self.weights)), self.least_shortage(self.rows.kinds))
 
+    def least_shortfall(self) -> Floats:
+        """Proven: no plan that is allowed falls less short of each service target."""
+        is_row = self.has_row[[not target.is_on_stock for target in self.network.targets]]
+        least = np.zeros(len(is_row))
+        least[is_row] = self.least_usage.sum(axis=0)[np.isfinite(self.limits)]
+        if self.own_targets and self.network.stock_limits.capped.any():
+            own = OwnTargets(self.network, self.own_targets)
+            least[~is_row] = own.shortfall(self.least_shortage(own.kinds), own.part)
+        return least
+
     def idle_cost(self) -> Floats:
         """What each part without demand costs at the least, [P]; 0 for the others."""
         held = least_units(self.stock_limits) * ~self.network.rate.any(axis=1)
@@ -192,7 +202,7 @@ class MultiItemModel(Model, Portfolio):
                 texts.append(
                     f"These targets contradict each other: {target_report.named(network, [target])}"
                     f", and {target_report.named(network, caps)}. With that stock no plan does "
-                    f"better than {best}. Loosen one."
+                    f"better than {best}. Loosen one, or use --nearest."
                 )
         return texts
 
@@ -233,6 +243,8 @@ class MultiItemModel(Model, Portfolio):
             )
         unfilled = (network.rate * shortage[UNFILLED]).sum() / (network.rate.sum() or 1)
         interval, cautions = outlook(network, shortage[UNFILLED])
+        if method != "evaluate":
+            cautions = [*cautions, *target_report.absurd_levels(network, stock)]
         details = {
             "fill_rate": float(1 - unfilled),
             **interval,

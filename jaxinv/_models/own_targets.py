@@ -12,7 +12,7 @@ from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.targets import Target
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.rows import KIND_OF, SUMS, Shortage
+from jaxinv._models.rows import KIND_OF, SUMS, Shortage, unit_weights
 
 _MOST_AS_ROWS = 8  # so few keep their multipliers
 
@@ -24,6 +24,7 @@ def own_targets(network: Network, stock_decides: Bools) -> tuple[Target, ...]:
         for target in network.listed_targets
         if len(target.parts) == 1 and stock_decides[target.parts[0]]
         if target.locations.sum() == 1 and not target.is_on_stock and target.limit < np.inf
+        if unit_weights(network, target) > 0
     )
     return found if len(found) > _MOST_AS_ROWS else ()
 

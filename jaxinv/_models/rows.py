@@ -5,8 +5,9 @@ parts and groups in its scope:
 
     usage[p, r] = on_parts[p, r] * sum over g of on_groups[g, r] * volume[p, g] * shortage[p, g]
 
-`volume` is the rate of demand. `on_parts` divides by the scope's total where the target is a mean.
-By Little's law, backorders are the wait summed in this way and not divided.
+`volume` is the rate of demand. `on_parts` holds the price where a target counts value, and divides
+by the scope's total where the target is a mean. By Little's law, backorders are the wait summed in
+this way and not divided.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,6 +31,7 @@ KIND_OF = {
     "wait": WAIT,
     "backorders": WAIT,
     "fill_rate": UNFILLED,
+    "value_fill_rate": UNFILLED,
     "line_fill_rate": UNFILLED_LINES,
 }
 SUMS = ("backorders",)
@@ -80,6 +82,11 @@ def row_targets(network: Network, apart: Sequence[Target] = ()) -> tuple[Target,
     return service if any(target.row is not None for target in service) else network.group_waits
 
 
+def unit_weights(network: Network, target: Target) -> Floats | float:
+    """How much a unit of each part in a target's scope counts."""
+    return network.parts.price[target.parts] if target.measure == "value_fill_rate" else 1.0
+
+
 def rows_of(network: Network, targets: Sequence[Target], order_rate: Floats | None = None) -> Rows:
     """`order_rate`, [P, G], is needed only where an order may be for several units."""
     parts, groups = network.rate.shape
@@ -100,7 +107,7 @@ def rows_of(network: Network, targets: Sequence[Target], order_rate: Floats | No
     on_groups = {kind: 1.0 * in_scope * (np.array(kinds) == kind) for kind in volume}
     on_parts = np.zeros((parts, len(targets)))
     for row, target in enumerate(targets):
-        on_parts[target.parts, row] = 1
+        on_parts[target.parts, row] = unit_weights(network, target)
     total = network.copy_totals(Rows(volume, on_groups, on_parts).shares())
     is_mean = np.array([target.measure not in SUMS for target in targets])
     return Rows(volume, on_groups, on_parts / np.where(is_mean & (total > 0), total, 1))

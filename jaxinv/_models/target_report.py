@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxinv._core.cover import ABSURD_UNITS, ABSURD_YEARS, ROUNDING, USUAL_YEARS
+from jaxinv._core.lots import places
 from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
-from jaxinv._core.targets import Target
+from jaxinv._core.targets import CAPS, Target
+from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
 
 _MOST_NAMED = 5
@@ -22,7 +25,7 @@ def target_table(
     """A row for each of `network.targets`.
 
     `shortfall` and `multipliers` have an entry for each of them that is not on stock. A limit on
-    stock has as its value the least or the most `stock` in its scope.
+    stock has as its value the least or the most `stock` in its scope, or the longest cover.
     """
     targets = network.targets
     service = np.array([not target.is_on_stock for target in targets], bool)
@@ -30,15 +33,16 @@ def target_table(
     value[service] = shortfall
     multiplier[service] = np.nan if multipliers is None else multipliers
     met = np.zeros(len(targets), bool)
+    lasts = network.cover.of(stock) if network.cover and stock is not None else None
     for row, target in enumerate(targets):
         if not target.is_on_stock:
             met[row] = value[row] <= target.slack * (1 + TARGET_ROUNDING)
             value[row] = target.to_slack(value[row])
+        elif lasts is not None and target.name == "max_cover":
+            value[row] = lasts[target.cells].max(initial=0)
+            met[row] = value[row] <= target.limit * ROUNDING
         elif stock is not None:
-            held, is_least = (
-                stock[np.ix_(target.parts, target.locations)],
-                target.name == "min_stock",
-            )
+            held, is_least = stock[target.cells], target.name == "min_stock"
             value[row] = held.min() if is_least else held.max()
             met[row] = value[row] >= target.limit if is_least else value[row] <= target.limit
     return pd.DataFrame(
@@ -75,6 +79,26 @@ def missed_targets(network: Network, table: pd.DataFrame, stock: Ints) -> list[s
     return texts
 
 
+def absurd_levels(network: Network, stock: Ints) -> list[str]:
+    """A warning about levels that no max_cover holds, and that would last for very long."""
+    if network.cover is None:
+        return []
+    years = network.cover.of(stock) / convert_time(1, "year", network.time_unit)
+    is_absurd = (stock >= ABSURD_UNITS) & (years > ABSURD_YEARS * ROUNDING)
+    is_absurd &= (stock.sum(axis=1) > network.stock_limits.least_total)[:, None]
+    for target in network.listed_targets:
+        if target.name == "max_cover":
+            is_absurd[target.cells] = False
+    if not is_absurd.any():
+        return []
+    return [
+        f"The level is {ABSURD_UNITS} units or more, and over {ABSURD_YEARS} years' supply, "
+        f"{places(network, is_absurd)}: {is_absurd.sum():,} in all. Cheap units meet a shared "
+        f'target at least cost. To cap them, add {{ max_cover = "{USUAL_YEARS} years" }} to '
+        "`targets`."
+    ]
+
+
 def named(network: Network, targets: Sequence[Target]) -> str:
     texts = [
         f"{target.in_words(network.time_unit)} ({network.place_of(target)})"
@@ -86,8 +110,8 @@ def named(network: Network, targets: Sequence[Target]) -> str:
 
 
 def caps_on(network: Network, parts: Bools) -> list[Target]:
-    """The max_stock targets that have any of these parts in scope."""
-    return [t for t in network.targets if t.name == "max_stock" and parts[t.parts].any()]
+    """The caps on stock that have any of these parts in scope."""
+    return [t for t in network.targets if t.name in CAPS and parts[t.parts].any()]
 
 
 def contradicting_stock_limits(network: Network) -> list[str]:

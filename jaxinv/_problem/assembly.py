@@ -21,7 +21,7 @@ from jaxinv._problem.schema import columns_of
 from jaxinv._problem.sheet import is_empty
 from jaxinv._problem.sites import Sites, demand_groups, find_sites
 from jaxinv._problem.supply.times import has_own_lead_times, with_supply_times
-from jaxinv._problem.targets import is_listed, listed_targets
+from jaxinv._problem.targets import is_listed, listed_targets, with_cover
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
     review(inputs, network, faults)
     faults.raise_any()
     warnings = tuple(dict.fromkeys([*inputs.warnings, *faults.warnings]))
-    return replace(network, warnings=warnings), sites
+    return with_cover(replace(network, warnings=warnings), inputs), sites
 
 
 def _part_rows(inputs: Inputs, sites: Sites, faults: Faults) -> Ints:

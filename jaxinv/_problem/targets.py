@@ -1,14 +1,17 @@
 """The `targets` table: each row's scope, and its limits after `set` and `scale`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxinv._core.cover import cover_of
 from jaxinv._core.declaration import Declaration
-from jaxinv._core.network import Parts
-from jaxinv._core.targets import LIMITS, STOCK_LIMITS, Target
+from jaxinv._core.fields import Dimension
+from jaxinv._core.network import Network, Parts
+from jaxinv._core.targets import LIMITS, STOCK_LIMITS, Target, stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.faults import Faults, listed, shown, suggestion
 from jaxinv._problem.headers import squeezed
@@ -48,7 +51,7 @@ def listed_targets(
             if not scope.groups.any() and set(names) - set(STOCK_LIMITS):
                 faults.add(
                     f"{table.origin.at(row, 'location')}: {shown(scope.given['location'])} has no "
-                    "demand of its own, so only min_stock and max_stock apply there."
+                    "demand of its own, so only limits on stock apply there."
                 )
             targets += [Target(name, float(limits[name][row]), *scope, row) for name in names]
     for name in LIMITS:
@@ -59,7 +62,30 @@ def listed_targets(
             targets.append(Target(name, float(limit), *everything, -1))
         elif name in inputs.factors:
             faults.add(f"scale {name}: no row of `targets` has a {name} to scale. Set it instead.")
+    for target in targets:
+        if target.measure == "value_fill_rate":
+            _require_prices(inputs, parts, target, faults)
     return tuple(targets)
+
+
+def with_cover(network: Network, inputs: Inputs) -> Network:
+    """With each part's cover, and with any max_cover among the limits on its stock."""
+    if "max_cover" not in network.declaration.limits:
+        return network
+    cover, (least, _, total) = (
+        cover_of(network, inputs.factors.get("rate", 1)),
+        network.stock_limits,
+    )
+    limits = stock_limits_of(network.listed_targets, total, least.shape[1], cover)
+    return replace(network, cover=cover, stock_limits=limits)
+
+
+def _require_prices(inputs: Inputs, parts: Parts, target: Target, faults: Faults) -> None:
+    if len(unpriced := target.parts[np.isnan(parts.price[target.parts])]):
+        faults.add(
+            f"{inputs.label}: {target.name} for {target.subject} weighs each unit by its price, "
+            f"and there is none for {listed(parts.sku[unpriced])}. Give `price` in `parts`."
+        )
 
 
 def is_listed(inputs: Inputs, name: str) -> bool:
@@ -102,7 +128,7 @@ def _changed(inputs: Inputs, name: str, values: Floats, faults: Faults) -> Float
     if name in inputs.overrides:
         values = np.full(len(values), float(inputs.overrides[name]))
     values = inputs.scaled(name, values, faults)
-    return np.floor(values + 0.5) if name in STOCK_LIMITS else values
+    return np.floor(values + 0.5) if LIMITS[name].dimension is Dimension.COUNT else values
 
 
 def _scopes(

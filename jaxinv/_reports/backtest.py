@@ -99,7 +99,7 @@ def targets(result: Result, network: Network, most_rows: int) -> Table | None:
     planned_for = targets_in(network, result.targets)
     for target, row in zip(planned_for, result.targets.to_dict("records"), strict=True):
         key, achieved = target.measure, row["achieved"]
-        unit = formats.everyday_unit(target.limit or row["value"]) if key == "wait" else None
+        unit = target.unit_for(row["value"], result.time_unit)
         figures = [
             share(row[name])
             if key.endswith("fill_rate")

@@ -20,8 +20,8 @@ _MONEY = {
     *("cost", "saving", "lower_bound", "price", "holding_cost"),
     *("investment", "purchase", "value", "spent"),
 }
-_DURATIONS = {"wait", "max_wait", "window", "horizon", "mtbf"}
-_SHARES = {"direct", "in_window", "share"}
+_DURATIONS = {"wait", "max_wait", "window", "horizon", "mtbf", "cover", "max_cover"}
+_SHARES = {"direct", "in_window", "share", "changes", "max_changes"}
 _SCOPED = tuple(f"{name.partition('_')[2]}." for name in LIMITS)  # a measure, then its scope
 _LABELS = {"sku": "Part", "max_wait": "Target", "in_window": "Within window"}
 

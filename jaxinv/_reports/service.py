@@ -17,8 +17,9 @@ from jaxinv._reports.tables import Bar, Table, left_out
 
 VERDICTS = {"met": "met", "missed": "MISSED", "undecided": "too close to tell", None: ""}
 
-_AMOUNTS = ("wait", "backorders", "stock")
+_AMOUNTS = ("wait", "backorders", "stock", "cover", "changes")
 _NAMES = {"max_wait": "Mean wait", "min_stock": "Least stock", "max_stock": "Most stock"}
+_NAMES |= {"max_cover": "Longest cover", "max_changes": "Levels changed"}
 
 
 class Measure(NamedTuple):
@@ -153,7 +154,7 @@ def _listed(result: Result, network: Network, formats: Formats) -> Iterator[Meas
         verdict = row.get("verdict", "met" if row["met"] else "missed")
         if is_missing(figures[key]):  # there is no plan
             verdict = None
-        unit = formats.everyday_unit(row["limit"] or row["value"]) if key == "wait" else None
+        unit = target.unit_for(row["value"], formats.time_unit)
         yield Measure(target_name(target), key, figures, row["limit"], verdict, unit)
 
 

@@ -21,6 +21,7 @@ _SUMS = {
     "wait": "wait",
     "backorders": "wait",
     "fill_rate": "unfilled",
+    "value_fill_rate": "unfilled",
     "line_fill_rate": "unfilled_lines",
 }
 
@@ -83,9 +84,10 @@ def shared(
 def overall(network: Network, service: Measures, orders: Orders) -> Measures:
     """The fill rates over all demand."""
     parts, groups = np.arange(len(network.rate)), np.ones(len(network.groups.name), bool)
+    is_priced = bool(network.parts.price @ network.rate.sum(axis=1) > 0)
     return {
         name: _level(network, orders, service, name, parts, groups).complement()
-        for name in ("fill_rate", "line_fill_rate")
+        for name in ("fill_rate", "line_fill_rate", *["value_fill_rate"] * is_priced)
         if _SUMS[name] in service
     }
 
@@ -117,6 +119,8 @@ def _weights(network: Network, orders: Orders, measure: str, parts: Ints, groups
     rate = (orders.mean_rate if measure == "line_fill_rate" else network.rate)[
         np.ix_(parts, groups)
     ]
+    if measure == "value_fill_rate":
+        rate = rate * network.parts.price[parts, None]
     return rate if measure == "backorders" else rate / (rate.sum() or 1)  # Little's law, or a mean
 
 

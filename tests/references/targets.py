@@ -91,8 +91,15 @@ def tables_and_limits(network, targets, classes, most, owned=None):
         usage, limits = [], []
         for row in targets:
             demand = demand_in(row)
+            value = demand * network.parts.price[:, None]
             if has_part(row, part):
-                here = stock[:, [row.get("location", name) == name for name in locations]]
+                places = [row.get("location", name) == name for name in locations]
+                here = stock[:, places]
+                if "max_cover" in row:
+                    rate = network.location_rate[part]
+                    rate = np.where(locations == "depot", rate.sum(), rate)[places]
+                    floor = np.maximum(network.stock_limits.least[part, places], 1)
+                    allowed &= ((here <= floor) | (here <= row["max_cover"] * rate)).all(axis=1)
                 allowed &= (
                     (here >= row.get("min_stock", 0)) & (here <= row.get("max_stock", most))
                 ).all(axis=1)
@@ -101,12 +108,13 @@ def tables_and_limits(network, targets, classes, most, owned=None):
                     ("max_wait", wait @ demand[part] / demand.sum()),
                     ("max_backorders", wait @ demand[part]),
                     ("min_fill_rate", unfilled @ demand[part] / demand.sum()),
+                    ("min_value_fill_rate", unfilled @ value[part] / value.sum()),
                 )
                 if demand.any()
                 else ()
             ):
                 if name in row:
                     usage.append(term)
-                    limits.append(1 - row[name] if name == "min_fill_rate" else row[name])
+                    limits.append(1 - row[name] if name.startswith("min_") else row[name])
         tables.append((stock[allowed], cost[allowed], np.column_stack(usage)[allowed]))
     return tables, np.array(limits)

@@ -6,10 +6,11 @@ from jaxinv._core.declaration import Declaration
 from jaxinv._core.fields import Dimension, Field
 from jaxinv._core.network import Network
 from jaxinv._core.supply import Supply
-from jaxinv._core.types import Bools
+from jaxinv._core.types import Bools, Floats
 from jaxinv._models import common
 
 _MOST_PER_SYSTEM = 10_000
+_MOST_INDENTURES = 12  # for a cover limit; real parts lists have half as many
 
 
 def _unordered_components(network: Network) -> Bools:
@@ -19,6 +20,16 @@ def _unordered_components(network: Network) -> Bools:
         found[network.own_tables["structure"]["sku"]] = True
         found[network.history.orders.part] = False
     return found
+
+
+def _with_demand_of_repairs(network: Network, own: Floats) -> Floats:
+    """As if every assembly were repaired at each place that asks for it."""
+    rate, structure = own, network.own_tables.get("structure")
+    for _ in range(_MOST_INDENTURES if structure else 0):
+        assert structure
+        passed_on, rate = structure["share"][:, None] * rate[structure["parent"]], own.copy()
+        np.add.at(rate, structure["sku"], passed_on)
+    return rate
 
 
 DECLARATION = Declaration(
@@ -31,6 +42,7 @@ DECLARATION = Declaration(
         "to overstate availability",
     },
     never_ordered=_unordered_components,
+    with_derived_demand=_with_demand_of_repairs,
     required=(*common.BASICS, "ship_time", "share"),
     optional=(
         *("pipeline_holding", "pipeline_cost", "max_wait", "penalty"),

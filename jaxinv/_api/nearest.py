@@ -1,0 +1,88 @@
+"""The plan that comes nearest to targets which cannot all be met."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxinv import _models
+from jaxinv._api.arguments import plan_in
+from jaxinv._api.slack import with_slack
+from jaxinv._core import progress
+from jaxinv._core.network import Network
+from jaxinv._core.options import Options
+from jaxinv._core.result import Result
+from jaxinv._core.types import Floats
+from jaxinv._models.base import Model
+from jaxinv._models.multi_item import MultiItemModel
+
+# A target is loosened to within this factor of its least shortfall. The very last of it would
+# take every part to its cap, for a gain that nobody could measure.
+_RESOLUTION = 1.002
+_LEAST_SLACK = 1e-4  # in place of a limit that allows no shortage at all
+_MOST_SOLVES = 24
+_NOTE = (
+    "This is the nearest plan: the cheapest found with the service targets that are out of reach "
+    "loosened as little as possible."
+)
+
+
+def nearest_plan(model: Model, failed: Result, options: Options) -> Result:
+    """`failed` is the model's infeasible result. The new one is infeasible too, but has a plan."""
+    found = None
+    if isinstance(model, MultiItemModel):
+        found = _loosened(_with_stock_limits_reconciled(model.network), options)
+    if found is None:
+        notes = ["No nearest plan was found either."] * failed.plan.empty
+        return replace(failed, warnings=(*failed.warnings, *notes))
+    evaluated = model.evaluate(plan_in(found, model.network))
+    conflicts = [text for text in failed.warnings if failed.plan.empty or "contradict" in text]
+    warnings = tuple(dict.fromkeys([*conflicts, _NOTE, *evaluated.warnings]))
+    return replace(evaluated, method=failed.method, warnings=warnings)
+
+
+def _with_stock_limits_reconciled(network: Network) -> Network:
+    """A cap gives way to a least stock, and to owned units that are to be kept."""
+    limits = network.stock_limits
+    most = np.maximum(limits.most, limits.least)
+    if network.today is not None:
+        is_kept = (limits.least_total > most.sum(axis=1))[:, None]
+        most = np.maximum(most, network.today.stock.astype(np.int64) * is_kept)
+    return replace(network, stock_limits=limits._replace(most=most))
+
+
+def _loosened(network: Network, options: Options) -> Result | None:
+    """Each target goes to the best that it could reach alone. Those that are then still missed
+    are loosened together, by the least factor that a search finds."""
+    model = _models.build(network)
+    assert isinstance(model, MultiItemModel)
+    targets = [target for target in network.targets if not target.is_on_stock]
+    is_share = np.array([target.name.startswith("min_") for target in targets], bool)
+    given, least = np.array([target.slack for target in targets]), model.least_shortfall()
+    slack = np.where(least > given, least * _RESOLUTION, given)
+    if model.unreachable_targets():
+        slack = np.where(slack > 0, slack, _LEAST_SLACK)
+    is_loose, best = np.zeros(len(slack), bool), None
+    missed, factor, met = 1.0, 1.0, np.inf
+    for solves in range(_MOST_SOLVES):
+        progress.report("Searching for the nearest plan", solves)
+        trial = np.where(is_loose, np.where(slack > 0, slack, _LEAST_SLACK) * factor, slack)
+        trial = np.where(is_share, np.minimum(trial, 1), trial)
+        fresh = Options(options.method, options.gap, options.time_limit)
+        with progress.listening(None):
+            result = _models.build(with_slack(network, trial)).solve(fresh)
+        if result.status != "infeasible":
+            best, met = result, factor
+        else:
+            missed = factor
+            if best is None:
+                shortfall = _shortfall(network, result)
+                is_loose |= ~(shortfall <= trial)
+        if met <= missed * _RESOLUTION or (best is None and not is_loose.any()):
+            break
+        factor = np.sqrt(missed * met) if best else float(np.clip(factor**2, 1.1, 100 * factor))
+    return best
+
+
+def _shortfall(network: Network, result: Result) -> Floats:
+    pairs = zip(network.targets, result.targets["value"], strict=True)
+    return np.array([target.to_slack(value) for target, value in pairs if not target.is_on_stock])
