@@ -21,7 +21,7 @@ class Advice(NamedTuple):
 
 
 def advice_on(result: Result, network: Network) -> Advice:
-    """Without a `stock` table the buy list starts from empty shelves."""
+    """Without a `stock` table or a position, the buy list starts from empty shelves."""
     to_buy, why = getattr(result, "buy_list", None), None
     if result.plan.empty or result.method == "simulate" or not network.declaration.goals:
         return Advice(to_buy)
@@ -31,7 +31,7 @@ def advice_on(result: Result, network: Network) -> Advice:
             result.evaluation if result.evaluation in network.declaration.evaluations else "auto"
         )
         model = _models.build(replace(network, evaluation=asked))
-        if network.today is None:
+        if not network.knows_owned:
             to_buy = buy_list(model, result)
         if isinstance(model, MultiItemModel) and not hasattr(result, "simulation"):
             why = reasons(model, result)

@@ -18,8 +18,8 @@ from jaxinv._models.multi_item import MultiItemModel
 
 
 def with_buy_list(model: Model, result: Result) -> Result:
-    """With the table `buy_list`, if there is a plan and a `stock` table to start from."""
-    if model.network.today is None or result.plan.empty or not model.network.declaration.goals:
+    """With the table `buy_list`, if there is a plan and it is known what is owned."""
+    if not model.network.knows_owned:
         return result
     try:
         table = buy_list(model, result)
@@ -30,10 +30,11 @@ def with_buy_list(model: Model, result: Result) -> Result:
 
 
 def buy_list(model: Model, result: Result) -> pd.DataFrame:
-    """From the `stock` table, or from empty shelves, to the result's plan."""
+    """From what is owned, or from empty shelves, to the result's plan."""
     network, plan = model.network, plan_in(result, model.network)
     planned = np.ceil(plan.stock).astype(np.int64)
-    owned = 0 * planned if network.today is None else np.ceil(network.today.stock).astype(np.int64)
+    owned = network.owned_at
+    owned = (np.ceil(owned) if network.position is None else np.floor(owned + 1e-9)).astype(int)
     moves = stock_changes.moves(network, owned, planned)
     moved = moves.applied_to(owned)
     purchases = stock_changes.additions(stock_changes.order_quantities(network, moved, planned))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from
-from jaxinv._api.buying import with_buy_list
+from jaxinv._api.monthly import with_actions
 from jaxinv._api.present import with_present
 from jaxinv._core import progress
 from jaxinv._core.errors import InputError
@@ -52,7 +52,7 @@ def compare(
         network = replace(network, today=plan_from(problem, plan))
     model = _models.build(network)
     require_goal(model.network)
-    result = with_buy_list(model, solve(model, method))
+    result = with_actions(model, solve(model, method))
     others: dict[str, Result] = {}
     notes: list[str] = []
     if result.status != "infeasible":

@@ -71,7 +71,7 @@ class Margins:
         return len(changes.part) * width + turns * self.planned.size / 4 <= _MOST_WORK
 
     def evaluate(self, stock: Ints) -> Result:
-        return self.model.evaluate(self.model.with_stock(self.plan, stock.astype(float)))
+        return self.model.evaluate(self._with_stock(stock))
 
     def usage(self, stock: Ints) -> Floats:
         """Of each row by each family."""
@@ -103,7 +103,11 @@ class Margins:
         return self._effects(families, policies, score)
 
     def _policies(self, stock: Ints) -> Ints:
-        return self.model.policies_of(self.model.with_stock(self.plan, stock.astype(float)))
+        return self.model.policies_of(self._with_stock(stock))
+
+    def _with_stock(self, stock: Ints) -> Plan:
+        """A shelf that owes units serves like an empty one."""
+        return self.model.with_stock(self.plan, stock.clip(0).astype(float))
 
     def _effects(self, families: Ints, policies: Ints, score: Score) -> Effects:
         found = np.empty((len(Effects._fields), len(families)))

@@ -2,7 +2,7 @@
 
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from
-from jaxinv._api.buying import with_buy_list
+from jaxinv._api.monthly import with_actions
 from jaxinv._api.nearest import nearest_plan
 from jaxinv._core.result import Result
 from jaxinv._problem.problem import Problem, network_of
@@ -49,7 +49,7 @@ def solve(
         solved = nearest_plan(model, solved, options)
     elif solved.status != "infeasible" and verify:
         solved = verified(model, solved, plan_from(problem, solved), options)
-    return with_buy_list(model, solved)
+    return with_actions(model, solved)
 
 
 @one_blas_thread()
@@ -57,4 +57,4 @@ def evaluate(problem: Problem, plan: PlanSource = None) -> Result:
     """Cost and service of a plan: a table, a file, a result, or by default the `stock` table."""
     model = _models.build(network_of(problem))
     result = model.evaluate(plan_from(problem, plan))
-    return result if plan is None else with_buy_list(model, result)
+    return result if plan is None else with_actions(model, result)

@@ -70,7 +70,7 @@ def moves(network: Network, owned: Ints, planned: Ints) -> Changes:
         return order.ravel(), (ends + moved.cumsum(axis=0) - moved).ravel()
 
     givers, given = queue(surplus, surplus)
-    takers, taken = queue(need, network.location_rate / (owned + 1))
+    takers, taken = queue(need, network.location_rate / (owned.clip(0) + 1))
     ends = np.setdiff1d(np.union1d(given, taken), [0])
     giver, taker = np.searchsorted(given, ends), np.searchsorted(taken, ends)
     return Changes(giver // owned.shape[1], givers[giver], takers[taker], np.diff(ends, prepend=0))

@@ -50,6 +50,8 @@ def cover_of(network: "Network", rate_factor: float = 1) -> Cover:
         recent = network.by_location(recent / np.where(exposure > 0, exposure, np.inf))
         rate = np.maximum(rate, recent * rate_factor)
         np.maximum.at(floor, (orders.part, network.groups.location[orders.group]), orders.quantity)
+    if network.life is not None:
+        rate = np.fmax(rate, network.life.estimated_rate)
     if network.declaration.depot:  # its demand is that of all the others
         rate[:, 0] = rate.sum(axis=1)
         floor[:, 0] = floor.max(axis=1)

@@ -14,6 +14,7 @@ import numpy as np
 from jaxinv._core.cover import Cover
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.history import History
+from jaxinv._core.life import Estimates, Labels, Life, Position
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import StockLimits, Target
 from jaxinv._core.types import Bools, Floats, Ints, Texts
@@ -125,6 +126,11 @@ class Network:
     # [P]: each part's own factor on an input that has no axis of parts. See `Model.factored`.
     factors: Mapping[str, Floats] = field(default_factory=dict)
     site_times: Mapping[str, Floats] = field(default_factory=dict)  # behind `supply_times`
+    position: Position | None = None
+    life: Life | None = None
+    estimates: Estimates | None = None
+    life_applied: bool = False  # to the rates, costs and limits: `_demand` does so after any fit
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def model(self) -> str:
@@ -170,9 +176,23 @@ class Network:
         return self.where("targets", target.row, target.name)
 
     @property
+    def knows_owned(self) -> bool:
+        return self.position is not None or self.today is not None
+
+    @property
+    def owned_at(self) -> Floats:
+        """The position, or without one the `stock` table, [P, L]. It may be negative."""
+        if self.position is not None:
+            return self.position.net
+        stock = np.zeros(self.stock_limits.least.shape) if self.today is None else self.today.stock
+        if self.life is None:
+            return stock
+        return stock * ~self.life.used_up[:, None] + self.life.inherited
+
+    @property
     def owned(self) -> Floats:
-        """Each part's units in the `stock` table, [P]."""
-        return np.zeros(len(self.parts.sku)) if self.today is None else self.today.stock.sum(axis=1)
+        """Each part's units, [P]."""
+        return self.owned_at.sum(axis=1)
 
     def of_parts(self, parts: Ints) -> "Network":
         """With only these parts, which may repeat. Own tables and the history stay whole."""
@@ -194,6 +214,8 @@ class Network:
             ),
             stock_limits=self.stock_limits.of(parts),
             cover=self.cover and self.cover.take(parts),
+            position=self.position and self.position.take(parts),
+            life=self.life and self.life.take(parts),
             factors=_rows(self.factors, parts),
             site_times=_rows(self.site_times, parts),
             own={**self.own, **_rows(own, parts)},

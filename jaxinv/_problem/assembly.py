@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxinv._core.history import History
-from jaxinv._core.network import Groups, Locations, Network, Parts, Plan
+from jaxinv._core.network import Groups, Locations, Network, Parts
 from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Floats, Ints, Texts
 from jaxinv._problem.faults import Faults
 from jaxinv._problem.from_history import joined_history
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.laterals import build_asks, build_lanes
+from jaxinv._problem.life import with_position_and_life
 from jaxinv._problem.limits import MAX_PAIRS, MAX_PARTS
 from jaxinv._problem.own import own_columns, own_tables
 from jaxinv._problem.plans import todays_plan
@@ -75,7 +76,6 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
     locations = Locations(sites.locations, is_main, asks, *_resupply(inputs, sites, faults))
     rate, variance_to_mean, history = _demand(inputs, parts.sku, sites, faults)
     today = todays_plan(inputs, parts.sku, sites, faults)
-    least_total = _owned_to_keep(inputs, today, len(parts.sku), faults)
     network = Network(
         declaration=inputs.declaration,
         evaluation=inputs.evaluation,
@@ -93,11 +93,14 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
         variance_to_mean=variance_to_mean,
         listed_targets=targets,
         history=history,
-        stock_limits=stock_limits_of(targets, least_total, len(sites.locations)),
+        stock_limits=stock_limits_of(targets, np.zeros(len(rate), np.int64), len(sites.locations)),
         own=own_columns(inputs, rows_of, faults),
         own_tables=own_tables(inputs, {"parts": parts.sku, "locations": sites.locations}, faults),
     )
     network = with_supply_times(inputs, network, part_rows, faults)
+    network = _with_owned_kept(
+        inputs, with_position_and_life(inputs, network, sites, faults), faults
+    )
     review(inputs, network, faults)
     faults.raise_any()
     warnings = tuple(dict.fromkeys([*inputs.warnings, *faults.warnings]))
@@ -213,15 +216,16 @@ def _demand_law(inputs: Inputs, faults: Faults) -> str:
     return str(law)
 
 
-def _owned_to_keep(inputs: Inputs, today: Plan | None, parts: int, faults: Faults) -> Ints:
-    if inputs.settings.get("keep_owned"):
-        if not inputs.declaration.limits:
-            faults.add(f"{inputs.label}: model '{inputs.model}' has no keep_owned. Remove it.")
-        elif today is None:
-            faults.add(f"{inputs.label}: keep_owned needs a `stock` table, to say what is owned.")
-        else:
-            return today.stock.sum(axis=1).astype(np.int64)
-    return np.zeros(parts, np.int64)
+def _with_owned_kept(inputs: Inputs, network: Network, faults: Faults) -> Network:
+    if not inputs.settings.get("keep_owned"):
+        return network
+    if not inputs.declaration.limits:
+        faults.add(f"{inputs.label}: model '{inputs.model}' has no keep_owned. Remove it.")
+    elif not network.knows_owned:
+        faults.add(f"{inputs.label}: keep_owned needs a `stock` table or a `position`. Add either.")
+    kept = np.floor(network.owned.clip(0) + 1e-9).astype(np.int64)
+    kept *= network.life is None or network.life.successor == ""
+    return replace(network, stock_limits=network.stock_limits._replace(least_total=kept))
 
 
 def _demand(
@@ -237,7 +241,7 @@ def _demand(
                 "sku and rate, or a `history`, or give one rate for all in [defaults]."
             )
         unknown = np.full(shape, np.nan)
-        rate = inputs.completed("rate", unknown, faults)
+        rate = np.nan_to_num(inputs.completed("rate", unknown, faults))  # `estimates` may be all
         return rate, inputs.completed("variance_to_mean", unknown, faults), None
     part = table.look_up("sku", sku, "parts", faults)
     group = demand_groups(inputs, sites, faults)

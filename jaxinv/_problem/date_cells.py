@@ -1,5 +1,6 @@
 """A table's columns of dates, as the numbers of their days."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,9 @@ from jaxinv._problem.dates import read_labels
 from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.history.date_column import date_texts
 from jaxinv._problem.sheet import Sheet
+
+# How systems write that there is no date, or no end.
+_NO_DATE = re.compile(r"[0\W]*|99991231|.*(?<!\d)(?:0001|1753|1899|1900|2999|4712|9999)(?!\d).*")
 
 
 def read_days(sheet: Sheet, positions: Mapping[str, int], faults: Faults) -> dict[str, Floats]:
@@ -25,8 +29,9 @@ def read_days(sheet: Sheet, positions: Mapping[str, int], faults: Faults) -> dic
     def column(name: str) -> Floats:
         keys = columns[name]
         values = np.array([*(days.get(text, np.nan) for text in keys.names), np.nan])[keys.codes]
+        filled = np.array([*(not _NO_DATE.fullmatch(text) for text in keys.names), False])
         faults.add_each(
-            np.isnan(values) & (keys.codes >= 0),
+            np.isnan(values) & filled[keys.codes],
             lambda row: (
                 f"{sheet.at(row, positions[name])}: {shown(keys.name_at(row))} is not a date, such "
                 "as 2025-01-31. To count it as an empty cell, add "

@@ -9,7 +9,15 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.fields import LEVEL_PREFIX, Dimension
 from jaxinv._core.targets import LIMITS
 from jaxinv._problem.faults import nearest, shown, suggestion
-from jaxinv._problem.schema import COLUMNS, KEY_NAMES, KEYS, MODELS, RECORD_COLUMNS, tables_in
+from jaxinv._problem.schema import (
+    COLUMNS,
+    KEY_NAMES,
+    KEYS,
+    LIFE_COLUMNS,
+    MODELS,
+    RECORD_COLUMNS,
+    tables_in,
+)
 
 KNOWN_NAMES = (*KEY_NAMES, *COLUMNS)
 _OF_EXPORTS = ("date", "quantity", "unit", "since", "price_unit")
@@ -111,12 +119,14 @@ def read_column_map(given: Mapping[str, object], place: str, model: str | None =
 
 def _alias(key: str, value: str, table: str | None, place: str, known: Collection[str]) -> Alias:
     # quantity = "stock" names a header Quantity, unless it stands among the history's names.
-    for names in (_OF_EXPORTS * (table == "history"), known, _OF_EXPORTS, RECORD_COLUMNS):
+    first = [name for name, column in RECORD_COLUMNS.items() if column.table == table]
+    last = (*RECORD_COLUMNS, *LIFE_COLUMNS, "supplier")
+    for names in (_OF_EXPORTS if table == "history" else first, known, _OF_EXPORTS, last):
         for ours, own in ((key, value), (value, key)):
             name, unit = split_unit(ours)
             if name in names or (table == "targets" and name in LIMITS):
                 return Alias(own, name, unit, table)
-    hint = suggestion(key, (*known, *_OF_EXPORTS, *RECORD_COLUMNS)) or suggestion(value, known)
+    hint = suggestion(key, (*known, *_OF_EXPORTS, *last)) or suggestion(value, known)
     raise InputError(
         f"{place}: neither {shown(key)} nor {shown(value)} is a known column.{hint} "
         'Write sku = "Item no".'

@@ -12,7 +12,8 @@ from jaxinv._problem.keys import Keys, read_keys, respelt, unpadded, without_des
 from jaxinv._problem.sheet import Sheet, content
 from jaxinv._problem.table import Table, origin_of, require_names
 
-_NAMED_LIKE = {"parent": "sku", "from": "location", "to": "location"}
+_NAMED_LIKE = {"from": "location", "to": "location"}
+_NAMED_LIKE |= dict.fromkeys(("parent", "replaced_by", "like"), "sku")
 _EXPONENT = re.compile(r"\d([.,]\d+)?E\+\d\d")
 _ERROR_STARTS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#UNCALCULATED")
 

@@ -51,7 +51,7 @@ def plan_of(
 ) -> Plan:
     """`defaults` fills the empty cells of `stock` and `found`, and holds the settings too."""
     part = table.look_up("sku", sku, "parts", faults)
-    place = _places(table, sites, faults)
+    place = places_of(table, sites, faults)
     known = (part >= 0) & (place >= 0)
     table.reject_duplicates(np.where(known, part * len(sites.locations) + place, -1), faults)
     own_columns = [c for c in table.values if c not in COLUMNS and not c.startswith(LEVEL_PREFIX)]
@@ -100,13 +100,13 @@ def plan_of(
     return Plan(stock, levels, found, own)
 
 
-def _places(table: Table, sites: Sites, faults: Faults) -> Ints:
+def places_of(table: Table, sites: Sites, faults: Faults) -> Ints:
     alone = len(sites.locations) == 1
     if "location" not in table.keys:
         if len(table) and not alone:
             faults.add(
                 f"{table.origin.label}: the column 'location' is missing, to say at which of "
-                f"{listed(sites.locations)} the stock is. Add it, or name its header with "
+                f"{listed(sites.locations)} each row is. Add it, or name its header with "
                 f"{table.origin.options.column('location', 'HEADER')}."
             )
         return np.full(len(table), 0 if alone else -1)

@@ -49,6 +49,10 @@ class Problem:
         history: TableSource | None = None,
         supply: TableSource | None = None,
         receipts: TableSource | None = None,
+        position: TableSource | None = None,
+        supersessions: TableSource | None = None,
+        estimates: TableSource | None = None,
+        planned: TableSource | None = None,
         **own_tables: TableSource | None,
     ) -> None:
         given = {
@@ -65,6 +69,10 @@ class Problem:
             "history": history,
             "supply": supply,
             "receipts": receipts,
+            "position": position,
+            "supersessions": supersessions,
+            "estimates": estimates,
+            "planned": planned,
             "defaults": defaults,
             "settings": settings,
             "columns": columns,
@@ -153,8 +161,18 @@ def network_of(problem: Problem) -> Network:
         rate = network.rate * factor
         if (never_ordered := network.declaration.never_ordered) is not None:
             rate[never_ordered(network)] = 0
-        problem._network = replace(network, rate=rate)
+        problem._network = _with_life(replace(network, rate=rate))
+    elif network.life is not None and not network.life_applied:
+        problem._network = _with_life(network)
     return problem._network
+
+
+def _with_life(network: Network) -> Network:
+    if network.life is None:
+        return network
+    from jaxinv._demand.life import with_life_applied
+
+    return with_life_applied(network)
 
 
 def observed_network(problem: Problem) -> Network:
@@ -171,6 +189,6 @@ def read_plan(problem: Problem, source: TableSource) -> Plan:
     sku, inputs, faults = problem._network.parts.sku, problem._inputs, Faults()
     earlier = {name: table for name, table in inputs.tables.items() if name != "stock"}
     table = inputs.reader.read("stock", source, "plan", faults, earlier)
-    plan = plan_of(table, sku, problem._sites, faults, inputs.defaults)
+    plan = plan_of(table, sku, problem._sites, faults, {**inputs.defaults, **inputs.settings})
     faults.raise_any()
     return plan

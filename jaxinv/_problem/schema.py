@@ -20,10 +20,15 @@ KEYS = {
     "targets": ("sku", "group", "location"),
     "supply": ("sku", "location"),
     "receipts": ("sku", "location"),
+    "position": ("sku", "location"),
+    "supersessions": ("sku", "replaced_by"),
+    "estimates": ("sku", "location", "like"),
+    "planned": ("sku", "location"),
 }
 KEY_NAMES = tuple(dict.fromkeys(key for keys in KEYS.values() for key in keys))
 REQUIRED_KEYS = {table: keys if table == "lanes" else keys[:1] for table, keys in KEYS.items()}
 REQUIRED_KEYS["targets"] = REQUIRED_KEYS["supply"] = ()
+REQUIRED_KEYS["supersessions"] = KEYS["supersessions"]
 
 COLUMNS = {
     "holding_cost": Field(PER_TIME, "parts"),
@@ -56,6 +61,20 @@ COLUMNS = {
 RECORD_COLUMNS = {
     "ordered": Field(Dimension.DATE, "receipts"),
     "received": Field(Dimension.DATE, "receipts"),
+    "on_hand": Field(Dimension.RATIO, "position", most=MAX_STOCK, net=True),
+    "on_order": Field(Dimension.RATIO, "position", most=MAX_STOCK),
+    "backorders": Field(Dimension.RATIO, "position", most=MAX_STOCK),
+    "due": Field(Dimension.DATE, "position"),
+    "ratio": Field(Dimension.RATIO, "supersessions", most=MAX_STOCK, positive=True),
+    "use_up": Field(FLAG, "supersessions"),
+    "worth": Field(TIME, "estimates", positive=True),
+    "date": Field(Dimension.DATE, "planned"),
+    "quantity": Field(Dimension.RATIO, "planned", most=MAX_STOCK),
+}
+LIFE_COLUMNS = {
+    "until": Field(Dimension.DATE, "parts"),
+    "last_order": Field(Dimension.DATE, "parts"),
+    "shelf_life": Field(TIME, "parts"),
 }
 CRITICAL_LEVEL = Field(COUNT, "stock", default=0, most=MAX_STOCK)
 FRACTIONAL_STOCK = Field(Dimension.RATIO, "stock", most=MAX_STOCK)
@@ -64,6 +83,7 @@ PRICE_UNIT = Field(Dimension.RATIO, "parts")  # the number of units that `price`
 SETTINGS = {
     "demand_law": Field(Dimension.CHOICE, choices=("poisson", "compound", "fitted")),
     "keep_owned": Field(FLAG),
+    "as_of": Field(Dimension.DATE),
 }
 # These take effect while the tables are read, so `set` cannot change them.
 READING_SETTINGS = {"leading_zeros": Field(Dimension.CHOICE, choices=("keep", "ignore"))}
@@ -93,7 +113,7 @@ def field_named(model: str, name: str) -> Field | None:
     if name.startswith(LEVEL_PREFIX):
         return CRITICAL_LEVEL
     known = columns_in(model).get(name) or settings_in(model).get(name) or LIMITS.get(name)
-    return known or RECORD_COLUMNS.get(name)
+    return known or RECORD_COLUMNS.get(name) or LIFE_COLUMNS.get(name)
 
 
 def columns_of(table: str, model: str | None = None) -> list[str]:
@@ -103,4 +123,4 @@ def columns_of(table: str, model: str | None = None) -> list[str]:
     homes = ("locations", "groups") if table == "locations" else (table,)
     columns = (COLUMNS if model is None else columns_in(model)) | RECORD_COLUMNS
     names = [name for name, column in columns.items() if column.table in homes]
-    return ["lead_time"] * (table == "supply") + names
+    return ["lead_time"] * (table == "supply") + ["rate"] * (table == "estimates") + names

@@ -14,7 +14,7 @@ from jaxinv._problem.schema import KEYS, field_named
 from jaxinv._problem.table import Table
 from jaxinv._problem.units import parse_unit
 
-_ADDITIVE = ("price", "rate", "stock")
+_ADDITIVE = ("price", "rate", "stock", "on_hand", "on_order", "backorders", "quantity")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ def summaries(inputs: Inputs, network: Network) -> list[Summary]:
             of_parts = found[0].columns.values() if found[0].source == summary.source else ()
             unused = [header for header in summary.unused if header not in of_parts]
             summary = _of_history(replace(summary, unused=unused), inputs.history)
-        if name == "stock" and np.isfinite(value := network.owned @ network.parts.price):
+        if name == ("stock" if network.position is None else "position") and np.isfinite(
+            value := network.owned @ network.parts.price
+        ):
             summary.totals["value"] = float(value)
         found.append(summary)
     return found
@@ -70,7 +72,7 @@ def _of_table(inputs: Inputs, name: str, table: Table) -> Summary:
         {
             f"{key}s": float(len(table.keys[key].names))
             for key in table.keys
-            if key not in ("from", "to")
+            if key not in ("from", "to", "replaced_by", "like")
         },
     )
     for column, numbers in table.values.items():

@@ -59,6 +59,7 @@ class Table:
     carried: dict[str, Texts] = field(default_factory=dict)
     unused: tuple[str, ...] = ()  # headers that are no known column
     units: Mapping[str, str] = field(default_factory=dict)  # as the headers or [columns] give them
+    currency: str | None = None  # of its prices
 
     def __len__(self) -> int:
         return len(self.origin.rows)

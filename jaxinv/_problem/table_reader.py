@@ -22,6 +22,7 @@ from jaxinv._problem.key_columns import KeyReader
 from jaxinv._problem.keys import key_text, read_keys
 from jaxinv._problem.options import split_options
 from jaxinv._problem.schema import (
+    LIFE_COLUMNS,
     MODELS,
     PRICE_UNIT,
     columns_of,
@@ -31,12 +32,14 @@ from jaxinv._problem.schema import (
 )
 from jaxinv._problem.sheet import Cells, Sheet, as_list, is_empty, spelt_out
 from jaxinv._problem.table import Table, column_reading, origin_of
+from jaxinv._problem.units import currency_in
 from jaxinv._problem.values import read_column
 from jaxinv._problem.vocabulary import rank, surest
 
 _PLAN_START = ["sku", "location", "stock"]
 # Columns of `parts` that count only if [columns] names them.
-_NAMED_ONLY = ("since", "price_unit", "lead_time_sd", "review_period")
+_CARRIED = ("since", "supplier")  # these stay among the user's own columns too
+_NAMED_ONLY = (*_CARRIED, "price_unit", "lead_time_sd", "review_period", *LIFE_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -97,18 +100,18 @@ class TableReader:
                 values[column] = read_column(sheet.columns[index], reading)
         values |= read_days(sheet, dates, faults)
 
-        used = {*ignored, *(at for column, at in positions.items() if column != "since")}
+        used = {*ignored, *(at for column, at in positions.items() if column not in _CARRIED)}
         others = {h: sheet.columns[i] for i, h in enumerate(sheet.headers) if i not in used and h}
+        named = [sheet.headers[at] for column, at in positions.items() if column in _CARRIED]
         carries = name in ("parts", "demand", "targets")
         table = Table(
             origin_of(sheet, positions),
             {key: read_keys([]) for key in required} | keys,
             per_unit(values),
             {header: _carried(cells) for header, cells in others.items() if carries},
-            tuple(
-                h for h in others if "since" not in found or h != sheet.headers[positions["since"]]
-            ),
+            tuple(h for h in others if h not in named),
             {column: header.unit for column, (_, header) in found.items() if header.unit},
+            _currency(sheet, found),
         )
         return adjusted(table, fields, faults)
 
@@ -184,6 +187,15 @@ def _find_columns(sheet: Sheet, headers: list[Header | None]) -> dict[str, tuple
             )
         found[header.name] = (index, header)
     return found
+
+
+def _currency(sheet: Sheet, found: Mapping[str, tuple[int, Header]]) -> str | None:
+    """As the unit, the header or the first cell of `price` names it."""
+    if "price" not in found:
+        return None
+    at, header = found["price"]
+    cells = as_list(sheet.columns[at][:1])
+    return currency_in(" ".join(map(str, [header.unit, sheet.headers[at], *cells])))
 
 
 def _require_columns(sheet: Sheet, found: Collection[str], required: Collection[str]) -> None:

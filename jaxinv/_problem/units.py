@@ -125,6 +125,12 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     return Unit(time, per_time, percent, currency)
 
 
+def currency_in(text: str) -> str | None:
+    """The first code or sign of a currency in any text."""
+    found = map(_currency, re.findall(r"[^\W\d_]+|\S", text.lower()))
+    return next((name.upper() for name in found if name), None)
+
+
 def _currency(word: str) -> str | None:
     if word in _SIGN_CODES or word in CURRENCY_WORDS:
         return _SIGN_CODES.get(word, word)

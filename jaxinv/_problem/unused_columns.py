@@ -9,11 +9,16 @@ from jaxinv._problem.faults import listed, shown
 from jaxinv._problem.headers import looks_like, split_unit, squeezed
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.options import toml_value
-from jaxinv._problem.schema import COLUMNS, KEYS, columns_of, tables_in
+from jaxinv._problem.schema import COLUMNS, KEYS, RECORD_COLUMNS, columns_of, tables_in
 from jaxinv._problem.table import Table
 from jaxinv._problem.vocabulary import KNOWN, rank, surest
 
 _OF_A_PLAN = ("price", "investment", "owned", "buy")  # a written plan has these for its reader
+_OF_A_LIFE = {
+    "until": "until|validto|endof(?:life|demand|service|support)(?:date)?|eol(?:date)?",
+    "last_order": "lastorder|last(?:time)?buy(?:date)?|ltb(?:date)?",
+    "shelf_life": "(?:total)?shelflife(?:days|months)?|mhdhb|haltbarkeit|houdbaarheid",
+}
 _NO_LOT = r"(0([.,]0*)?|1([.,]00?)?)?"
 
 
@@ -28,7 +33,7 @@ def header_warnings(inputs: Inputs) -> list[str]:
         absent = [
             c for c in (*keys, *columns_of(name, inputs.model)) if c not in table.origin.headers
         ]
-        useful = [c for c in absent if c in keys or inputs.declaration.uses(c)]
+        useful = [c for c in absent if c in (*keys, *RECORD_COLUMNS) or inputs.declaration.uses(c)]
         useful = [c for c in useful if not inputs.reader.columns.refuses(name, c)]
         elsewhere = {squeezed(c): c for c in COLUMNS if c not in headers}
         # What an ERP system calls a column for which [defaults] would stand in unnoticed.
@@ -73,6 +78,14 @@ def _price_unit_example(table: Table, header: str) -> str | None:
 
 def _on_part(inputs: Inputs, table: Table, header: str) -> str | None:
     """The remedy for a unit, a currency, a lot or a part's own target. Empty if all is well."""
+    for name, pattern in _OF_A_LIFE.items():
+        if re.fullmatch(pattern, squeezed(split_unit(header)[0])) and name not in table.values:
+            wanted = table.carried[header].any() and not inputs.reader.columns.refuses(
+                "parts", name
+            )
+            return f"To plan with it, add {name} = {toml_value(header)} to [columns]." * bool(
+                wanted
+            )
     if rank("price_unit", header) is not None and "price" in table.values:
         example = _price_unit_example(table, header)
         return (

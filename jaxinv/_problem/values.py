@@ -15,6 +15,7 @@ import pyarrow as pa
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import Dimension, Field
 from jaxinv._core.types import Bools, Floats
+from jaxinv._problem.dates import read_labels
 from jaxinv._problem.faults import Faults, choose, shown
 from jaxinv._problem.formats.cells import UNCALCULATED
 from jaxinv._problem.keys import key_text
@@ -96,6 +97,11 @@ def read_value(value: object, field: Field, time_unit: str, place: str) -> Any:
     dimension = field.dimension
     if dimension is Dimension.CHOICE:
         return choose(f"a value of {place}", value, field.choices)
+    if dimension is Dimension.DATE:
+        label = read_labels([str(value)], None, place)[0]
+        if not (label and label.start and label.unit == "day"):
+            raise InputError(f"{place}: {shown(value)} is not {dimension.value}.")
+        return label.start.isoformat()
     if dimension is Dimension.TIMES:
         times = value if _is_several(value) else [value]
         return [read_value(one, Field(Dimension.TIME), time_unit, place) for one in times]

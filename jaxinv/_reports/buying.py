@@ -28,7 +28,7 @@ def totals(lines: pd.DataFrame | None, network: Network, formats: Formats) -> Ta
         for action, some in lines.groupby("action", sort=False)
     ]
     headings = ["", "Units", "Parts", "Value"][: len(rows[0])]
-    title = "From empty shelves" if network.today is None else "Against today's stock"
+    title = "Against today's stock" if network.knows_owned else "From empty shelves"
     notes = []
     if (lines["action"] == "move").any():
         notes.append("A surplus at one location is moved to another before any is bought.")

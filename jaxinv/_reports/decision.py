@@ -132,7 +132,7 @@ def _investment(result: Result, network: Network) -> Iterator[Fact]:
     unpriced = int(np.count_nonzero(units[~priced]))
     caveat = f"; leaves out {text.counted(unpriced, 'part')} without a price" if unpriced else ""
     yield Fact("Investment", text.money(units[priced] @ price[priced]), f"in {held}{caveat}")
-    if network.today is not None and not is_missing(getattr(result, "purchase", None)):
+    if network.knows_owned and not is_missing(getattr(result, "purchase", None)):
         more = np.maximum(units - network.owned, 0).sum()
         if more or result.method not in ("evaluate", "simulate"):
             note = f"{text.counted(more, 'unit')} beyond those owned"

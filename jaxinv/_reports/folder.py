@@ -62,10 +62,11 @@ def _buyers_plan(result: Result, network: Network, to_buy: pd.DataFrame | None) 
     added = (
         {} if np.isnan(price).all() else {"price": price, "investment": (price * stock).round(6)}
     )
-    if network.today is not None and to_buy is not None:
+    if network.knows_owned and to_buy is not None:
         bought = to_buy[to_buy["action"] == "buy"].groupby(["sku", "location"])["units"].sum()
+        owned = network.owned_at.round(6)
         keys = pd.MultiIndex.from_frame(plan[["sku", "location"]])
-        added["owned"] = network.today.stock.astype(plan["stock"].dtype)
+        added["owned"] = owned if (owned % 1).any() else owned.astype(plan["stock"].dtype)
         added["buy"] = bought.reindex(keys, fill_value=0).to_numpy().reshape(stock.shape)
     # Programs read the user's own columns by name, so those keep theirs.
     added = {f"{name} (plan)" if name in carried else name: added[name] for name in added}

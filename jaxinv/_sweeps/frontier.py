@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxinv import _models
 from jaxinv._api.budget import COST, INVESTMENT, PURCHASE, Budget, BudgetSearch
-from jaxinv._api.buying import with_buy_list
+from jaxinv._api.monthly import with_actions
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.options import BATCHED, Options
@@ -148,7 +148,7 @@ def _with_best(
     network = None
     if best is not None:
         network = network_at(search.met)
-        best = with_buy_list(_models.build(network), best)
+        best = with_actions(_models.build(network), best)
         notes += _overspending(best, budget)
     return replace(
         frontier,

@@ -29,6 +29,9 @@ def stacked_columns(model: Model) -> tuple[str, ...]:
     of_sites = [name for name in SupplyTimes._fields[1:] if network.declaration.uses(name)]
     limits = [name for name in network.declaration.limits if name not in STOCK_LIMITS]
     shared = ("max_wait", *limits) if isinstance(model, MultiItemModel) else ()
+    life = network.life
+    if life is not None and np.isfinite(np.minimum(life.until, life.shelf_life)).any():
+        return shared  # rates, costs and caps then follow from the other inputs, not in proportion
     # The caps that max_cover gives follow the rate, and are rounded too.
     has_cover = any(target.name == "max_cover" for target in network.listed_targets)
     return (*of_parts, *of_sites, *_OF_DEMAND[has_cover:], *shared, *model.factored)
