@@ -12,7 +12,7 @@ from jaxinv._models.stock_limits import nearest_allowed
 from jaxinv._queueing.erlang import cheapest_stock, erlang_shares
 from jaxinv._queueing.short_axes import floats
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 _LEAST_UNIT_COST = 1e-16  # of the penalty; below it, more stock changes nothing that shows
 _HALVINGS = 36
@@ -24,7 +24,7 @@ def separate_shares(stock: Ints, load: Floats) -> Floats:
     return shares.reshape(*stock.shape, 2)
 
 
-@tiled_program(tile=32)
+@program
 def _erlang(batch: tuple[Array, Array]) -> Array:
     return jnp.stack(erlang_shares(floats(batch[0]), batch[1].astype(float)), axis=1)
 
@@ -37,7 +37,7 @@ def best_separate_stock(load: Floats, unit_cost: Floats, penalty: Floats | float
     return map_chunks(_cheapest_stock, batch, effort=batch[0], row_bytes=64).reshape(load.shape)
 
 
-@tiled_program(tile=32)
+@program
 def _cheapest_stock(batch: tuple[Array, Array, Array]) -> Array:
     return cheapest_stock(*batch).astype(int)
 

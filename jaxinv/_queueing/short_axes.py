@@ -52,7 +52,7 @@ def rows_at(table: Array, start: Index, count: int) -> Array:
 
 
 def put(table: Array, row: Index, value: Array) -> Array:
-    """The table with one row replaced. Unlike `at`, this may be used in a native program."""
+    """The table with one row replaced. Unlike `at`, this is no scatter."""
     return lax.dynamic_update_index_in_dim(table, value, row, 0, allow_negative_indices=False)
 
 

@@ -1,25 +1,27 @@
 """Batches of any length, run through a program in chunks of one or a few fixed lengths."""
 
+import functools
 import math
 import threading
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 from jaxtyping import PyTree
 from numpy.typing import ArrayLike
 
 from jaxinv._core.types import Ints
-from jaxinv._runtime.programs import Program, TiledProgram, on_cpu
+from jaxinv._runtime.programs import Program, program
 from jaxinv._runtime.threads import core_count, device_memory, in_parallel
 
-_SHORTEST_CHUNK = 64
-# A CPU runs fastest when a chunk's working set stays in one core's cache.
-_CPU_CHUNK_BYTES = 2**20
+# On a CPU, a tile's working set stays in one core's cache, and a chunk of many tiles outweighs the
+# cost of a call.
+_TILE_BYTES, _CPU_CHUNK_BYTES = 2**17, 2**22
+# Two chunks are under way at once, beside their results and the tables that they share.
 _DEVICE_MEMORY_SHARE = 16
-# Only a tile has to stay in the cache, so a chunk of tiles can outweigh the cost of a call.
-_TILED_CHUNK_BYTES = 3 * 2**20
 _ALIGNMENT = 64  # bytes; on a CPU, JAX reads an array so aligned where it is
 
 
@@ -81,15 +83,17 @@ def map_chunks(
     """
     leaves, structure = jax.tree.flatten(batch)
     count = len(leaves[0])
-    size = _sizes(program, count, row_bytes)
+    size = _sizes(count, row_bytes)
     # A chunk of many tiles is sorted by itself, which keeps its rows in the cache.
     order = _by_effort(effort) if effort is not None and size.tile == size.length else None
 
     def run(rows: slice | Ints) -> PyTree:
         taken = len(range(count)[rows] if isinstance(rows, slice) else rows)
         pieces = [_chunk_of(leaf, rows, taken, size) for leaf in leaves]
-        in_use = [np.array(taken)] if isinstance(program, TiledProgram) else []
-        answers = program(*in_use, jax.tree.unflatten(structure, pieces), *shared, **static)
+        chunk, keywords = jax.tree.unflatten(structure, pieces), tuple(static.items())
+        answers = _in_tiles(
+            np.array(taken), chunk, shared, of=program, keywords=keywords, tile=size.tile
+        )
         return jax.tree.map(lambda answer: answer[:taken], answers)
 
     if count <= size.used and effort is None:
@@ -120,6 +124,36 @@ def map_chunks(
     return outputs
 
 
+@program
+def _in_tiles(
+    in_use: Array,
+    chunk: PyTree,
+    shared: tuple[PyTree, ...],
+    *,
+    of: Program,
+    keywords: tuple[tuple[str, Hashable], ...],
+    tile: int,
+) -> PyTree:
+    """A tile waits only for its own slowest row, and one that is not in use takes no time."""
+    length = len(jax.tree.leaves(chunk)[0])
+    if tile == length:
+        return of.function(chunk, *shared, **dict(keywords))
+    take = functools.partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
+    put = functools.partial(lax.dynamic_update_slice_in_dim, axis=0, allow_negative_indices=False)
+
+    def answers_at(start: Array) -> PyTree:
+        rows = jax.tree.map(lambda leaf: take(leaf, start, tile), chunk)
+        return of.jitted(rows, *shared, **dict(keywords))  # jitted, so that it is traced once
+
+    def advance(index: Array, answers: PyTree) -> PyTree:
+        start = index * tile
+        return jax.tree.map(lambda old, new: put(old, new, start), answers, answers_at(start))
+
+    shapes = jax.eval_shape(answers_at, in_use)
+    blank = jax.tree.map(lambda each: jnp.zeros((length, *each.shape[1:]), each.dtype), shapes)
+    return lax.fori_loop(0, lax.div(in_use + (tile - 1), tile), advance, blank)
+
+
 def _by_effort(effort: np.ndarray) -> Ints:
     """Sorting small integers takes a pass or two, and rough classes are all that is needed."""
     classes = np.sqrt(np.minimum(effort, 2**24), dtype="f4") * 8
@@ -139,22 +173,18 @@ def _chunk_of(array: np.ndarray, rows: slice | Ints, taken: int, size: _Sizes) -
     return chunk
 
 
-def _sizes(program: Program, count: int, row_bytes: int) -> _Sizes:
-    if isinstance(program, TiledProgram) and on_cpu():
-        # Unused tiles take no time, so one length serves, and the cores can get equal shares.
-        length = max(rows_within(_TILED_CHUNK_BYTES, row_bytes), program.tile)
-        pieces = core_count() * -(-count // (core_count() * length)) or 1
-        share, tile = max(-(-count // pieces), length // 4, 1), program.tile_of(length)
-        return _Sizes(length, -(-share // tile) * tile, tile)
-    # A short batch gets a shorter chunk. Each length is a compile, so they lie far apart.
+def _sizes(count: int, row_bytes: int) -> _Sizes:
     length = rows_within(chunk_bytes(), row_bytes)
-    if length * row_bytes > _CPU_CHUNK_BYTES:  # here padding costs memory: under half is padding
+    if device_memory():
+        # One wide tile. Each length is a compile, but padding costs memory: it stays under half.
         while length * row_bytes > _CPU_CHUNK_BYTES and length > 1 and count <= length // 2:
             length = max(length // 4, 1)
-    else:
-        while length >= 4 * _SHORTEST_CHUNK and count <= 2 * max(length // 8, _SHORTEST_CHUNK):
-            length = max(length // 8, _SHORTEST_CHUNK)
-    return _Sizes(length, length, length)
+        return _Sizes(length, length, length)
+    # One length serves every batch, and the cores get equal shares.
+    tile = rows_within(_TILE_BYTES, row_bytes)
+    pieces = core_count() * -(-count // (core_count() * length)) or 1
+    share = max(-(-count // pieces), length // 4, 1)
+    return _Sizes(length, -(-share // tile) * tile, tile)
 
 
 def rows_within(budget: int, row_bytes: int) -> int:

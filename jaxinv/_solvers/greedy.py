@@ -11,17 +11,14 @@ import numpy as np
 from jaxinv._core import progress
 from jaxinv._core.options import TARGET_ROUNDING, Options
 from jaxinv._core.types import Floats
-from jaxinv._runtime.programs import runs_natively
 from jaxinv._solvers.climb import climb, coarse_to_fine
 from jaxinv._solvers.neighbours import possible_neighbours
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.scores import steps_in_order
-from jaxinv._solvers.unit_by_unit import add_units
 
 _FEWEST_CLIMBERS = 16
 _PRICING_TOLERANCE = 1e-3
-_LEAST_FOR_A_PROGRAM = 5000  # stock points; with fewer, compiling takes longer than it saves
 
 
 def solve(portfolio: Portfolio, options: Options) -> Outcome:
@@ -63,10 +60,6 @@ def build_up(portfolio: Portfolio, start: Columns | None = None) -> Columns:
     """
     if (own := portfolio.built_up(start)) is not None:
         return own
-    is_worth_compiling = portfolio.start.size >= _LEAST_FOR_A_PROGRAM and runs_natively()
-    evaluator = portfolio.evaluator() if start is None and is_worth_compiling else None
-    if evaluator is not None and (built := add_units(portfolio, evaluator)) is not None:
-        return built
     plan = portfolio.plan(portfolio.start) if start is None else start.copy()
     if can_climb(portfolio):
         for fineness in coarse_to_fine(portfolio, plan):

@@ -9,12 +9,11 @@ give each part its own.
 import functools
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
@@ -23,10 +22,6 @@ if TYPE_CHECKING:
     from jaxinv._solvers.dual import DualSearch
 
 TIE = 1e-12  # values this close, relatively, differ by rounding alone
-
-# For use inside a program, to which it is passed as a pytree: from one part and its policies,
-# [D, N], to their costs, [N], and usage, [R, N]. A cost is NaN where the evaluation failed.
-Evaluator = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Columns(NamedTuple):
@@ -182,10 +177,6 @@ class Portfolio(ABC):
     def part_bounds(self, multipliers: Floats, near: Columns) -> Floats:
         """The quickest proven lower bound on each part's value, [P]."""
         return self.price(multipliers, near, True).lower_bound
-
-    def evaluator(self) -> Evaluator | None:
-        """`columns` as a pure array function, if there is one for all policies of all parts."""
-        return None
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
         """Provably all policies whose value is at most their part's `ceiling`, [P].

@@ -1,11 +1,11 @@
-"""How marginal analysis rates a step. These work on NumPy and on JAX arrays."""
+"""How marginal analysis rates a step."""
 
 from typing import TypeVar
 
 import numpy as np
 from jax import Array
 
-from jaxinv._core.types import Floats
+from jaxinv._core.types import Bools, Floats
 
 SCORE_TIE = 1e-7  # scores this close, relatively, are equal but for an evaluator's tolerance
 
@@ -24,14 +24,13 @@ def shortfall_closed(over: Floats, change: Floats) -> Floats:
     return by_row(over, change) @ np.ones(change.shape[-1])
 
 
-def score_of(extra_cost: Values, gain: Values, by_saving: Values | bool) -> Values:
+def score_of(extra_cost: Floats, gain: Floats, by_saving: bool) -> Floats:
     """The shortfall that a step closes per extra cost, or else what it saves."""
-    xp = extra_cost.__array_namespace__()
-    ratio = xp.where(gain > 0, gain / xp.maximum(extra_cost, 1e-150), 0)
-    return xp.where(xp.isfinite(extra_cost), xp.where(by_saving, -extra_cost, ratio), 0)
+    ratio = np.where(gain > 0, gain / np.maximum(extra_cost, 1e-150), 0)
+    return np.where(np.isfinite(extra_cost), -extra_cost if by_saving else ratio, 0)
 
 
-def tied_for_best(scores: Values, best: Values) -> Values:
+def tied_for_best(scores: Floats, best: Floats) -> Bools:
     """Parts take turns among these. Always taking the first would pile stock at one location."""
     return (scores >= best * (1 - SCORE_TIE)) | (scores >= best)
 

@@ -13,9 +13,8 @@ from jax import Array
 
 from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import program
-from jaxinv._solvers.blocks import WIDTH, Blocks, in_slots, rounded_down, values, weighted
+from jaxinv._solvers.blocks import WIDTH, Blocks, choose, in_slots, rounded_down, values, weighted
 from jaxinv._solvers.exchange import Offers, polish
-from jaxinv._solvers.walks import AllAtOnce
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.
 POLYAK = optax.chain(optax.scale_by_polyak(max_learning_rate=jnp.inf), optax.scale(-1.0))
@@ -56,10 +55,10 @@ def iterations_for(groups: int) -> int:
 def ascend(
     blocks: Blocks, room: Array, demand: Array, *, iterations: int, step_rule: Any
 ) -> Ascent:
-    return ascent(AllAtOnce(blocks), room, demand, iterations, step_rule)
+    return ascent(blocks, room, demand, iterations, step_rule)
 
 
-def ascent(walk: AllAtOnce, room: Array, demand: Array, iterations: int, step_rule: Any) -> Ascent:
+def ascent(blocks: Blocks, room: Array, demand: Array, iterations: int, step_rule: Any) -> Ascent:
     """Start, ascend the dual, then repair and improve the plan at the best multipliers.
 
     `demand` is each group's rate times its limit, or 0 without a target. `step_rule` is an optax
@@ -67,7 +66,7 @@ def ascent(walk: AllAtOnce, room: Array, demand: Array, iterations: int, step_ru
     """
     rule = optax.with_extra_args_support(step_rule or POLYAK)
     room, patience = room[:, None], 2 + len(room)
-    start = _wong_start(walk, room, demand[:, None])
+    start = _wong_start(blocks, room, demand[:, None])
 
     @_each_scenario
     def move(multipliers: Array, gradient: Array, gap: Array, state: Any) -> tuple[Array, Any]:
@@ -77,10 +76,10 @@ def ascent(walk: AllAtOnce, room: Array, demand: Array, iterations: int, step_ru
 
     def step(carry: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], tuple[Array, Array]]:
         multipliers, rule_state, damping, stalled, best = carry
-        choice = walk.choose(multipliers)
+        choice = choose(blocks, multipliers)
         over = choice.usage - room
         value = choice.cost + total(multipliers * over)
-        least_values = jnp.minimum(choice.least_value, walk.blocks.unlisted_cost).sum(axis=0)
+        least_values = jnp.minimum(choice.least_value, blocks.unlisted_cost).sum(axis=0)
         rose = value > best.value + 1e-9 * jnp.abs(value)
         cheaper = (over <= 0).all(axis=0) & (choice.cost < best.cost * (1 - 1e-12))
         best = _Best(
@@ -102,8 +101,8 @@ def ascent(walk: AllAtOnce, room: Array, demand: Array, iterations: int, step_ru
     ones, rule_state = jnp.ones_like(start.cost), _each_scenario(rule.init)(start.multipliers)
     carry = start.multipliers, rule_state, ones, 0 * ones, start
     (*_, best), (lower_bounds, upper_bounds) = jax.lax.scan(step, carry, length=iterations)
-    slot, cost, ceiling = _repaired(walk, room, best.multipliers)
-    fallback = walk.choose(best.feasible_at).slot, best.cost
+    slot, cost, ceiling = _repaired(blocks, room, best.multipliers)
+    fallback = choose(blocks, best.feasible_at).slot, best.cost
     slot, cost = _either(cost <= best.cost * (1 + 1e-12), (slot, cost), fallback)
     ceiling = jnp.maximum(ceiling, best.ceiling)
     return Ascent(
@@ -111,15 +110,15 @@ def ascent(walk: AllAtOnce, room: Array, demand: Array, iterations: int, step_ru
     )
 
 
-def _wong_start(walk: AllAtOnce, room: Array, demand: Array) -> _Best:
+def _wong_start(blocks: Blocks, room: Array, demand: Array) -> _Best:
     """The least multipliers that meet the targets along a few rays, at the best dual value.
 
     The rays price all waiting alike and, for two groups, each group's alone. Those two are
     searched only near the first one's answer, which keeps the table that is needed short.
     """
     zero, no_parts = (
-        jnp.zeros(walk.blocks.cost.shape[-1]),
-        jnp.zeros_like(walk.blocks.unlisted_cost),
+        jnp.zeros(blocks.cost.shape[-1]),
+        jnp.zeros_like(blocks.unlisted_cost),
     )
     inf = zero + jnp.inf
 
@@ -128,7 +127,7 @@ def _wong_start(walk: AllAtOnce, room: Array, demand: Array) -> _Best:
 
         def narrow(_: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
             multipliers, stride, kept, tried = state
-            choice = walk.choose(multipliers)
+            choice = choose(blocks, multipliers)
             value = choice.cost + total(multipliers * (choice.usage - room))
             feasible = (choice.usage <= room).all(axis=0)
             found = kept._replace(
@@ -155,13 +154,13 @@ def _wong_start(walk: AllAtOnce, room: Array, demand: Array) -> _Best:
     return best._replace(value=-inf, feasible_at=best.multipliers)
 
 
-def _repaired(walk: AllAtOnce, room: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+def _repaired(blocks: Blocks, room: Array, multipliers: Array) -> tuple[Array, Array, Array]:
     """A plan made from the best policies at these multipliers: its slots, cost and ceiling."""
-    blocks, choice = walk.blocks, walk.choose(multipliers)
+    choice = choose(blocks, multipliers)
     held_cost, held_usage = in_slots(blocks, choice.slot)
     reach = jnp.maximum(multipliers, 0.05 * multipliers.mean(axis=0) + 1e-300)
     # Dearer policies are never offered, so that the plan does not depend on the table's length.
-    ceiling = walk.choose(2 * reach).least_value
+    ceiling = choose(blocks, 2 * reach).least_value
 
     def by_block(per_part: Array) -> Array:
         return pick(per_part, blocks.owner)[:, None]
@@ -177,14 +176,15 @@ def _repaired(walk: AllAtOnce, room: Array, multipliers: Array) -> tuple[Array, 
     wanted = (swing > noise) & (blocks.cost < by_block(ceiling))
     away = jnp.where(wanted, jnp.where(loss > noise, loss, 0) / swing, jnp.inf)
     count = _OFFERS if len(room) <= 2 else _OFFERS_FOR_MANY_GROUPS
-    offered, is_offer = walk.nearest(away.astype(jnp.float32), count)
+    nearness, slots = jax.lax.top_k(-away.astype(jnp.float32).reshape(-1, away.shape[2]).T, count)
+    offered, is_offer = slots.T.astype(int), jnp.isfinite(nearness.T)
     part, scenarios = pick(blocks.owner, jax.lax.div(offered, WIDTH)), away.shape[2]
     held = pick(choice.slot.ravel(), part * scenarios + jnp.arange(scenarios))
     (new_cost, new_usage), (old_cost, old_usage) = in_slots(blocks, offered), in_slots(blocks, held)
     extra_cost = rounded_down(new_cost) - rounded_down(old_cost)
     extra_cost = jnp.where(is_offer, extra_cost, jnp.inf)
     offers = Offers(part, offered, held, extra_cost, new_usage - old_usage, choice.usage - room)
-    offers = walk.each_scenario(polish.function, offers, multipliers)
+    offers = _each_scenario(polish.function)(offers, multipliers)
     parts = jnp.arange(len(choice.slot))[:, None]
 
     def apply_offer(offer: Array, slot: Array) -> Array:

@@ -1,6 +1,5 @@
 """The Lagrangian method for a whole family at once, on one table of policies."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,15 +10,13 @@ from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.rows import UNFILLED
-from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program, runs_natively, tiled_program, to_device
+from jaxinv._runtime.programs import program
 from jaxinv._solvers.blocks import Blocks, layout, padded_parts, weighted
 from jaxinv._solvers.lagrangian import first_table
 from jaxinv._solvers.portfolio import Table
 from jaxinv._solvers.subgradient import ascent, iterations_for
 from jaxinv._solvers.targets import Targets
-from jaxinv._solvers.walks import AllAtOnce, BlockByBlock
-from jaxinv._sweeps.devices import local_devices, map_devices, rows_side_by_side, sharded
+from jaxinv._sweeps.devices import map_devices, rows_side_by_side, sharded
 from jaxinv._sweeps.families import Factors, is_priced
 from jaxinv._sweeps.rows import (
     Figures,
@@ -30,10 +27,6 @@ from jaxinv._sweeps.rows import (
     stock_figures,
     verdicts,
 )
-
-_LARGEST_ROW_IN_TILES = 2**20  # bytes of one scenario's table
-_FEWEST_SCENARIOS_IN_TILES = 16  # a tile takes as long for one as for 32
-_MOST_GROUPS_IN_TILES = 8
 
 
 class Terms(NamedTuple):
@@ -57,15 +50,10 @@ class Answer(NamedTuple):
 @program
 def ascend_all(batch: tuple[Array, Array], terms: Terms, *, mesh: Any) -> Answer:
     """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
-    return sharded(functools.partial(_ascend, AllAtOnce), mesh)(batch, terms)
+    return sharded(_ascend, mesh)(batch, terms)
 
 
-@tiled_program(tile=32)
-def ascend_tiles(batch: tuple[Array, Array], terms: Terms) -> Answer:
-    return _ascend(BlockByBlock, batch, terms)
-
-
-def _ascend(walk: type[AllAtOnce], factors: tuple[Array, Array], terms: Terms) -> Answer:
+def _ascend(factors: tuple[Array, Array], terms: Terms) -> Answer:
     on_costs, on_waits = factors
     blocks = Blocks(
         weighted(terms.costs[..., None], on_costs.T),
@@ -73,7 +61,7 @@ def _ascend(walk: type[AllAtOnce], factors: tuple[Array, Array], terms: Terms) -
         terms.owner,
         weighted(terms.unlisted_costs[..., None], on_costs.T),
     )
-    found = ascent(walk(blocks), terms.room, terms.demand, iterations_for(len(terms.room)), None)
+    found = ascent(blocks, terms.room, terms.demand, iterations_for(len(terms.room)), None)
     return Answer(found.slot.T, found.cost, found.bound, found.ceiling.T)
 
 
@@ -83,12 +71,6 @@ class SharedTable:
     def __init__(self, model: MultiItemModel, factors: Factors, keeps_plans: bool) -> None:
         self.model, self._targets, self._keeps_plans = model, Targets.of(model), keeps_plans
         self._priced = is_priced(model.network)
-        self._suits_tiles = (
-            runs_natively()
-            and len(local_devices()) == 1
-            and len(factors["max_wait"]) >= _FEWEST_SCENARIOS_IN_TILES
-            and len(model.limits) <= _MOST_GROUPS_IN_TILES
-        )
         tightest = (factors["emergency_time"] / factors["max_wait"]).max(initial=1e-9)
         tightened = self._targets._replace(scale=self._targets.scale * tightest)
         # A target of zero has no scale that a factor could carry over.
@@ -123,10 +105,6 @@ class SharedTable:
 
     def ascend(self, batch: Sequence[Floats]) -> Answer:
         row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
-        if self._suits_tiles and row_bytes <= _LARGEST_ROW_IN_TILES:
-            # The table is held for one tile at a time, so a chunk can have many more rows.
-            terms = to_device(self.terms)
-            return map_chunks(ascend_tiles, tuple(batch), terms, row_bytes=row_bytes // 8)
         return map_devices(ascend_all, tuple(batch), self.terms, most=rows_side_by_side(row_bytes))
 
     def batch(self, factors: Factors) -> tuple[Floats, Floats]:

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import jax
 
-from jaxinv._runtime.programs import runs_natively
 from scripts.benchmarks import harness
 
 SUITES = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "cases")])]
@@ -22,7 +21,6 @@ def machine() -> dict[str, object]:
     return {
         "cores": os.cpu_count(),
         "devices": [device.device_kind for device in jax.devices()],
-        "native": runs_natively(),
         "python": platform.python_version(),
         **{name: metadata.version(name) for name in packages},
     }

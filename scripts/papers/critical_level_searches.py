@@ -7,8 +7,8 @@ import itertools
 
 import numpy as np
 
-from jaxinv._models.rationing import local_searches
 from jaxinv._models.rationing.exact import Search
+from scripts.papers import critical_level_heuristics as heuristics
 from scripts.papers.thesis_beds import arguments
 
 RATES = (0.05, 0.1, 0.5, 1, 5)
@@ -31,12 +31,10 @@ def excess_costs(rates, penalties):
     lead_time = np.ones(len(rates))
     optimum = Search(rates, lead_time, penalties).best()[1]
     found = {
-        name: local_searches.best_over_stocks(rates, lead_time, penalties, inner)
+        name: heuristics.best_over_stocks(rates, lead_time, penalties, inner)
         for name, inner in PLUGGED_IN.items()
     }
-    found["3.7"] = local_searches.dekker_heuristic(
-        local_searches.merged(rates, lead_time, penalties)
-    )
+    found["3.7"] = heuristics.dekker_heuristic(heuristics.merged(rates, lead_time, penalties))
     return {name: answer.value / optimum - 1 for name, answer in found.items()}
 
 

@@ -6,10 +6,10 @@ import pytest
 
 import jaxinv
 from jaxinv import _models
-from jaxinv._models.rationing import local_searches
 from jaxinv._models.rationing.exact import Search
 from jaxinv._models.rationing.shares import refused
 from jaxinv._problem.problem import network_of
+from scripts.papers import critical_level_heuristics as heuristics
 from tests.references import rationing as reference
 from tests.references.portfolios import check_seam, least_cost
 
@@ -65,8 +65,8 @@ def test_remark_3_2_with_the_level_held(configs, level, best_stock):
 
 @pytest.mark.parametrize("algorithm", ["3.1", "3.2", "3.3"])
 def test_figure_3_2(algorithm):
-    classes = local_searches.merged(np.ones((1, 3)), np.ones(1), np.array([[10_000.0, 100, 10]]))
-    found = local_searches.levels_at(classes, np.array([11]), algorithm)
+    classes = heuristics.merged(np.ones((1, 3)), np.ones(1), np.array([[10_000.0, 100, 10]]))
+    found = heuristics.levels_at(classes, np.array([11]), algorithm)
     assert found.levels.tolist() == [[0, 2, 3]]
     assert found.value[0] == pytest.approx(11.465163, abs=5e-7)
 
@@ -85,9 +85,9 @@ def test_published_searches_against_enumeration_in_the_given_order():
         for rate, penalty in zip(rates, penalties, strict=True)
     ]
     for algorithm in ("3.1", "3.2", "3.3"):
-        found = local_searches.best_over_stocks(rates, np.ones(12), penalties, algorithm)
+        found = heuristics.best_over_stocks(rates, np.ones(12), penalties, algorithm)
         np.testing.assert_allclose(found.value, least, 1e-10)
-    dekker = local_searches.dekker_heuristic(local_searches.merged(rates, np.ones(12), penalties))
+    dekker = heuristics.dekker_heuristic(heuristics.merged(rates, np.ones(12), penalties))
     assert (dekker.value >= np.array(least) - 1e-9).all()
     assert np.isclose(dekker.value, least).sum() >= 10
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxinv._runtime import chunks, threads
-from jaxinv._runtime.programs import program, tiled_program
+from jaxinv._runtime.programs import program
 
 
 @program
@@ -15,25 +15,16 @@ def _affine(batch, offset):
     return {"sum": batch[0].sum(axis=1) + offset, "same": batch[1]}
 
 
-@tiled_program(tile=32)
-def _tiled_affine(batch, offset):
-    return _affine.function(batch, offset)
-
-
 @pytest.mark.parametrize("count", [0, 1, 32, 33, 255, 256, 257, 5001])
 @pytest.mark.parametrize("sorted_by_effort", [False, True])
-@pytest.mark.parametrize("native", ["0", "1"])
-def test_tiles_read_the_right_rows_however_they_lie_in_memory(
-    count, sorted_by_effort, native, monkeypatch
-):
-    monkeypatch.setenv("JAXINV_NATIVE", native)
+def test_tiles_read_the_right_rows_however_they_lie_in_memory(count, sorted_by_effort):
     cells, effort = np.random.default_rng(0).random(6 * count + 8), np.arange(count) % 5
     for first in (0, 3):
         dense = cells[first:][: 3 * count].reshape(-1, 3)
         for rows in (dense, cells[first:][: 6 * count : 2].reshape(-1, 3), dense[::-1]):
             labels = np.arange(count + 8)[8 - first :][:count]
             answer = chunks.map_chunks(
-                _tiled_affine,
+                _affine,
                 (rows, labels),
                 0.1,
                 effort=effort if sorted_by_effort else None,
@@ -63,9 +54,9 @@ def small_gpu(monkeypatch):
 @pytest.mark.parametrize("row_bytes", [2**14, 2**21])
 def test_chunks_fit_the_device_and_under_half_of_a_large_one_is_padding(small_gpu, row_bytes):
     for count in [*range(1, 300), 4097, 8193, 10**5]:
-        length = chunks._sizes(_affine, count, row_bytes).length
+        length = chunks._sizes(count, row_bytes).length
         assert length * row_bytes <= 2**32 / 16
-        assert -(-count // length) * length < 2 * count or length * row_bytes <= 2**20
+        assert -(-count // length) * length < 2 * count or length * row_bytes <= 2**22
         assert count <= 2 * length or length * row_bytes == 2**32 / 16
 
 

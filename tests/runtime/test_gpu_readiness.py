@@ -1,6 +1,5 @@
 """What can be shown without a GPU: every program lowers for CUDA and runs without the host."""
 
-import operator
 import pkgutil
 from importlib import import_module
 from pathlib import Path
@@ -12,12 +11,9 @@ import pytest
 import jaxinv
 from jaxinv import _models, research
 from jaxinv._backtest.replay import Replay
-from jaxinv._models.rationing import local_searches
 from jaxinv._problem.problem import network_of
-from jaxinv._runtime.programs import PROGRAMS, TiledProgram, program, recording, runs_natively
+from jaxinv._runtime.programs import PROGRAMS, program, recording
 from jaxinv._solvers.greedy import build_up
-from jaxinv._solvers.unit_by_unit import _take_steps
-from jaxinv._sweeps import shared_table
 from scripts.papers.local_search import local_search
 from tests.backtest.helpers import network_with, random_levels
 
@@ -47,7 +43,6 @@ def use_every_program(configs):
         example("reallocation", found=20, found_at=14, shortage_cost=1, reallocation_cost=5),
     ):
         jaxinv.solve(problem)
-    jaxinv.solve(jaxinv.synthetic_problem(600, 9, mains=2, groups=11, seed=5), "greedy")
     jaxinv.solve(example("storeroom"))
     jaxinv.solve(example("fleet", min_fleet_availability=0.8))
     jaxinv.evaluate(example("fleet", local_repair_share=0, evaluation="exact"))
@@ -66,7 +61,6 @@ def use_every_program(configs):
     jaxinv.solve(example("critical-levels"), "item")
     jaxinv.solve(air_carrier, "lagrangian")
     jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
-    jaxinv.sweep(air_carrier, scale={"max_wait": list(range(1, 17))})
     jaxinv.sweep(bases, scale={"rate": [1, 2]})
     research.dual_function(air_carrier, [1e9, 1e9])
     jaxinv.simulate(bases, demands=10_000)
@@ -74,9 +68,6 @@ def use_every_program(configs):
     jaxinv.simulate(example("reallocation"), demands=10_000)
     lumpy = example("critical-levels").changed(set={"stock": 3, "variance_to_mean": 2})
     jaxinv.simulate(lumpy, demands=10_000)
-    classes = local_searches.merged(np.ones((1, 2)), np.ones(1), np.array([[100.0, 1.0]]))
-    local_searches.dekker_heuristic(classes)
-    local_searches.levels_at(classes, np.array([3]), "3.3")
 
 
 @pytest.fixture(scope="module")
@@ -96,32 +87,14 @@ def test_no_program_is_left_out(calls):
     for module in pkgutil.walk_packages([str(PACKAGE)], "jaxinv."):
         import_module(module.name)
     defined = {name for name in PROGRAMS if name.startswith("jaxinv.")}
-    only_native = set() if runs_natively() else {_take_steps.name, shared_table.ascend_tiles.name}
-    assert defined - {call[0].name for call in calls} == only_native
-
-
-@pytest.mark.skipif(not runs_natively(), reason="all other tests have run the plain forms")
-def test_the_plain_form_that_a_gpu_would_run_agrees_with_the_native_one(calls):
-    # It has a batched form in its place, and another test compares it with that.
-    elsewhere = (shared_table.ascend_tiles,)
-    for called, arrays, static in calls:
-        if not isinstance(called, TiledProgram) or called in elsewhere:
-            continue
-        rows = int(arrays[0])
-        whole_tiles = -(-rows // called.tile) * called.tile
-        batch = jax.tree.map(operator.itemgetter(slice(whole_tiles)), arrays[1])
-        with jax.enable_x64(True):
-            plain = called.jitted(None, batch, *arrays[2:], **static)
-        for ours, theirs in zip(
-            *map(jax.tree.leaves, (called(*arrays, **static), plain)), strict=True
-        ):
-            np.testing.assert_allclose(ours[:rows], theirs[:rows], 1e-8, 1e-11, err_msg=called.name)
+    run = {called.name for called, _, _ in calls}
+    assert defined == run | {static["of"].name for _, _, static in calls if "of" in static}
 
 
 def test_nothing_is_jitted_in_any_other_way():
     words = ("jax.jit", "import jit", "jax.pmap")
     users = [path.name for path in PACKAGE.rglob("*.py") if any(map(path.read_text().count, words))]
-    assert sorted(users) == ["compiling.py", "native.py", "programs.py"]
+    assert sorted(users) == ["programs.py"]
 
 
 def test_every_program_lowers_for_cuda(calls):

@@ -11,7 +11,6 @@ import pytest
 
 import jaxinv
 from jaxinv import arrays
-from jaxinv._runtime import compiling
 from jaxinv._runtime.programs import program
 
 STRICT = {
@@ -83,9 +82,3 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert 'multiprocessing.get_context("spawn")' in ended.stderr.splitlines()[-1]
-
-
-def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
-    known = {"xla_backend_optimization_level": 2}
-    monkeypatch.setattr(compiling, "_QUICK", known | {"xla_no_such_option": True})
-    assert compiling.cpu_options.__wrapped__() == known

@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 import jaxinv
-from jaxinv import _models
 from jaxinv._models.pooling import approximate
-from jaxinv._models.pooling import model as pooling
 from jaxinv._problem.problem import network_of
-from jaxinv._solvers import greedy
-from jaxinv._solvers.unit_by_unit import add_units
 from tests.references.loss_networks import erlang_loss
 
 
@@ -42,37 +38,8 @@ def test_same_plan_as_one_unit_at_a_time(seed):
     assert jaxinv.solve(problem, "greedy").plan.stock.tolist() == expected.ravel().tolist()
 
 
-@pytest.fixture(scope="module")
-def pooled():
+def test_a_failed_evaluation_is_named(monkeypatch):
     problem = jaxinv.synthetic_problem(60, 9, mains=2, groups=11, seed=5)
-    return problem.changed(set={"evaluation": "approximate"})
-
-
-def in_one_program(problem):
-    model = _models.build(network_of(problem))
-    return add_units(model, model.evaluator())
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"scale": {"max_wait": 1e-3}},
-        {"set": {"pipeline_holding": False, "emergency_cost": 0}},
-        {"set": {"max_wait": np.inf}},
-    ],
-)
-def test_one_program_gives_the_plan_of_the_rounds(pooled, changes):
-    problem = pooled.changed(**changes)
-    in_rounds = greedy.build_up(_models.build(network_of(problem)))
-    assert in_one_program(problem).policy.tolist() == in_rounds.policy.tolist()
-
-
-def test_fast_movers_and_failed_evaluations_are_left_to_the_rounds(pooled, monkeypatch):
-    assert _models.build(network_of(pooled.changed(scale={"rate": 3000}))).evaluator() is None
-    with monkeypatch.context() as patched:  # as if a slow mover's stock grew that large
-        patched.setattr(pooling, "FAST_MOVER", np.inf)
-        assert in_one_program(pooled.changed(scale={"rate": 3000})) is None
     monkeypatch.setattr(approximate, "MOST_ITERATIONS", 3)
-    assert in_one_program(pooled) is None
-    assert any("did not converge" in text for text in jaxinv.solve(pooled, "greedy").warnings)
+    result = jaxinv.solve(problem.changed(set={"evaluation": "approximate"}), "greedy")
+    assert any("did not converge" in text for text in result.warnings)

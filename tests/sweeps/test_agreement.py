@@ -1,7 +1,6 @@
 """A swept scenario equals the same scenario by itself."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import jaxinv
@@ -40,15 +39,6 @@ def test_rates_lead_times_roles_and_zeros(pool, run_alone):
     assert_as_alone(pool, swept)
 
 
-def test_a_table_too_large_for_tiles_gives_the_same_plans(pool, monkeypatch):
-    table = random_table(150, **COSTS_AND_TIMES)
-    in_tiles = jaxinv.sweep(pool, scenarios=table, plans=True)
-    monkeypatch.setattr(shared_table, "_LARGEST_ROW_IN_TILES", 0)
-    at_once = jaxinv.sweep(pool, scenarios=table, plans=True)
-    pd.testing.assert_frame_equal(in_tiles.plans, at_once.plans)
-    np.testing.assert_allclose(*(each.scenarios["lower_bound"] for each in (in_tiles, at_once)))
-
-
 def test_one_group_at_one_warehouse(run_alone):
     problem = jaxinv.synthetic_problem(parts=9, locations=1, mains=0, groups=1)
     swept = jaxinv.sweep(problem, scale={"max_wait": np.linspace(0.5, 2, 20).tolist()}, plans=True)
@@ -74,7 +64,7 @@ def test_bounds_and_plans_enclose_the_proven_optimum(pool, undisturbed):
 def test_new_values_and_counts_compile_nothing(pool, undisturbed):
     jaxinv.sweep(pool, set={"max_wait": [0.2]})
     traces = {name: program.traces for name, program in PROGRAMS.items()}
-    assert shared_table.ascend_all.traces + shared_table.ascend_tiles.traces > 0
+    assert shared_table.ascend_all.traces > 0
     table = random_table(77, **COSTS_AND_TIMES)
     jaxinv.sweep(pool, "lagrangian", scenarios=table, scale={"rate": [0.7, 1.1]})
     assert {name: program.traces for name, program in PROGRAMS.items()} == traces

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxinv._models.availability.contracts import MOST_STOCK
 from jaxinv._queueing.short_axes import Index, digits, pick, rows_at, stored, sum_over, total
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 # The chain forgets its start at rate 1, so the error of the probabilities is at most the residual
 # times 1 + ln(total stock).
@@ -35,11 +35,11 @@ class Moves(NamedTuple):
     leaving: Float[Array, " states"]
 
 
-@tiled_program(tile=1)
+@program
 def chain_sources(
     batch: tuple[Array, Array], rank: Array, hasty: Array, *, states: int
 ) -> tuple[Array, Array]:
-    """`_sources` for rows of stock and load. A CPU takes one at a time, its states side by side."""
+    """`_sources` for rows of stock and load. A single row has its states side by side."""
     stock, load = batch
     stocked = (stock > 0).sum(axis=1).max()
     one_row = functools.partial(_sources, rank=rank, hasty=hasty, stocked=stocked, states=states)

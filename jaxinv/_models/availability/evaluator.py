@@ -14,7 +14,7 @@ from jaxinv._models.availability.measures import Measures
 from jaxinv._models.availability.nodes import Stocks
 from jaxinv._queueing.overflow import Pool, pool_shares
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 # Each size is a compile. Padding a small chain costs less than that; padding a large one does not.
 _CHAIN_SIZES = 2 ** np.array([5, 8, 10, 12, 14, 16, 17, 18, 19])
@@ -116,7 +116,7 @@ class Evaluator:
         return sources
 
 
-@tiled_program(tile=32)
+@program
 def _overflow_shares(batch: tuple[Array, Array], *, orders: tuple[tuple[int, ...], ...]) -> Array:
     """[N, location, place in its order], by Kranenburg's algorithm 6.2. NaN if it fails."""
     pool = Pool(tuple(range(len(orders))), (), orders, ())

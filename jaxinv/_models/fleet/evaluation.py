@@ -15,7 +15,7 @@ from jaxinv._models.fleet.pipelines import Link, Moments
 from jaxinv._models.fleet.walk import LONG_PIPELINE, Point, Walk, batched
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program, tiled_program
+from jaxinv._runtime.programs import program
 
 _POINT_BYTES = 160
 
@@ -82,7 +82,7 @@ def service_of(fleet: Fleet, level: Level, parts: Part, stock: Ints) -> Service:
     return service
 
 
-@tiled_program(tile=32)
+@program
 def _service(batch: tuple[Part, Array], *, tree: Tree, long: bool, most_spare: int) -> Service:
     return batched(_service_of_part, tree=tree, long=long, most_spare=most_spare)(*batch)
 

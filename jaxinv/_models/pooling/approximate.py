@@ -1,23 +1,19 @@
 """Approximate evaluation, for networks too large for their Markov chains."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.tree_util import Partial
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import PartTerms, Shipping, Terms, account
+from jaxinv._models.loss_terms import Shipping, Terms, account
 from jaxinv._models.pooling.exact import routes_of
-from jaxinv._models.rows import UNFILLED, WAIT, Rows, Shortage
+from jaxinv._models.rows import UNFILLED, WAIT, Shortage
 from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
-from jaxinv._queueing.short_axes import floats, pick, total
+from jaxinv._queueing.short_axes import floats, total
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
-from jaxinv._solvers.portfolio import Evaluator
+from jaxinv._runtime.programs import program
 
 MOST_ITERATIONS = 20_000
 
@@ -63,12 +59,8 @@ class Approximation:
         )
         return cost, {WAIT: wait, UNFILLED: unfilled}, converged
 
-    def evaluator(self, terms: Terms, rows: Rows) -> Evaluator:
-        evaluator: Evaluator = Partial(_of_one_part(self.asks), terms, rows, MOST_ITERATIONS)
-        return evaluator
 
-
-@tiled_program(tile=32)
+@program
 def approximate_shares(
     batch: tuple[Array, Array], iterations: Array, *, asks: Asks
 ) -> tuple[Array, Array]:
@@ -81,35 +73,13 @@ def approximate_shares(
     return shares.transpose(2, 0, 1), converged
 
 
-@tiled_program(tile=32)
+@program
 def _assessed(
     batch: tuple[Array, Array], terms: Terms, iterations: Array, *, asks: Asks
 ) -> tuple[Array, ...]:
     parts, stock = batch
     cost, shortage, converged = _assess(terms.of(parts), floats(stock.T), iterations, asks)
     return cost, jnp.asarray(shortage[WAIT]), jnp.asarray(shortage[UNFILLED]), converged
-
-
-@functools.cache
-def _of_one_part(asks: Asks) -> Callable[..., tuple[Array, Array]]:
-    """One function for each network, since a program is compiled anew for each function."""
-
-    def evaluate(
-        terms: Terms, rows: Rows, iterations: Array, part: Array, stock: Array
-    ) -> tuple[Array, Array]:
-        own = (
-            jnp.broadcast_to(pick(column, part)[..., None], (*column.shape[1:], stock.shape[1]))
-            for column in terms.parts
-        )
-        terms = terms._replace(parts=PartTerms(*own))
-        cost, shortage, converged = _assess(terms, stock, iterations, asks)
-        own_rows = jax.tree.map(
-            lambda column: pick(column, part)[None], (rows.volume, rows.on_parts)
-        )
-        usage = Rows(own_rows[0], rows.on_groups, own_rows[1]).usage(np.zeros(1, int), shortage)
-        return jnp.where(converged, cost, jnp.nan), jnp.asarray(usage).T
-
-    return evaluate
 
 
 def _assess(

@@ -8,7 +8,7 @@ from jax import Array
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._queueing.chain import PANEL, chain_shares
 from jaxinv._runtime.chunks import buckets, map_chunks
-from jaxinv._runtime.programs import program, tiled_program
+from jaxinv._runtime.programs import program
 from jaxinv._runtime.threads import in_parallel
 
 MOST_PHASES = 1024
@@ -17,7 +17,6 @@ MOST_WORK = 5e9
 MOST_LOCATIONS = 32
 _LEAST_LEVELS = 32
 _MANY_CHAINS = 4000
-_MOST_SHARES_IN_TILES = 2**13  # of one chain; a tile takes the room of 32, however few there are
 
 
 def routes_of(asks: Sequence[Sequence[int]]) -> Ints:
@@ -82,9 +81,8 @@ def exact_shares(
     def solve(batch: tuple[int, int, Ints]) -> None:
         width, levels, chains = batch
         chains = chains[np.lexsort((highest[chains], np.minimum(phases[chains], PANEL + 1)))]
-        small = width <= PANEL and levels * shares[0].size <= _MOST_SHARES_IN_TILES
         solved = map_chunks(
-            _small_chains if small else _any_chains,
+            _chains,
             (tallest[chains], load[first[chains]], leader[first[chains]]),
             routes,
             row_bytes=48 * width * (width + shares[0].size) + 8 * levels * shares[0].size,
@@ -115,15 +113,8 @@ def _distinct(columns: list[Ints]) -> tuple[Ints, Ints]:
     return np.unique(key, return_index=True, return_inverse=True)[1:]
 
 
-@tiled_program(tile=32)
-def _small_chains(
-    chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
-) -> Array:
-    return _any_chains.function(chains, routes, phases=phases, levels=levels)
-
-
 @program
-def _any_chains(
+def _chains(
     chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
 ) -> Array:
     stock, load, leader = chains

@@ -19,14 +19,12 @@ from jaxinv._models.pooling import exact, pricing
 from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._models.pooling.chain_budget import ChainBudget, TooLarge
 from jaxinv._models.pooling.in_orders import PoolingInOrders
-from jaxinv._models.rows import WAIT, Rows
 from jaxinv._models.single_site.model import SeparateStocks
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
-from jaxinv._solvers.climb import FAST_MOVER
 from jaxinv._solvers.descent import descend
-from jaxinv._solvers.portfolio import Columns, Evaluator, Pricing
+from jaxinv._solvers.portfolio import Columns, Pricing
 
 # The most work on Markov chains under `auto`, and under `exact`.
 AUTO_WORK = 2e10
@@ -99,15 +97,6 @@ class Pooling(LossNetwork):
         if (new := rows < 0).any():
             cost[new], usage[new] = super().cost_and_usage(parts[new], policies[new])
         return cost, usage
-
-    def evaluator(self) -> Evaluator | None:
-        if self.evaluation == "exact" or self.is_limited or self.rows.on_groups:
-            return None
-        if self.load.sum(axis=1).max() >= FAST_MOVER:
-            return None  # the program would be compiled only to give up
-        volume = {WAIT: pad_rows(self.rows.volume[WAIT], len(self._device_terms.parts.rate))}
-        rows = Rows(volume, {}, pad_rows(self.rows.on_parts, len(volume[WAIT])))
-        return self.approximation.evaluator(self._device_terms, to_device(rows))
 
     def new_table(self) -> StockTable:
         totals = self.typical_stock.sum(axis=1)

@@ -17,7 +17,7 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._queueing.erlang import cheapest_stock, erlang_loss, one_more_unit
 from jaxinv._queueing.overflow import Pool
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program, tiled_program
+from jaxinv._runtime.programs import program
 
 _LEVELS, _FEWER_LEVELS = 16, 8  # stocks at which a shelf is worked out
 _FEW_LOCATIONS = 8
@@ -55,7 +55,7 @@ def cheapest_alone(
     return stock.reshape(load.shape), loss.reshape(load.shape)
 
 
-@tiled_program(tile=32)
+@program
 def _cheapest_alone(batch: list[Array]) -> tuple[Array, Array]:
     load, unit_cost, penalty, least, most = batch
     stock = jnp.clip(cheapest_stock(load, unit_cost, penalty), least, most)

@@ -15,7 +15,7 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._queueing.erlang import erlang_shares
 from jaxinv._queueing.short_axes import blocks_of, floats, greatest, total
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 _BLOCK = 3
 
@@ -53,7 +53,7 @@ def refused_shares(stock: Array, levels: Array, loads: Array) -> Array:
     return sums * (at_highest / (above * unit + at_highest))
 
 
-@tiled_program(tile=64)
+@program
 def _refused(batch: tuple[Array, Array]) -> Array:
     policies, loads = floats(batch[0].T), batch[1].T
     return refused_shares(policies[0], policies[1:], loads).T

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._models.reorder_point.positions import BACKORDERS, Column, Grid, Shortage, shortage_at
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 
 class Point(NamedTuple, Generic[Column]):
@@ -100,7 +100,7 @@ def cycle_orders(point: Point[Array], lot: Array) -> Array:
     return point.rate * jnp.where(point.up_to, 1, within_a_lot)
 
 
-@tiled_program(tile=256)
+@program
 def services(batch: tuple[Array, Array, Array], table: Array, points: Array) -> Service[Array]:
     """Of stock points, reorder points and lots. `points` has a row of numbers for each `Point`."""
 

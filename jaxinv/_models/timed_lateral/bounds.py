@@ -17,7 +17,7 @@ from jaxinv._models.timed_lateral.system import Centres, Figures, Items
 from jaxinv._models.two_echelon.pipelines import poisson_pipeline_measures
 from jaxinv._queueing.poisson import poisson_measures
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 _BISECTIONS = 60
 _NARROWINGS = 6
@@ -147,7 +147,7 @@ def _peak_loads(levels: int) -> Floats:
     return low
 
 
-@tiled_program(tile=32)
+@program
 def _metric_bounds(cell: _Cell, centres: Centres) -> tuple[Array, ...]:
     """Lower bounds on stock on hand (as if laterals did not move the pipeline), backorders, and the
     rates of demand that is not served directly and that is late; and an upper bound on laterals.

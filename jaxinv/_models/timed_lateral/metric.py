@@ -19,7 +19,7 @@ from jaxinv._queueing.fixed_point import fixed_point
 from jaxinv._queueing.poisson import StockMeasures, poisson_measures
 from jaxinv._queueing.short_axes import floats, sum_over, total
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 TOLERANCE = 2e-11  # of an adjusted rate, as a share of the part's demand
 MOST_ITERATIONS = 1000
@@ -94,7 +94,7 @@ def _times(matrix: Floats, by_centre: Array) -> Array:
     return sum_over(len(by_centre), lambda centre: by_centre[centre] * matrix[:, centre, None])
 
 
-@tiled_program(tile=32)
+@program
 def _measures(batch: tuple[Items, Ints], centres: Centres) -> tuple[Measures, Figures]:
     items, profiles = batch
     rate, levels = jnp.asarray(items.rate.T), floats(jnp.asarray(profiles.T))

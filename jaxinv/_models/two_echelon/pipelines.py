@@ -15,7 +15,7 @@ from jaxinv._demand.matching import matching_compound
 from jaxinv._queueing.geometric_orders import SINGLE_UNITS
 from jaxinv._queueing.poisson import StockMeasures, poisson_measures, poisson_reach
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 
 # A pipeline is followed up to the size that it exceeds with this probability.
 NEGLIGIBLE_TAIL = 1e-18
@@ -66,7 +66,7 @@ def resupply_of(network: Network) -> Resupply:
     return Resupply(pipelines, in_transit, None if size.max() < SINGLE_UNITS else size)
 
 
-@tiled_program(tile=32)
+@program
 def _poisson_measures(batch: tuple[Array, Array]) -> StockMeasures:
     return poisson_measures(*batch)
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from jaxinv import arrays
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import tiled_program
+from jaxinv._runtime.programs import program
 from jaxinv._runtime.threads import in_parallel
 from scripts.benchmarks.harness import Case, Rival
 
@@ -23,7 +23,7 @@ def with_scipy(stock, mean, variance=None):
     return mean * special.betainc(stock, successes + 1, failure) - stock * above
 
 
-@tiled_program(tile=32)
+@program
 def _backorders(columns):
     poisson = len(columns) == 2
     return (arrays.poisson_backorders if poisson else arrays.negative_binomial_backorders)(*columns)
