@@ -52,6 +52,9 @@ def checked_experiment(
         )
     # The fitted law counts a lead time in whole periods, which a random one would not keep to.
     is_constant = network.demand_law == "fitted" and "constant" in supply.lead_times
+    mean, sd, _ = network.supply_times
+    if lead_times is None and sd.any():
+        lead_times, variation = "gamma", (sd[sd > 0] / mean[sd > 0]).mean()
     return Experiment(
         _demand(network, batch_size if supply.batches else 1.0),
         int(seed),

@@ -11,7 +11,7 @@ from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
 from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Floats, Ints, Texts
-from jaxinv._demand import Fitted, law_of
+from jaxinv._demand import law_of
 from jaxinv._models.multi_item import MultiItemModel
 
 
@@ -87,13 +87,13 @@ def _lots(margins: Margins, part: Ints, location: Ints) -> dict[str, np.ndarray]
 
 def _demand(network: Network, part: Ints, location: Ints) -> dict[str, Floats]:
     """The customers' own, so none at a depot."""
-    law, lead_time = law_of(network), network.parts.lead_time[part]
+    law, points = law_of(network), part * len(network.locations.name) + location
+    times = network.supply_times.at(points)
+    lead_time = times.lead_time
     if network.declaration.depot:
         lead_time = np.where(location > 0, network.locations.ship_time[location], lead_time)
-    if isinstance(law, Fitted):
-        lead_time = law.exposed_time(lead_time)
     rate = law.rate[part, location]
-    mean, variance = law.moments(part * law.rate.shape[1] + location, lead_time)
+    mean, variance = law.exposed_moments(points, times._replace(lead_time=lead_time))
     figures = {
         "order_size": law.size.mean[part, location],
         "lead_time_demand": mean,

@@ -4,23 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._demand.compound_tables import in_fixed_time, in_random_time, rows_a_call
 from jaxinv._demand.law import Law, Moments, OnOrder
-from jaxinv._runtime.chunks import buckets, pad_rows
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.chunks import buckets
 from jaxinv._runtime.threads import shape_by_shape
 
 _MOST_CELLS = 2**18
 _CELLS_IN_ALL, _CELLS_ON_AVERAGE = 2**23, 2**11  # past both, `_MOST_CELLS` is lowered
 _COARSE_CELLS = 2**13
 _FEWEST_CELLS = 16
-_CELLS_A_CALL = 2**13
-_LANES = (1024, 256), (np.inf, 8)  # up to this many cells, so many stock points go together
 _TAIL_EXPONENT = 30.0  # each tail that a table leaves out has a chance below exp(-30)
 _TILTS = np.geomspace(1e-6, 1e6, 25)
 
@@ -47,10 +43,10 @@ class Compound(Law):
         return Moments(mean, mean * self.variance_to_mean.ravel()[points])
 
     def on_order(
-        self, points: Ints, lead_time: Floats, in_lots: Bools | bool = False
+        self, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
     ) -> Iterator[OnOrder]:
-        mean = self.rate.ravel()[points] * lead_time
-        return compound_on_order(mean, self.variance_to_mean.ravel()[points])
+        rate, ratio = self.rate.ravel()[points], self.variance_to_mean.ravel()[points]
+        return _on_order(rate, ratio, SupplyTimes.of(times))
 
     def scaled(self, factor: Floats) -> Self:
         return replace(self, rate=self.rate * factor)
@@ -67,84 +63,76 @@ class Poisson(Compound):
         return cls(rate, np.ones_like(rate))
 
 
-def compound_on_order(mean: Floats, variance_to_mean: Floats) -> Iterator[OnOrder]:
-    """`Law.on_order` for any lead-time demands, [N]. Poisson arrivals see the time average."""
-    low, high = compound_range(mean, variance_to_mean)
+def _on_order(rate: Floats, variance_to_mean: Floats, times: SupplyTimes) -> Iterator[OnOrder]:
+    """`Law.on_order` for any rates, [N]. Poisson arrivals see the time average."""
+    low, high = compound_range(rate, variance_to_mean, times)
     width = high - low + 1
     most = _MOST_CELLS
-    while np.minimum(width, most).sum() > max(_CELLS_IN_ALL, _CELLS_ON_AVERAGE * len(mean)):
+    while np.minimum(width, most).sum() > max(_CELLS_IN_ALL, _CELLS_ON_AVERAGE * len(rate)):
         most //= 2
     step = np.where(width <= most, 1, width // min(most // 2, _COARSE_CELLS) + 1)
-    # In units of a step. Where that would leave less variance than Poisson's, the law is shifted.
-    ratio = np.maximum(variance_to_mean / step, 1)
-    steps = np.where(step > 1, mean * variance_to_mean / (step**2.0 * ratio), mean)
-    shift = np.rint(mean - step * steps).astype(np.int64)
-    coarse = step > 1
-    low[coarse], high[coarse] = compound_range(steps[coarse], ratio[coarse])
+    # In units of a step. Where that would leave less variance than Poisson's, the law is shifted,
+    # unless the time is random: a shift would then take more variance away than the step adds.
+    ratio, coarse = np.maximum(variance_to_mean / step, 1), step > 1
+    kept = np.where(times.variance > 0, 1, variance_to_mean / (step * ratio))
+    steps = rate * kept / step
+    shift = np.rint(rate * times.mean * (1 - kept)).astype(np.int64)
+    low[coarse], high[coarse] = compound_range(steps[coarse], ratio[coarse], times.at(coarse))
     size = (ratio + 1) / 2
     reaches_a_step = (variance_to_mean + 1) / 2 / (step * size)
-    arguments = np.array([steps / size, 1 / size, low])
+    arguments = np.column_stack([1 / size, low, *(steps / size * time for time in times)])
 
-    def tabulate(piece: tuple[int, int, Ints]) -> OnOrder:
-        cells, lanes, rows = piece
-        before, after = _distributions(arguments[:, rows], width[rows].max(), cells, lanes)
+    width, is_random = high - low + 1, times.variance > 0
+
+    def tabulate(piece: tuple[int, Ints]) -> OnOrder:
+        cells, rows = piece
+        if is_random[rows[0]]:
+            before, after = in_random_time(arguments[rows], cells)
+        else:
+            before, after = in_fixed_time(arguments[rows], int(width[rows[0]]), cells)
         if coarse[rows].any():
             after = before + reaches_a_step[rows, None] * (after - before)
         offset = shift[rows] + step[rows] * low[rows]
         return OnOrder(rows, offset, step[rows], before, after, before)
 
-    width, pieces = high - low + 1, []
-    for cells, rows in buckets(width, _FEWEST_CELLS, growth=4):
-        lanes = next(lanes for widest, lanes in _LANES if cells <= widest)
-        rows = rows[np.argsort(width[rows], kind="stable")]
-        pieces.append([(cells, lanes, rows[at : at + lanes]) for at in range(0, len(rows), lanes)])
-    yield from shape_by_shape(tabulate, pieces)
+    def pieces(cells: int, rows: Ints) -> Iterator[tuple[int, Ints]]:
+        rows = rows[np.argsort(-width[rows], kind="stable")]
+        while len(rows):
+            count = rows_a_call(cells if is_random[rows[0]] else int(width[rows[0]]))
+            yield cells, rows[:count]
+            rows = rows[count:]
+
+    shapes = [
+        list(pieces(cells, kind[rows]))
+        for kind in (np.flatnonzero(~is_random), np.flatnonzero(is_random))
+        for cells, rows in buckets(width[kind], _FEWEST_CELLS, growth=4)
+    ]
+    yield from shape_by_shape(tabulate, shapes)
 
 
-def compound_range(mean: Floats, variance_to_mean: Floats) -> tuple[Ints, Ints]:
-    """Levels between which a demand of this mean, and one order more, all but surely lie.
+def compound_range(
+    rate: Floats, variance_to_mean: Floats, times: SupplyTimes | None = None
+) -> tuple[Ints, Ints]:
+    """Levels between which the demand of these times, or of one unit of time, and one order more
+    all but surely lie.
 
     Chernoff's bound, at a few points z where the size's generating function is 1 + tilt, or its
     inverse.
     """
     ends = (2 / (variance_to_mean + 1))[:, None]
-    orders = mean[:, None] * ends
+    orders = rate[:, None] * ends
     rise, fall = _TILTS, -_TILTS / (1 + _TILTS)
-    above = orders * rise + np.log1p(rise) + _TAIL_EXPONENT
-    high = (above / -np.log1p(ends * fall)).min(axis=1)
-    low = ((orders * fall + _TAIL_EXPONENT) / -np.log1p(ends * rise)).max(axis=1)
+    if times is None or not times.variance.any():
+        orders = orders * (1 if times is None else times.lead_time[:, None])
+        above, below = orders * rise, orders * fall
+    else:
+        mean, sd, review = (orders * time[:, None] for time in times)
+        scale = np.maximum(sd**2 / np.maximum(mean, 1e-300), 1e-100)
+        # A gamma law's generating function has a pole, and the best tilt may lie near it.
+        rise = -np.expm1(-rise * scale) * 0.9 / scale
+        above = -mean / scale * np.log1p(-scale * rise) + review * rise
+        below = -mean / scale * np.log1p(-scale * fall)
+    above += np.log1p(rise) + _TAIL_EXPONENT
+    high = (above / -np.log1p(-ends * rise / (1 + rise))).min(axis=1)
+    low = ((below + _TAIL_EXPONENT) / -np.log1p(ends * _TILTS)).max(axis=1)
     return np.maximum(low, 0).astype(np.int64), np.ceil(high).astype(np.int64)
-
-
-def _distributions(arguments: Floats, width: int, cells: int, lanes: int) -> tuple[Floats, Floats]:
-    """Without and with one order more, [N, cells]. Cells past `width` may be left at 0."""
-    count, length = arguments.shape[1], _CELLS_A_CALL // lanes
-    orders, ends, first = pad_rows(arguments.T, lanes).T
-    state = np.outer([1.0, 0.0, 0.0], np.ones(lanes))
-    tables = np.zeros((2, count, cells))
-    for done in range(0, width, length):
-        state, masses = _panjer(state, orders, ends, first + done)
-        tables[..., done : done + length] = masses[: cells - done, :, :count].transpose(1, 2, 0)
-    before, after = tables[..., :width]
-    total = before.sum(axis=1, keepdims=True)
-    before /= total
-    after /= total
-    tables[..., width:] = 0
-    return tables[0], tables[1]
-
-
-@program
-def _panjer(state: Array, orders: Array, ends: Array, first: Array) -> tuple[Array, Array]:
-    """Panjer's recursion, P(k) = orders / k * sum_j j f(j) P(k - j), from k = `first` upwards.
-
-    With f(j) = ends (1 - ends)^(j - 1), that sum and sum_j f(j) P(k - j), which is the law with one
-    order more, each follow from their last value. No term is negative, so the tails stay accurate.
-    """
-
-    def advance(state: Array, cell: Array) -> tuple[Array, Array]:
-        mass, with_order, weighted = state
-        with_order = ends * mass + (1 - ends) * with_order
-        weighted = with_order + (1 - ends) * weighted
-        return jnp.stack([orders / (first + cell + 1) * weighted, with_order, weighted]), state[:2]
-
-    return jax.lax.scan(advance, state, jnp.arange(_CELLS_A_CALL // len(first), dtype=float))

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
 
 
@@ -65,9 +66,9 @@ class Law(ABC):
 
     @abstractmethod
     def on_order(
-        self, points: Ints, lead_time: Floats, in_lots: Bools | bool = False
+        self, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
     ) -> Iterator[OnOrder]:
-        """The distributions at points[n] under lead_time[n], in groups of like width.
+        """The distributions at points[n] under times[n], in groups of like width.
 
         Where reorders are `in_lots` of whole units, the fraction of a unit that has been demanded
         and not yet reordered counts as on order.
@@ -81,6 +82,16 @@ class Law(ABC):
     def order_rate(self) -> Floats:
         """Orders per time, [P, L]."""
         return self.rate / self.size.mean
+
+    def exposed_moments(self, points: Ints, times: SupplyTimes) -> Moments:
+        """Of the demand in the exposed time. In a fixed time, its mean square is a quadratic."""
+        mean, variance = self.moments(points, times.mean)
+        if not times.variance.any():
+            return Moments(mean, variance)
+        curvature = self.moments(points, 2 * times.mean).variance / 2 - variance + mean**2
+        return Moments(
+            mean, variance + curvature * times.variance / np.maximum(times.mean, 1e-100) ** 2
+        )
 
     def exposed_time(self, lead_time: Floats) -> Floats:
         """The time whose demand is on order."""

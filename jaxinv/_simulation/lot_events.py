@@ -1,4 +1,4 @@
-"""The events of a shelf that backorders, and is replenished in lots after a constant lead time.
+"""The events of a shelf that backorders, and is replenished in lots that do not overtake.
 
 No order in transit is stored. The same random demands are drawn a second time, a lead time later,
 and the ordering rule runs on that copy: what it orders there is what arrives now.
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxinv._core.lead_times import SCORES
 from jaxinv._core.types import Floats
 from jaxinv._runtime.programs import program
 from jaxinv._simulation.draws import (
@@ -34,7 +35,9 @@ class Run(NamedTuple, Generic[_Column]):
     shape: _Column  # [K, fields, R]
     stock: _Column
     lot: _Column  # 0 replaces each demand as it is, fractions of a unit too
-    lead_time: _Column
+    lead_time: _Column  # or, if it is random, its `waves`: the levels, and
+    half_cycle: _Column
+    review_period: _Column
     seed: Array | NDArray[np.uint64]
     skipped: _Column  # orders of demand
     counted: _Column
@@ -103,16 +106,36 @@ def _replication(run: Run[Array], up_to: Array, sizes: SizeLaw, periodic: bool) 
         units = order_size(for_size, sizes, run.size[at], run.shape[at], whole)
         return _Demand(number + 1, time + gap, group, units)
 
+    supplier = random_bits(seed, jnp.array(1))
+    first_review, first_wave = uniforms(supplier)
+
+    def lead_time(placed: Array) -> Array:
+        if not run.lead_time.ndim:
+            return run.lead_time
+        phase = placed / run.half_cycle + 2 * first_wave
+        chance = uniforms(random_bits(supplier, phase.astype(jnp.int64)))[0]
+        score = jnp.sqrt(2 * exponential(chance)) * jnp.sin(np.pi * phase)
+        place = jnp.clip((score - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
+        low, high = (run.lead_time[place.astype(int) + step] for step in (0, 1))
+        return low + place % 1 * (high - low)
+
     def advance(state: _State) -> _State:
         now, net_stock, coming, earlier, position, tally = state
-        due = earlier.time + run.lead_time
+        reviews = jnp.ceil(earlier.time / run.review_period - first_review) + first_review
+        placed = jnp.where(run.review_period > 0, reviews * run.review_period, earlier.time)
+        due = jnp.maximum(placed + lead_time(placed), now)
         arrives = (earlier.number < coming.number) & (due <= coming.time)
         then = jnp.where(arrives, due, coming.time)
 
+        def chosen(on_arrival: _Demand, on_demand: _Demand) -> _Demand:
+            return jax.tree.map(lambda a, b: jnp.where(arrives, a, b), on_arrival, on_demand)
+
+        drawn = following(*chosen(earlier, coming)[:2])
         fallen = position - earlier.units
         lots = run.lot * (jnp.floor((reorder_point - fallen) / run.lot) + 1)
         ordered = jnp.where(fallen > reorder_point, 0, jnp.where(up_to, run.stock - fallen, lots))
-        ordered = jnp.where(run.lot > 0, ordered, earlier.units)
+        ordered = jnp.where(run.lot > 0, ordered, run.stock - fallen)
+        ordered = jnp.where(drawn.time >= placed, ordered, 0)  # else more comes before the review
         unfilled = coming.units - jnp.clip(net_stock, 0, coming.units)
 
         counts = coming.number > run.skipped
@@ -127,11 +150,6 @@ def _replication(run: Run[Array], up_to: Array, sizes: SizeLaw, periodic: bool) 
             backorders=span * jnp.maximum(-net_stock, 0),
             replenishments=counts & arrives & (ordered > 0),
         )
-
-        def chosen(on_arrival: _Demand, on_demand: _Demand) -> _Demand:
-            return jax.tree.map(lambda a, b: jnp.where(arrives, a, b), on_arrival, on_demand)
-
-        drawn = following(*chosen(earlier, coming)[:2])
         return _State(
             then,
             net_stock + jnp.where(arrives, ordered, -coming.units),

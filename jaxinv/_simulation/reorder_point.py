@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxinv._core.errors import InputError
+from jaxinv._core.lead_times import waves
 from jaxinv._core.lots import orders_up_to_stock, stock_and_lot, whole_lots
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.ragged import ranges
@@ -86,10 +87,7 @@ def _measure(
     weight = rate.sum(axis=2) / np.maximum(unit_rate.sum(axis=1, keepdims=True), 1e-300)
     weight /= np.maximum(weight.mean(axis=2, keepdims=True), 1e-300)
     together = at_locations(orders.together, 1.0).mean(axis=3).max(axis=2)
-    lead_time, mean_rate = (
-        orders.delay(network.parts.lead_time[parts, None]),
-        network.location_rate[parts],
-    )
+    lead_time, mean_rate = network.supply_times.mean[parts], network.location_rate[parts]
     load = mean_rate * lead_time
     burst = together + np.sqrt(load * together)  # about the units of one run of shortages
     lasts = np.minimum(lead_time, burst / np.maximum(mean_rate, 1e-300))
@@ -147,8 +145,12 @@ def _tally(
     orders, unit_rate = experiment.orders, network.location_rate[parts]
     at = row, location = np.nonzero(unit_rate)
     rate, size, shape = (field[at] for field in demand)
-    lead_time = orders.delay(network.parts.lead_time[parts[row]])
-    ahead = rate.sum(axis=1).max(axis=1) * lead_time
+    times = network.supply_times.at(parts[row] * stock.shape[1] + location)
+    lead_time = longest = half_cycle = orders.delay(times.lead_time)
+    if experiment.lead_times == "gamma":
+        lead_time, half_cycle = waves(lead_time, times.lead_time_sd)
+        longest = lead_time[:, -1]
+    ahead = rate.sum(axis=1).max(axis=1) * (longest + times.review_period)
     if ahead.max(initial=0) > _MOST_ORDERS_IN_A_LEAD_TIME:
         raise InputError(
             f"Part '{network.parts.sku[parts[row[ahead.argmax()]]]}' has too many orders in a lead "
@@ -173,6 +175,8 @@ def _tally(
         stock=stock[at][point].astype(float),
         lot=whole_lots(network, parts, lot)[at][point],
         lead_time=(np.rint(lead_time / period) if orders.period else lead_time)[point],
+        half_cycle=half_cycle[point],
+        review_period=times.review_period[point] / period,
         seed=experiment.seeds(label + ranges(pieces.astype(int))),
         skipped=skipped[point],
         counted=np.ceil(counted / pieces)[point],

@@ -51,9 +51,9 @@ class OneTwoOrFour(Compound):
     def size(self):
         return Moments(np.full((1, 1), 2.0), np.full((1, 1), 1.2))
 
-    def on_order(self, points, lead_time, in_lots=False):
+    def on_order(self, points, times, in_lots=False):
         sizes = np.r_[0, 0.4, 0.4, 0, 0.2, np.zeros(195)]
-        before = StockPoint(self.rate.item(), lead_time.item(), sizes).demand[None]
+        before = StockPoint(self.rate.item(), times.lead_time.item(), sizes).demand[None]
         after = np.convolve(before[0], sizes)[None, :200]
         yield OnOrder(np.array([0]), np.array([0]), np.array([1]), before, after, before)
 

@@ -65,6 +65,7 @@ def use_every_program(configs):
     research.dual_function(air_carrier, [1e9, 1e9])
     jaxinv.simulate(bases, demands=10_000)
     jaxinv.simulate(example("storeroom"), demands=10_000)
+    jaxinv.simulate(example("storeroom", lead_time_sd="2 days"), demands=10_000)
     jaxinv.simulate(example("reallocation"), demands=10_000)
     lumpy = example("critical-levels").changed(set={"stock": 3, "variance_to_mean": 2})
     jaxinv.simulate(lumpy, demands=10_000)

@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from jaxinv._core.lots import ordered_in_lots, places
-from jaxinv._core.types import Ints
+from jaxinv._core.lots import NOMINAL_ORDER_COST, ordered_in_lots, orders_up_to_stock, places
+from jaxinv._core.network import Network
+from jaxinv._core.types import Bools, Ints
 from jaxinv._demand import Compound, Fitted
 from jaxinv._models.reorder_point.stock_points import StockPoints
 
 _SMALL_SIZE = 10  # beside larger orders, half a unit hardly counts
+
+
+def reviewed_in_lots(network: Network) -> Bools:
+    """Where it matters how far the demand between reviews passes a reorder point, [P, L]."""
+    matters = (network.own["order_cost"] > NOMINAL_ORDER_COST) | orders_up_to_stock(
+        network
+    ) & ordered_in_lots(network)
+    return (network.supply_times.review_period > 0) & matters[:, None]
 
 
 def cautions(points: StockPoints, lot: Ints) -> tuple[str, ...]:
@@ -19,6 +28,10 @@ def cautions(points: StockPoints, lot: Ints) -> tuple[str, ...]:
     )
     texts = {
         "The lot is below min_order, or is no multiple of pack_size, {}.": refused,
+        "With a review period, the service of a minimum and a maximum is approximate {}. "
+        "`simulate` shows the error.": (network.supply_times.review_period > 0)
+        & (lot > 1)
+        & orders_up_to_stock(network),
     }
     if points.law.name == Compound.name:
         ratio = np.fmax(network.variance_to_mean, 1)

@@ -12,10 +12,11 @@ DECLARATION = Declaration(
     evaluations={
         "exact": "",
         "interpolated": "service is interpolated between levels where demand spreads widely, and "
-        "order sizes count as geometric in how far they pass a reorder point",
+        "how far an order, or the demand between reviews, passes a reorder point follows from its "
+        "moments",
     },
     required=common.BASICS,
-    optional=("pipeline_holding", "max_wait"),
+    optional=("pipeline_holding", "max_wait", "lead_time_sd", "review_period"),
     columns={
         "order_cost": Field(Dimension.MONEY, "parts", default=0),
         "min_order": Field(Dimension.COUNT, "parts", default=1, most=MAX_STOCK),
@@ -35,7 +36,10 @@ DECLARATION = Declaration(
         "Demand that finds too little stock takes what there is, and waits for the rest, first "
         "come, first served. Warehouses do not help each other.",
     ),
-    model_assumptions=("Lead times are constant.",),
+    model_assumptions=(
+        "Lead times are constant, or have a gamma law where lead_time_sd is given. Orders do not "
+        "overtake each other, and are placed at once unless there is a review_period.",
+    ),
     supply=Supply(simulator="reorder_point", shortage="supplier", lead_times=("constant",)),
     pipeline_holding=False,
 )

@@ -13,7 +13,7 @@ from jaxinv._demand import Compound, Law, law_of
 from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.reorder_point.bounds import allowed
-from jaxinv._models.reorder_point.cautions import cautions
+from jaxinv._models.reorder_point.cautions import cautions, reviewed_in_lots
 from jaxinv._models.reorder_point.least_total import raised_to_total
 from jaxinv._models.reorder_point.listing import combined
 from jaxinv._models.reorder_point.policy import Service
@@ -33,8 +33,9 @@ class ReorderPoint(MultiItemModel):
 
     def __init__(self, network: Network, law: Law) -> None:
         self.law = law
-        super().__init__(network, "exact" if isinstance(law, Compound) else "interpolated")
-        check_load(network, law.rate.max(axis=1) * network.parts.lead_time, _MOST_LOAD)
+        is_exact = isinstance(law, Compound) and not reviewed_in_lots(network).any()
+        super().__init__(network, "exact" if is_exact else "interpolated")
+        check_load(network, (law.rate * sum(network.supply_times)).max(axis=1), _MOST_LOAD)
         self.stock_points = StockPoints(network, law)
         self.locations = law.rate.shape[1]
         self._searches, self._offset = Searches(), point_offset(network.settings)
@@ -130,7 +131,7 @@ class ReorderPoint(MultiItemModel):
 
     def always_short(self, kind: str) -> Bools:
         too_large = (self.law.size.mean > 1) & (kind != WAIT)
-        unbounded = too_large | (self.network.parts.lead_time[:, None] > 0)
+        unbounded = too_large | (self.network.supply_times.mean > 0)
         return unbounded[:, self.network.groups.location]
 
     def policies_of(self, plan: Plan) -> Ints:

@@ -16,12 +16,15 @@ class Point(NamedTuple, Generic[Column]):
 
     grid: Grid[Column]
     rate: Column  # units demanded per time
-    size: Column  # the mean units in an order of demand
+    size: Column  # of an order of demand, on average; with reviews, plus half a period's demand
     up_to: Column  # 1 under min-max, 0 under fixed-lot
     stock_cost: Column  # per time, for a unit of stock
     on_hand_cost: Column  # per time, for a unit on hand; a point has this or the last
     backorder_cost: Column
     order_cost: Column
+    # The mean demand between two chances to reorder, if there is any; and how much of it is sure.
+    batch: Column
+    sure: Column
 
     @staticmethod
     def of(numbers: Array) -> "Point[Array]":
@@ -34,6 +37,7 @@ class Point(NamedTuple, Generic[Column]):
 
         Under fixed-lot, positions are uniform. Under min-max, each cycle starts at r + Q, and
         geometric orders, having no memory, stop at any lower position with a chance of 1 / size.
+        With reviews that is an approximation, which is exact for a lot of 1 and for large ones.
         """
         return 1 + self.up_to * (self.size - 1)
 
@@ -94,10 +98,14 @@ def cycle_orders(point: Point[Array], lot: Array) -> Array:
     """Replenishments per time, times `cycle_weight`. It is concave in the lot.
 
     Under fixed-lot, a demand of D units passes the reorder point with a chance of min(D, Q) / Q,
-    and a geometric D has E min(D, Q) = size (1 - (1 - 1 / size)^Q).
+    and a geometric D has E min(D, Q) = size (1 - (1 - 1 / size)^Q). The demand between reviews
+    counts as some sure units and a geometric rest. No rule orders more often than it has a chance.
     """
-    within_a_lot = 1 - jnp.exp(lot * jnp.log1p(-1 / point.size))
-    return point.rate * jnp.where(point.up_to, 1, within_a_lot)
+    rest = point.batch - point.sure
+    over = rest * jnp.exp((lot - point.sure) * jnp.log1p(-1 / rest))
+    within_a_lot = jnp.where(lot > point.sure, point.batch - over, lot)
+    ordering = jnp.where(point.up_to, cycle_weight(point, lot), within_a_lot)
+    return point.rate * jnp.minimum(ordering / point.batch, 1)
 
 
 @program

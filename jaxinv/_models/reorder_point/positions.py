@@ -1,6 +1,6 @@
 """Shortages at each inventory position: stock on hand plus on order, less backorders.
 
-With constant lead times, service under any rule is an average of these over the positions that the
+If orders do not overtake, service under any rule is an average of these over the positions that the
 rule visits. So they are tabulated once, with running sums, and any policy takes two look-ups.
 """
 
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Law, OnOrder
 from jaxinv._runtime.chunks import round_up
@@ -55,12 +56,12 @@ class Shortage(NamedTuple):
 
 
 def tabulate(
-    law: Law, points: Ints, lead_time: Floats, in_lots: Bools | bool = False
+    law: Law, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
 ) -> tuple[Floats, Grid[Floats]]:
     """The rows of these stock points, end to end, and where each one's are."""
     grid = Grid(*np.zeros((len(Grid._fields), len(points))))
     pieces, used = [], 0
-    for on_order in law.on_order(points, lead_time, in_lots):
+    for on_order in law.on_order(points, times, in_lots):
         counts, rows = _cells_needed(on_order), on_order.rows
         grid.last[rows], grid.offset[rows] = counts - 1, on_order.offset
         grid.step[rows] = on_order.step

@@ -12,7 +12,7 @@ from jaxinv._core.lots import NOMINAL_ORDER_COST, ordered_in_lots, orders_up_to_
 from jaxinv._core.network import Network
 from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._demand import Law
+from jaxinv._demand import Compound, Law
 from jaxinv._models.reorder_point.bounds import Choices
 from jaxinv._models.reorder_point.policy import Point, Service, services
 from jaxinv._models.reorder_point.positions import Grid, tabulate
@@ -49,15 +49,18 @@ class StockPoints:
         network, parts = self.network, self.network.parts
         holding_cost = self.spread(parts.holding_cost)
         on_stock = np.logical_or(self.spread(parts.pipeline_holding), self.is_idle)
+        size, batch, sure = _between_reviews(self.law, network.supply_times.review_period)
         return Point(
             self._tabulated[1],
             rate=self.law.rate.ravel(),
-            size=np.maximum(self.law.size.mean.ravel(), 1),
+            size=size,
             up_to=np.full(len(on_stock), float(orders_up_to_stock(network))),
             stock_cost=holding_cost * on_stock,
             on_hand_cost=holding_cost * ~on_stock,
             backorder_cost=self.spread(network.own["backorder_cost"]) * ~self.is_idle,
             order_cost=self.spread(network.own["order_cost"]),
+            batch=batch,
+            sure=sure,
         )
 
     def service(self, points: Ints, stock: Ints, lot: Ints) -> Service[Floats]:
@@ -79,9 +82,10 @@ class StockPoints:
 
     @functools.cached_property
     def _tabulated(self) -> tuple[Array, Grid[Floats]]:
-        lead_time = self.spread(self.network.parts.lead_time)
+        given = self.network.supply_times.at()
+        times = given if isinstance(self.law, Compound) or given.variance.any() else given.lead_time
         in_lots = (self.spread(ordered_in_lots(self.network)) > 0) & ~self.is_idle
-        table, grid = tabulate(self.law, np.arange(len(lead_time)), lead_time, in_lots)
+        table, grid = tabulate(self.law, np.arange(len(in_lots)), times, in_lots)
         return to_device(table), grid
 
     def _choices(self) -> Choices[Floats]:
@@ -123,3 +127,15 @@ class StockPoints:
                 f"{most[part, location]} at '{network.locations.name[location]}'. Raise max_stock, "
                 f"or lower {column}."
             )
+
+
+def _between_reviews(law: Law, review_period: Floats) -> tuple[Floats, Floats, Floats]:
+    """`size`, `batch` and `sure` of `Point`. The last two match the demand's mean and variance."""
+    size, spread = law.size
+    orders = np.maximum(law.rate / size * review_period, 1e-100)
+    count = orders / -np.expm1(-orders)  # given that there is one
+    batch = np.maximum(count * size, 1)
+    variance = count * spread + count * np.maximum(1 + orders - count, 0) * size**2
+    rest = 0.5 + np.sqrt(0.25 + variance)
+    sure = np.floor(np.maximum(batch - rest, 0)) * (review_period > 0)  # whole, to stay concave
+    return np.maximum(size * (1 + orders / 2), 1).ravel(), batch.ravel(), sure.ravel()

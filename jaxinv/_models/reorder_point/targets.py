@@ -38,8 +38,7 @@ def rough_multipliers(points: StockPoints, targets: Sequence[Target], most_usage
     A part then uses the holding cost of that much stock over the multiplier, or all that it can.
     """
     network, law, size = points.network, points.law, points.law.size
-    lead_time = points.spread(network.parts.lead_time)
-    demand = law.moments(np.arange(len(lead_time)), lead_time)
+    demand = law.exposed_moments(np.arange(law.rate.size), network.supply_times.at())
     variance = demand.variance.reshape(size.mean.shape) + size.variance + size.mean**2
     cost = network.parts.holding_cost[:, None] * np.sqrt(variance) / 2 * (law.rate > 0)
     multipliers = np.zeros(len(targets))

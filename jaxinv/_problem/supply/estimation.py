@@ -6,9 +6,8 @@ import numpy as np
 
 from jaxinv._core.types import Bools, Floats, Ints
 
-# What like parts say weighs as much as this many orders of a spread, and as many parts of the
-# error in master data. It only matters below about ten orders.
-_PRIOR_WEIGHT = 3
+_PRIOR_WEIGHT = 3  # so many parts in agreement may be chance
+_PRIOR_ORDERS = 8  # it takes as many to know a deviation within a quarter, as like parts do
 _LEAST_ERROR = 0.1  # master data are round figures, so no nearer than this share
 _USUAL_VARIATION = 0.25  # stands in where no part has two orders
 
@@ -36,16 +35,19 @@ def estimated(sample: Sample, master: Floats, given_sd: Floats) -> tuple[Floats,
     """
     count, seen = sample.count, sample.count > 0
     freedom, scale = np.maximum(count - 1, 0), sample.mean + 1
-    pooled = (sample.squares / scale**2).sum() / freedom.sum() if freedom.any() else None
-    # A single part's spread says nothing of the others'.
-    alike = np.where(seen, 1, 1 - 1 / max(freedom.any(axis=1).sum(), 1))
+    relative = sample.squares / scale**2
+    # The squared coefficient of variation, without the bias that small gamma samples have.
+    degrees = (freedom - relative / np.maximum(count, 1)).sum()
+    pooled = relative.sum() / degrees if freedom.any() else None
+    # A few parts' orders say nothing of the other parts.
+    alike = np.where(seen, 1, 1 - _PRIOR_WEIGHT / max(seen.any(axis=1).sum(), _PRIOR_WEIGHT))
 
     def variance(mean: Floats, variation: float) -> Floats:
         prior = np.where(np.isnan(given_sd), alike * variation * (mean + 1) ** 2, given_sd**2)
-        return (_PRIOR_WEIGHT * prior + sample.squares) / (_PRIOR_WEIGHT + freedom)
+        return (_PRIOR_ORDERS * prior + sample.squares) / (_PRIOR_ORDERS + freedom)
 
-    error = variance(sample.mean, _USUAL_VARIATION**2 if pooled is None else pooled)
-    error /= np.maximum(count, 1)
+    variation = _USUAL_VARIATION**2 if pooled is None else pooled
+    error = variance(sample.mean, variation) / np.maximum(count, 1)
     noise, compared = error / scale**2, seen & ~np.isnan(master)
     excess = np.where(compared, np.log(scale / (master + 1)) + noise / 2, 0)
     by_part = excess.sum(axis=1, keepdims=True) / np.maximum(compared.sum(axis=1)[:, None], 1)
@@ -56,16 +58,17 @@ def estimated(sample: Sample, master: Floats, given_sd: Floats) -> tuple[Floats,
     # Errors in master data have heavy tails, so a part far from the rest is drawn in less.
     squares = (excess - usual) ** 2
     between = max((squares - noise)[compared].sum() / max(compared.sum(), 1), _LEAST_ERROR**2)
-    between = (_PRIOR_WEIGHT * between + squares) / (_PRIOR_WEIGHT + 1)
-    trust = np.where(compared, between / (between + noise), seen)
+    own = (_PRIOR_WEIGHT * between + np.maximum(squares - noise, between)) / (_PRIOR_WEIGHT + 1)
+    trust = np.where(compared, own / (own + noise), seen)
     prior = np.maximum((master + 1) * np.exp(usual) - 1, 0)
     mean = np.where(trust == 1, sample.mean, prior + trust * (sample.mean - prior))
-    unsure = trust * error * (pooled is not None)
-    return mean, np.sqrt(np.nan_to_num(variance(mean, pooled or 0) + unsure)), np.sqrt(error)
+    unchecked = alike * between * (mean + 1) ** 2 * np.isnan(given_sd)
+    coming = variance(mean, pooled or 0) * (1 + trust / np.maximum(count, 1)) + unchecked * ~seen
+    return mean, np.sqrt(np.nan_to_num(coming)), np.sqrt(error)
 
 
 def _common(values: Floats, counts: Bools, axis: int) -> Floats:
-    """The mean along an axis, less as much as chance explains: all of it, if there is one value."""
+    """The mean along an axis, less as much as chance explains: all of it, if values are few."""
     total, squares = ((values**power * counts).sum(axis, keepdims=True) for power in (1, 2))
-    kept = np.maximum(1 - squares / np.maximum(total**2, 1e-300), 0)
+    kept = np.maximum(1 - _PRIOR_WEIGHT * squares / np.maximum(total**2, 1e-300), 0)
     return np.asarray(kept * total / np.maximum(counts.sum(axis, keepdims=True), 1))

@@ -23,7 +23,7 @@ def has_own_lead_times(inputs: Inputs) -> bool:
 def with_supply_times(inputs: Inputs, network: Network, rows: Ints, faults: Faults) -> Network:
     """`rows` are those of the parts. A part's own `lead_time` becomes its longest."""
     others = SupplyTimes._fields[1:]
-    if not has_own_lead_times(inputs) and not any(map(inputs.is_given, others)):
+    if not inputs.tables.keys() & {"supply", "receipts"} and not any(map(inputs.is_given, others)):
         for name in others:
             inputs.scaled(name, np.zeros(1), faults)  # which warns that it has no effect
         return network

@@ -1,0 +1,95 @@
+"""The distribution of a number of geometric orders, without and with one more: [2, N, cells].
+
+A row of `arguments` holds the chance that an order ends at each unit, the level of the first cell,
+and the fields of `SupplyTimes` as mean numbers of orders. The cells must hold all the mass.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinv._core.ragged import ranges
+from jaxinv._core.types import Floats
+from jaxinv._runtime.chunks import pad_rows, round_up
+from jaxinv._runtime.programs import program
+
+_CELLS_A_CALL = 2**15  # so that a call stays in a processor's cache
+_BLOCK = 32  # cells in turn; longer blocks mean more loop trips, shorter ones more to chain
+
+
+def in_random_time(arguments: Floats, cells: int) -> Floats:
+    padded = pad_rows(arguments, max(_CELLS_A_CALL // cells, 1))
+    return np.asarray(_by_transform(padded, cells=cells))[:, : len(arguments)]
+
+
+def in_fixed_time(arguments: Floats, width: int, cells: int) -> Floats:
+    """Cells past `width` are left at 0."""
+    count, blocks = len(arguments), -(-width // _BLOCK)
+    rows = np.c_[np.repeat(arguments[:, :3], blocks, axis=0), ranges(np.full(count, blocks))]
+    lanes = round_up(len(rows), _CELLS_A_CALL // _BLOCK, growth=8)
+    masses = np.asarray(_by_recursion(*pad_rows(rows, lanes, 0).T))[:, : len(rows)]
+    masses = masses.reshape(2, count, -1)[..., :width]
+    tables = np.zeros((2, count, cells))
+    np.divide(masses, masses[0].sum(axis=1, keepdims=True), out=tables[..., :width])
+    return tables
+
+
+def rows_a_call(width: int) -> int:
+    return max(_CELLS_A_CALL // _BLOCK // -(-width // _BLOCK), 1)
+
+
+@program
+def _by_recursion(ends: Array, first: Array, orders: Array, block: Array) -> Array:
+    """Panjer's recursion, P(k) = orders / k * sum_j j f(j) P(k - j), up to a factor.
+
+    With f(j) = ends (1 - ends)^(j - 1), that sum and sum_j f(j) P(k - j), which is the law with one
+    order more, each follow from their last value. No term is negative, so the tails stay accurate.
+    It is linear, so all blocks run side by side from each of three unit states, and are chained
+    afterwards. An argument has an entry for each block, and a stock point's blocks are adjacent.
+    """
+
+    def advance(state: Array, cell: Array) -> tuple[Array, Array]:
+        mass, with_order, weighted = state
+        with_order = ends * mass + (1 - ends) * with_order
+        weighted = with_order + (1 - ends) * weighted
+        level = first + _BLOCK * block + cell + 1
+        return jnp.stack([orders / level * weighted, with_order, weighted]), state[:2]
+
+    def chained(doubling: Array, moves: Array) -> Array:
+        both = (moves[:, :, None] * jnp.roll(moves, 1 << doubling, axis=-1)).sum(axis=1)
+        return jnp.where(block >= 1 << doubling, both, moves)
+
+    units = jnp.eye(3)[..., None] + 0 * ends
+    moves, masses = jax.lax.scan(advance, units, jnp.arange(_BLOCK, dtype=float))
+    moves = jax.lax.fori_loop(0, len(block).bit_length() - 1, chained, moves)
+    start = jnp.where(block > 0, jnp.roll(moves[:, 0], 1, axis=-1), units[0])
+    return sum(masses[:, :, unit] * start[unit] for unit in range(3)).transpose(1, 2, 0)
+
+
+@program
+def _by_transform(arguments: Array, *, cells: int) -> Array:
+    """The inverse transform of the generating function, which has a closed form.
+
+    Each cell is right to about 1e-16 of the chance of any demand.
+    """
+    ends, first, mean, sd, review = arguments.T[..., None]
+    angle = -2j * np.pi * jnp.arange(cells // 2 + 1) / cells
+    turn = jnp.expm1(angle)
+    size = turn / (ends - (1 - ends) * turn)  # its generating function, less 1
+    spread = -(sd**2) / jnp.where(mean > 0, mean, 1) * size
+    in_lead_time = mean * size * (1 + _excess(jnp.log1p, spread, -1 / 2, 1 / 3))
+    in_review = _excess(jnp.expm1, review * size, 1 / 2, 1 / 6)
+    # Less the 1 of no demand, beside which a slow mover's chances would be lost to rounding.
+    before = jnp.expm1(in_lead_time - angle * first) * (1 + in_review) + in_review
+    masses = jnp.fft.irfft(jnp.stack([before, before * (1 + size) + size]), cells)
+    masses += jnp.arange(cells) == 0
+    noise = -2 * jnp.minimum(masses.min(axis=-1, keepdims=True), 0)
+    return jnp.where(masses > noise, masses, 0)
+
+
+def _excess(function: Callable[[Array], Array], x: Array, first: float, second: float) -> Array:
+    """function(x) / x - 1, by two terms of its series where those are nearer."""
+    return jnp.where(jnp.abs(x) < 1e-5, x * (first + second * x), function(x) / x - 1)

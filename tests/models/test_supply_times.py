@@ -1,0 +1,117 @@
+"""Review periods, random lead times and lead times by site, in `reorder-point`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import jaxinv
+from jaxinv._core.lead_times import drawn_lead_times
+from tests.references.reorder_point import StockPoint, geometric_sizes
+
+
+def one_part(rate, lead_time, supply, ratio=1, rule="fixed-lot", **columns):
+    return jaxinv.Problem(
+        model="reorder-point",
+        time_unit="day",
+        parts=[{"sku": "A", "holding_cost": 1, "lead_time": lead_time, **columns}],
+        demand=[{"sku": "A", "rate": rate, "variance_to_mean": ratio}],
+        targets=[{"min_fill_rate": 0.95}],
+        supply=[supply],
+        settings={"rule": rule},
+    )
+
+
+def plan(stock, lot):
+    return pd.DataFrame([{"sku": "A", "stock": stock, "order_quantity": lot}])
+
+
+EXACT_CASES = [
+    (1, 7, {"review_period": 30}, 40, 0.958673),
+    (2, 45, {"lead_time_sd": 15}, 148, 0.951180),
+]
+
+
+@pytest.mark.parametrize(("rate", "lead_time", "supply", "stock", "fill_rate"), EXACT_CASES)
+def test_formula_and_simulator_agree_on_exact_cases(rate, lead_time, supply, stock, fill_rate):
+    problem = one_part(rate, lead_time, supply)
+    result = jaxinv.solve(problem)
+    assert (result.status, result.evaluation, result.plan.stock[0]) == ("optimal", "exact", stock)
+    assert result.fill_rate == pytest.approx(fill_rate, abs=1e-6)
+    simulated = jaxinv.simulate(problem, result, demands=2_000_000)
+    assert abs(simulated.fill_rate - fill_rate) < 2 * simulated.fill_rate_halfwidth < 0.02
+
+
+def test_each_site_has_its_own_lead_time():
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="day",
+        parts=[{"sku": "A", "holding_cost": 1, "lead_time": 7}],
+        demand=[{"sku": "A", "location": name, "rate": 1} for name in ("City", "Island")],
+        supply=[{"location": "Island", "lead_time": 40}],
+        targets=[{"location": name, "min_fill_rate": 0.95} for name in ("City", "Island")],
+    )
+    result = jaxinv.solve(problem)
+    assert result.plan.stock.tolist() == [13, 52]
+    simulated = jaxinv.simulate(problem, result, demands=400_000).plan
+    assert simulated.fill_rate.tolist() == pytest.approx(
+        stats.poisson.cdf([12, 51], [7, 40]), abs=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("rate", "ratio", "sd", "review", "stock", "lot"),
+    [(1, 3, 2, 5, 20, 1), (1, 3, 2, 5, 25, 12), (0.05, 1, 9, 0, 3, 2), (1e-9, 2, 3, 7, 1, 1)],
+)
+def test_fixed_lots_are_served_as_first_principles_say(rate, ratio, sd, review, stock, lot):
+    supply = {"lead_time_sd": sd, "review_period": review}
+    row = jaxinv.evaluate(one_part(rate, 6, supply, ratio), plan(stock, lot)).plan.iloc[0]
+    right = StockPoint(rate, 6, geometric_sizes(ratio), **supply).figures(stock, lot)
+    found = row.backorders, 1 - row.fill_rate, 1 - row.line_fill_rate, row.on_hand
+    assert found == pytest.approx(right[:4], rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("rule", ["fixed-lot", "min-max"])
+@pytest.mark.parametrize(
+    ("rate", "stock", "lot"), [(0.2, 7, 4), (2, 36, 1), (2, 45, 20), (2, 80, 60)]
+)
+def test_reviewed_lots_are_near_their_markov_chain(rule, rate, stock, lot):
+    supply = {"lead_time_sd": 1, "review_period": 7}
+    problem = one_part(rate, 4, supply, 2, rule, order_cost=1)
+    right = StockPoint(rate, 4, geometric_sizes(2), rule, **supply).figures(stock, lot)
+    result = jaxinv.evaluate(problem, plan(stock, lot))
+    assert result.evaluation != "exact"
+    assert result.fill_rate == pytest.approx(1 - right.unfilled, abs=0.005)
+    assert result.costs["ordering"] == pytest.approx(right.replenishments, rel=0.05)
+    simulated = jaxinv.simulate(problem, plan(stock, lot), demands=300_000)
+    assert simulated.fill_rate == pytest.approx(1 - right.unfilled, abs=0.005)
+    assert simulated.costs["ordering"] == pytest.approx(right.replenishments, rel=0.02)
+
+
+def test_a_fast_mover_on_a_coarse_step_keeps_its_quantile():
+    problem = one_part(100_000, 45, {"lead_time_sd": 15})
+    quantile = stats.nbinom.ppf(0.95, 9, 9 / (9 + 4.5e6))
+    assert jaxinv.solve(problem).plan.stock[0] == pytest.approx(quantile, rel=0.002)
+
+
+def test_sweeps_agree_with_single_solves(configs):
+    supply = {"lead_time_sd": "3 days", "review_period": "7 days"}
+    problem = jaxinv.load(configs / "storeroom" / "problem.toml").changed(set=supply)
+    rows = jaxinv.sweep(
+        problem, scale={"lead_time": [1, 2], **{key: [1, 4] for key in supply}}
+    ).scenarios
+    for row in rows.iloc[[3, 6]].to_dict("records"):
+        factors = {name: row[f"scale.{name}"] for name in ("lead_time", *supply)}
+        assert row["cost"] == pytest.approx(
+            jaxinv.solve(problem.changed(scale=factors)).cost, rel=0.005
+        )
+    assert rows.cost.nunique() == 8
+
+
+@pytest.mark.parametrize("sd", [3, 15, 60])
+def test_drawn_lead_times_are_gamma_and_never_overtake(sd):
+    time, point = np.tile(np.arange(500.0) * 7, 2000), np.repeat(np.arange(2000), 500)
+    drawn = drawn_lead_times(time, point, np.full(2000, 45.0), np.full(2000, 1.0 * sd), seed=1)
+    assert np.diff((time + drawn).reshape(2000, -1)).min() > 0
+    levels = stats.gamma.ppf([0.1, 0.5, 0.95], (45 / sd) ** 2, scale=sd**2 / 45)
+    assert (drawn[:, None] < levels).mean(axis=0) == pytest.approx([0.1, 0.5, 0.95], abs=0.01)
