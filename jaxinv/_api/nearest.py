@@ -11,6 +11,7 @@ from jaxinv._core import progress
 from jaxinv._core.network import Network
 from jaxinv._core.options import Options
 from jaxinv._core.result import Result
+from jaxinv._core.targets import CAPS
 from jaxinv._core.types import Floats
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
@@ -21,7 +22,7 @@ _RESOLUTION = 1.002
 _LEAST_SLACK = 1e-4  # in place of a limit that allows no shortage at all
 _MOST_SOLVES = 24
 _NOTE = (
-    "This is the nearest plan: the cheapest found with the service targets that are out of reach "
+    "This is the nearest plan: the cheapest found with the targets that are out of reach "
     "loosened as little as possible."
 )
 
@@ -30,7 +31,7 @@ def nearest_plan(model: Model, failed: Result, options: Options) -> Result:
     """`failed` is the model's infeasible result. The new one is infeasible too, but has a plan."""
     found = None
     if isinstance(model, MultiItemModel):
-        found = _loosened(_with_stock_limits_reconciled(model.network), options)
+        found = _loosened(_with_stock_limits_reconciled(model), options)
     if found is None:
         notes = ["No nearest plan was found either."] * failed.plan.empty
         return replace(failed, warnings=(*failed.warnings, *notes))
@@ -40,14 +41,21 @@ def nearest_plan(model: Model, failed: Result, options: Options) -> Result:
     return replace(evaluated, method=failed.method, warnings=warnings)
 
 
-def _with_stock_limits_reconciled(network: Network) -> Network:
-    """A cap gives way to a least stock, and to owned units that are to be kept."""
-    limits = network.stock_limits
-    most = np.maximum(limits.most, limits.least)
+def _with_stock_limits_reconciled(model: MultiItemModel) -> Network:
+    """A cap gives way to a least stock and to units that are kept, and both to max_changes."""
+    network, limits = model.network, model.network.stock_limits
+    least, most = limits.least, np.maximum(limits.most, limits.least)
+    if model.limits_changes and model.in_force.contradictions():
+        stock, stays = model.in_force.stock, model.in_force.excused()
+        least = np.where(stays, np.minimum(least, stock), least)
+        most = np.where(stays, np.maximum(most, stock), most)
     if network.today is not None:
         is_kept = (limits.least_total > most.sum(axis=1))[:, None]
         most = np.maximum(most, network.today.stock.astype(np.int64) * is_kept)
-    return replace(network, stock_limits=limits._replace(most=most))
+    others = tuple(t for t in network.listed_targets if t.name not in (*CAPS, "min_stock"))
+    return replace(
+        network, listed_targets=others, stock_limits=limits._replace(least=least, most=most)
+    )
 
 
 def _loosened(network: Network, options: Options) -> Result | None:

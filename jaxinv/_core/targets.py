@@ -26,8 +26,10 @@ LIMITS = {
     "min_stock": _STOCK,
     "max_stock": _STOCK,
     "max_cover": Field(Dimension.TIME, "targets", most=math.inf),
+    "max_changes": _SHARE,
 }
-STOCK_LIMITS = ("min_stock", "max_stock", "max_cover")  # all the others are on service
+# All the others are on service.
+STOCK_LIMITS = ("min_stock", "max_stock", "max_cover", "max_changes")
 CAPS = ("max_stock", "max_cover")
 
 
@@ -67,6 +69,14 @@ class Target:
     def cells(self) -> tuple[Ints, Ints]:
         """The scope, as an index into arrays of shape [P, L]."""
         return self.parts[:, None], np.flatnonzero(self.locations)
+
+    @property
+    def size(self) -> int:
+        return len(self.parts) * int(self.locations.sum())
+
+    @property
+    def allowed_changes(self) -> int:
+        return math.floor(self.limit * self.size * ROUNDING)
 
     def unit_for(self, value: float, time_unit: str) -> str | None:
         """The unit in which people would give a limit that is a time."""

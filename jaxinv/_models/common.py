@@ -11,6 +11,7 @@ SHARED_LIMITS = (
     "min_value_fill_rate",
     "max_cover",
 )
+STEADY_LIMITS = (*SHARED_LIMITS, "max_changes")  # where each part has a policy of its own
 ALL_LAWS = ("poisson", "compound", "fitted")
 EXPONENTIAL_FIRST = ("exponential", "constant", "lognormal")
 

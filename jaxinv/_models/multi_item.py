@@ -20,6 +20,8 @@ from jaxinv._models import target_report
 from jaxinv._models.base import Model
 from jaxinv._models.own_targets import OwnTargets, own_targets
 from jaxinv._models.rows import UNFILLED, WAIT, Rows, Shortage, row_targets, rows_of
+from jaxinv._models.steady.in_force import InForce
+from jaxinv._models.steady.portfolio import Steady
 from jaxinv._models.stock_limits import least_units
 from jaxinv._solvers import methods
 from jaxinv._solvers.outcome import Outcome
@@ -68,7 +70,14 @@ class MultiItemModel(Model, Portfolio):
         self.unit_costs = network.parts.holding_cost
         self.is_limited = bool(network.stock_limits.limited.any())
         self.pinned = (network.parts.holding_cost == 0) | ~network.rate.any(axis=1)
+        names = {target.name for target in network.listed_targets}
+        self.limits_changes = network.today is not None and "max_changes" in names
+        self.linear = not self.limits_changes  # whether `rows` is all that the parts share
         self.set_rows()
+
+    @functools.cached_property
+    def in_force(self) -> InForce:
+        return InForce(self)
 
     def set_rows(self) -> None:
         self.rows: Rows = rows_of(self.network, self.targets, self.order_rate())
@@ -164,11 +173,15 @@ class MultiItemModel(Model, Portfolio):
             return np.zeros(self.weights.shape)
         return self.rows.usage(np.arange(len(self.weights)), self.least_shortage(self.rows.kinds))
 
+    def least_row_usage(self) -> Floats:
+        """Proven: no plan that is allowed uses less, [R]."""
+        return self.in_force.least_usage() if self.limits_changes else self.least_usage.sum(axis=0)
+
     def least_shortfall(self) -> Floats:
         """Proven: no plan that is allowed falls less short of each service target."""
         is_row = self.has_row[[not target.is_on_stock for target in self.network.targets]]
         least = np.zeros(len(is_row))
-        least[is_row] = self.least_usage.sum(axis=0)[np.isfinite(self.limits)]
+        least[is_row] = self.least_row_usage()[np.isfinite(self.limits)]
         if self.own_targets and self.network.stock_limits.capped.any():
             own = OwnTargets(self.network, self.own_targets)
             least[~is_row] = own.shortfall(self.least_shortage(own.kinds), own.part)
@@ -184,11 +197,13 @@ class MultiItemModel(Model, Portfolio):
         network = self.network
         if contradictions := target_report.contradicting_stock_limits(network):
             return contradictions
+        if self.limits_changes and (contradictions := self.in_force.contradictions()):
+            return contradictions
         if self._beyond_reach:
             return [target_report.conflict(network, self._beyond_reach, proven=True)]
         always = {kind: self.always_short(kind).astype(float) for kind in self.rows.kinds}
         is_short = self.rows.usage(np.arange(len(network.rate)), always).sum(axis=0) > 0
-        least, texts = self.least_usage.sum(axis=0), []
+        least, texts = self.least_row_usage(), []
         for row, target in enumerate(self.targets):
             if self.limits[row] == 0 and is_short[row]:
                 texts.append(
@@ -197,7 +212,8 @@ class MultiItemModel(Model, Portfolio):
                     f"{'above 0' if target.limit == 0 else 'below 100%'}."
                 )
             elif least[row] > self.limits[row] * (1 + 1e-9):
-                caps = target_report.caps_on(network, self.least_usage[:, row] > 0)
+                usage = self.in_force.usage if self.limits_changes else self.least_usage
+                caps = target_report.caps_on(network, usage[:, row] > 0)
                 best = target.figure(target.to_slack(least[row]), network.time_unit)
                 texts.append(
                     f"These targets contradict each other: {target_report.named(network, [target])}"
@@ -216,7 +232,28 @@ class MultiItemModel(Model, Portfolio):
                 warnings=unreachable,
                 details={"targets": self.target_table(unknown)},
             )
+        if self.limits_changes:
+            return self._solve_steadily(options)
         return self.report(options.method, methods.solve(self, options))
+
+    def _solve_steadily(self, options: Options) -> Result:
+        steady, rows = Steady(self, self.in_force), len(self.limits)
+        outcome = methods.solve(steady, options)
+        plan, multipliers, conflict = outcome.plan, outcome.multipliers, outcome.conflict
+        if conflict is not None:
+            conflict = conflict._replace(rows=tuple(row for row in conflict.rows if row < rows))
+        outcome = outcome._replace(
+            plan=plan._replace(usage=plan.usage[:, :rows]),
+            lower_bound=None if steady.lost_policies else outcome.lower_bound,
+            multipliers=None if multipliers is None else multipliers[:rows],
+            conflict=conflict if conflict and conflict.rows else None,
+        )
+        result, places = self.report(options.method, outcome), list(map(id, self.network.targets))
+        for row, target in enumerate(self.in_force.targets if multipliers is not None else ()):
+            assert multipliers is not None
+            price = multipliers[rows + row] * target.size  # of a share, and not of one change
+            result.targets.loc[places.index(id(target)), "multiplier"] = price
+        return result
 
     def evaluate(self, plan: Plan) -> Result:
         policies = self.policies_of(plan)
@@ -310,7 +347,12 @@ class MultiItemModel(Model, Portfolio):
             shortage = self.assess(own.part, policies[own.part], own.kinds).shortage
             shortfall[service & ~has_row] = own.shortfall(shortage, np.arange(len(own.part)))
         stock = None if policies is None else self.stock_of(policies)
-        return target_report.target_table(self.network, shortfall[service], prices[service], stock)
+        changed = None
+        if self.limits_changes and policies is not None:
+            changed = self.in_force.changed(np.arange(len(policies)), policies)
+        return target_report.target_table(
+            self.network, shortfall[service], prices[service], stock, changed
+        )
 
     def group_table(self, shortage: Shortage, multipliers: Floats | None) -> pd.DataFrame:
         of_groups = None if multipliers is None else np.zeros(self.network.rate.shape[1])

@@ -49,6 +49,10 @@ class OwnTargets:
             found = np.where(self._kind == kind, shortage[kind][rows, self._group], found)
         return self._weight * found
 
+    def missed(self, shortage: Shortage) -> Bools:
+        """For each target, from the shortage of a whole plan."""
+        return self.shortfall(shortage, self.part) > self.slack * (1 + TARGET_ROUNDING)
+
     def least_stock(
         self, shortage_at: Callable[[Ints, Ints, Collection[str]], Shortage], most: Ints
     ) -> Ints:

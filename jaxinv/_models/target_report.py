@@ -21,11 +21,13 @@ def target_table(
     shortfall: Floats,
     multipliers: Floats | None = None,
     stock: Ints | None = None,
+    changed: Bools | None = None,
 ) -> pd.DataFrame:
     """A row for each of `network.targets`.
 
     `shortfall` and `multipliers` have an entry for each of them that is not on stock. A limit on
-    stock has as its value the least or the most `stock` in its scope, or the longest cover.
+    stock has as its value the least or the most `stock` in its scope, the longest cover, or the
+    share of the levels that are `changed`.
     """
     targets = network.targets
     service = np.array([not target.is_on_stock for target in targets], bool)
@@ -38,6 +40,9 @@ def target_table(
         if not target.is_on_stock:
             met[row] = value[row] <= target.slack * (1 + TARGET_ROUNDING)
             value[row] = target.to_slack(value[row])
+        elif stock is not None and target.name == "max_changes":
+            count = 0 if changed is None else np.count_nonzero(changed[target.cells])
+            value[row], met[row] = count / max(target.size, 1), count <= target.allowed_changes
         elif lasts is not None and target.name == "max_cover":
             value[row] = lasts[target.cells].max(initial=0)
             met[row] = value[row] <= target.limit * ROUNDING
@@ -110,8 +115,19 @@ def named(network: Network, targets: Sequence[Target]) -> str:
 
 
 def caps_on(network: Network, parts: Bools) -> list[Target]:
-    """The caps on stock that have any of these parts in scope."""
-    return [t for t in network.targets if t.name in CAPS and parts[t.parts].any()]
+    """The caps on stock, and on its changes, that have any of these parts in scope."""
+    names = (*CAPS, *["max_changes"] * (network.today is not None))
+    return [t for t in network.targets if t.name in names and parts[t.parts].any()]
+
+
+def broken_by(network: Network, stock: Ints, cells: Bools) -> list[Target]:
+    """The limits on stock that it breaks in any of these cells, [P, L]."""
+
+    def breaks(target: Target) -> bool:
+        over = (stock[target.cells] - target.levels(network.cover)) * cells[target.cells]
+        return bool((over > 0).any() if target.name in CAPS else (over < 0).any())
+
+    return [t for t in network.targets if t.name in (*CAPS, "min_stock") and breaks(t)]
 
 
 def contradicting_stock_limits(network: Network) -> list[str]:

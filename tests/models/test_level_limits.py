@@ -1,10 +1,14 @@
 """Cover, value and change limits, and the nearest plan, against brute force."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 import jaxinv
+from jaxinv import _models
 from jaxinv._cli.app import run
+from jaxinv._core.network import Plan
 from jaxinv._problem.problem import network_of
 from tests.references.loss_networks import erlang_loss
 from tests.references.portfolios import least_cost
@@ -208,3 +212,122 @@ def test_the_command_writes_the_nearest_plan_and_still_ends_with_3(tmp_path):
     )
     assert run(["solve", str(tmp_path / "p.toml"), "--nearest", "--out", str(tmp_path / "o")]) == 3
     assert (tmp_path / "o" / "plan.csv").exists()
+
+
+def steady_case(model, seed):
+    random = np.random.default_rng([seed, 7])
+    places = {"pooling": ["X", "Y"], "two-echelon": ["depot", "X", "Y"]}.get(model, [None])
+    units = random.integers(0, 2 + 4 // len(places), (3, len(places)))
+    stock = [
+        {"sku": sku, "location": place, "stock": units[part, at]}
+        for part, sku in enumerate(SKUS)
+        for at, place in enumerate(places)
+    ]
+    targets = [
+        {"min_fill_rate": random.uniform(0.6, 0.9), "max_stock": MOST},
+        {"max_changes": random.choice([0.34, 0.5, 0.67])},
+        {"sku": "a", "location": places[-1], "max_changes": 0},
+        {"Class": "H", "max_changes": 0.5},
+        {"sku": "c", "max_stock": 2},
+    ]
+    targets = [
+        {key: value for key, value in row.items() if value is not None}
+        for at, row in enumerate(targets)
+        if at < 2 or random.random() < 0.35
+    ]
+    keeps = seed % 4 == 3
+    problem = shared_case(model, seed, targets, stock=stock, settings={"keep_owned": keeps})
+    owned = units.sum(axis=1) * keeps
+    return problem, least_cost(
+        *tables_and_limits(network_of(problem), targets, CLASSES, MOST, owned)
+    )
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 37])
+@pytest.mark.parametrize("model", POLICIES)
+def test_changes_equal_brute_force(model, seed):
+    problem, optimum = steady_case(model, seed)
+    check(jaxinv.solve(problem, gap=0), optimum)
+
+
+@pytest.mark.parametrize("method", ["greedy", "lagrangian", "column-generation"])
+def test_every_shared_method_keeps_to_the_changes(method):
+    problem, optimum = steady_case("pooling", 0)
+    result = jaxinv.solve(problem, method)
+    assert result.targets.met.all() and result.cost >= optimum * (1 - 1e-9)
+    assert method == "greedy" or result.lower_bound <= optimum * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_changes_with_lots_equal_brute_force(seed):
+    """A level in force may have a lot that is no whole pack."""
+    random = np.random.default_rng([seed, 3])
+    today = np.c_[random.integers(2, 8, 4), random.integers(1, 4, 4)]
+    stock = [
+        {"sku": f"p{at}", "stock": units, "order_quantity": lot}
+        for at, (units, lot) in enumerate(today)
+    ]
+    targets = [{"min_fill_rate": 0.8, "max_changes": 0.5, "max_stock": 12}]
+    problem, tables, _, pack = lots_case(seed % 2, targets, stock=stock)
+    for at, (pairs, cost, usage) in enumerate(tables):
+        changed = (pairs != today[at]).any(axis=1)
+        rows = ~changed | (pairs[:, 1] % pack[at] == 0)
+        tables[at] = pairs[rows], cost[rows], np.c_[usage[:, 0], changed][rows]
+    check(jaxinv.solve(problem, gap=0), least_cost(tables, np.array([0.2, 2])))
+
+
+@pytest.mark.parametrize(
+    ("model", "locations"), [("reorder-point", 2), ("reorder-point", 4), ("two-echelon", 3)]
+)
+def test_each_location_counts_as_a_change(model, locations):
+    places, random = list("WXYZ")[:locations], np.random.default_rng(locations)
+    rate, today = random.uniform(0.2, 0.8, (2, locations)), random.integers(0, 4, (2, locations))
+    cells = [(part, at) for part in range(2) for at in range(locations)]
+    problem = jaxinv.Problem(
+        model=model,
+        time_unit="day",
+        parts=[{"sku": "a", "holding_cost": 1}, {"sku": "b", "holding_cost": 3}],
+        demand=[{"sku": "ab"[p], "location": places[at], "rate": rate[p, at]} for p, at in cells],
+        stock=[{"sku": "ab"[p], "location": places[at], "stock": today[p, at]} for p, at in cells],
+        targets=[
+            {"min_fill_rate": 0.65, "max_changes": 0.5 if locations == 2 else 0.25, "max_stock": 3}
+        ],
+        defaults={"lead_time": 1, "emergency_time": 1, "ship_time": 0.2},
+    )
+    # Two levels may change. Plans are judged by the model's own `evaluate`, tested elsewhere.
+    built, costs = _models.build(network_of(problem)), []
+    today = network_of(problem).today.stock.astype(int)  # with a depot, four locations
+    for first, second in itertools.combinations(np.ndindex(today.shape), 2):
+        for levels in itertools.product(range(4), repeat=2):
+            stock = today.copy()
+            stock[first], stock[second] = levels
+            plan = built.plan(built.policies_of(Plan(stock * 1.0, 0 * rate)))
+            costs.append(plan.cost.sum() if built.meets_targets(plan) else np.inf)
+    result = jaxinv.solve(problem, gap=0)
+    assert result.cost == pytest.approx(min(costs)) and result.targets.met.all()
+    assert result.lower_bound <= min(costs) * (1 + 1e-9)
+
+
+def test_a_lock_that_breaks_a_cap_is_named_and_wins_in_the_nearest_plan():
+    targets = [{"min_fill_rate": 0.8, "max_cover": 2}, {"sku": "b", "max_changes": 0}]
+    problem = two_parts(targets).changed(set={"stock": 9})
+    result = jaxinv.solve(problem, nearest=True)
+    assert result.status == "infeasible" and list(result.plan.stock) == [1, 9]
+    assert "max_changes of 0% for sku 'b'" in result.warnings[0]
+    assert "max_cover of 2 years" in result.warnings[0]
+
+
+def test_the_nearest_plan_spends_the_one_change_where_it_gains_most():
+    problem = two_parts([{"min_fill_rate": 0.95, "max_changes": 0.5}]).changed(set={"stock": 1})
+    result = jaxinv.solve(problem, nearest=True)
+    assert "no plan does better than 87.5%" in result.warnings[0]  # half of a's demand is lost
+    assert result.plan.stock[0] == 1 and result.fill_rate == pytest.approx(0.875, abs=3e-4)
+
+
+def test_changes_do_not_bind_without_stock_and_a_sweep_of_them_has_the_rows_of_solve():
+    free = two_parts([{"min_fill_rate": 0.8}])
+    assert jaxinv.solve(free.changed(set={"max_changes": 0})).cost == jaxinv.solve(free).cost
+    problem, shares = free.changed(set={"stock": 7}), [0, 0.5, 1]
+    swept = jaxinv.sweep(problem, set={"max_changes": shares}).scenarios
+    # Erlang's loss is 1/2 and 1/5 for 1 and 2 of a; .206, .110, .052, .022 for 4 to 7 of b.
+    assert list(swept["cost"]) == [14, 8, 7]

@@ -63,7 +63,10 @@ POLICIES = {
 
 
 def tables_and_limits(network, targets, classes, most, owned=None):
-    """What `portfolios.least_cost` takes. `classes` holds each part's value of the column Class."""
+    """What `portfolios.least_cost` takes. `classes` holds each part's value of the column Class.
+
+    For max_changes, today's plan must have no critical levels.
+    """
     groups, locations = network.groups, network.locations.name
 
     def has_part(row, part):
@@ -103,6 +106,14 @@ def tables_and_limits(network, targets, classes, most, owned=None):
                 allowed &= (
                     (here >= row.get("min_stock", 0)) & (here <= row.get("max_stock", most))
                 ).all(axis=1)
+            if "max_changes" in row:
+                places = [row.get("location", name) == name for name in locations]
+                changed = stock != network.today.stock[part]
+                if network.model == "rationing":
+                    changed |= rationing.all_policies(network, part, most)[0][:, 1:].any(1)[:, None]
+                usage.append(changed[:, places].sum(axis=1) * has_part(row, part))
+                scope = sum(places) * sum(has_part(row, each) for each in range(len(classes)))
+                limits.append(row["max_changes"] * scope + 1e-9)
             for name, term in (
                 (
                     ("max_wait", wait @ demand[part] / demand.sum()),

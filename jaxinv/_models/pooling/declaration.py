@@ -13,7 +13,7 @@ DECLARATION = Declaration(
     },
     required=(*common.BASICS, "emergency_time"),
     optional=(*common.EMERGENCIES, *common.LATERALS, "max_wait"),
-    limits=common.SHARED_LIMITS,
+    limits=common.STEADY_LIMITS,
     alternatives={"no-pooling": alternatives.no_pooling, "full-pooling": alternatives.full_pooling},
     laws=common.ALL_LAWS,
     assumptions=(

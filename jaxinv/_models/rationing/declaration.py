@@ -10,7 +10,7 @@ DECLARATION = Declaration(
     evaluations={"exact": ""},
     required=common.BASICS,
     optional=(*common.EMERGENCIES, "emergency_time", "max_wait", "penalty"),
-    limits=common.SHARED_LIMITS,
+    limits=common.STEADY_LIMITS,
     alternatives={"separate-stock": alternatives.separate_stock, "round-up": alternatives.round_up},
     assumptions=(
         common.BASE_STOCK,

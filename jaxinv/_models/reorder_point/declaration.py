@@ -26,7 +26,7 @@ DECLARATION = Declaration(
         "order_quantity": Field(Dimension.COUNT, "stock", most=MAX_STOCK),
     },
     settings={"rule": Field(Dimension.CHOICE, choices=(FIXED_LOT, MIN_MAX))},
-    limits=(*common.SHARED_LIMITS, "min_line_fill_rate", "max_backorders"),
+    limits=(*common.STEADY_LIMITS, "min_line_fill_rate", "max_backorders"),
     goals=("max_wait", "backorder_cost"),
     laws=("compound", "poisson", "fitted"),
     alternatives={"separate-stock": alternatives.separate_stock},

@@ -14,7 +14,7 @@ DECLARATION = Declaration(
     },
     required=(*common.BASICS, "emergency_time"),
     optional=(*common.EMERGENCIES, "max_wait"),
-    limits=common.SHARED_LIMITS,
+    limits=common.STEADY_LIMITS,
     alternatives={"separate-stock": alternatives.separate_stock},
     laws=common.ALL_LAWS,
     assumptions=(common.BASE_STOCK, common.BY_EMERGENCY),

@@ -18,7 +18,7 @@ DECLARATION = Declaration(
         *("pipeline_holding", "pipeline_cost", "max_wait", "penalty"),
         *("local_repair_share", "local_repair_time"),
     ),
-    limits=(*common.SHARED_LIMITS, "max_backorders"),
+    limits=(*common.STEADY_LIMITS, "max_backorders"),
     laws=common.ALL_LAWS,
     assumptions=(
         common.BASE_STOCK,
