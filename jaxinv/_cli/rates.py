@@ -17,21 +17,29 @@ from jaxinv._reports.text import counted, printable
 @with_history_flags
 def rates(
     history: Annotated[
-        str, typer.Argument(metavar="HISTORY", help="A column per period, or dated transactions.")
+        list[str],
+        typer.Argument(
+            metavar="HISTORY...", help="Files with a column per period, or dated transactions."
+        ),
     ],
     out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The CSV file to write.")],
     flags: HistoryFlags,
+    units: Annotated[
+        str | None,
+        typer.Option("--units", metavar="FILE", help="A table of sku, unit and factor."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Make a demand table from demand history."""
     from jaxinv._core.result import FORMAT, plain
+    from jaxinv._problem.files import paths_in
     from jaxinv._problem.history.demand import RATE
     from jaxinv._problem.history.demand import rates as demand_rates
     from jaxinv._reports.folder import spreadsheet_csv
 
-    _check_target(history, out)
+    _check_target(paths_in([*history, *filter(None, [units])]), out)
     demand, (summary, *warnings) = demand_rates(
-        history, columns=flags.chosen_columns(), **flags.table_options()
+        history, columns=flags.chosen_columns(), units=units, **flags.table_options()
     )
     write_files(out.parent, {out.name: spreadsheet_csv(demand)})
     if as_json:
@@ -42,9 +50,11 @@ def rates(
     warn(warnings)
 
 
-def _check_target(history: str, out: Path) -> None:
+def _check_target(sources: list[str], out: Path) -> None:
     if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet"):
         raise InputError(f"--out {out}: the table is written as CSV. End the name with .csv.")
-    if os.path.realpath(out) in (os.path.realpath(p) for p in (history, history.split("#")[0])):
+    if os.path.realpath(out) in (
+        os.path.realpath(p) for s in sources for p in (s, s.split("#")[0])
+    ):
         raise InputError(f"--out {out} would overwrite the history. Choose another name.")
     check_writable(out.parent)

@@ -69,7 +69,13 @@ Empty = Annotated[
         "Empty cells and missing periods had no demand (zero), or were not recorded (skip).",
     ),
 ]
-Duplicates = Annotated[str | None, _flag("--duplicates", "sum", "Add up several rows of one part.")]
+Duplicates = Annotated[
+    str | None,
+    _flag("--duplicates", "RULE", "Of repeated rows, keep the first (first), or all (sum)."),
+]
+Transfers = Annotated[
+    str | None, _flag("--transfers", "count", "Keep the rows that move stock between sites.")
+]
 Negative = Annotated[
     str | None, _flag("--negative", "zero", "Leave out quantities against the sign of demand.")
 ]
@@ -91,6 +97,7 @@ class HistoryFlags:
     empty: Empty = None
     duplicates: Duplicates = None
     negative: Negative = None
+    transfers: Transfers = None
 
     def chosen_columns(self) -> dict[str, str]:
         return dict(options.pairs("--column", "HEADER", self.columns))

@@ -11,6 +11,7 @@ from jaxinv._problem.faults import Faults, choose, shown, suggestion
 from jaxinv._problem.from_history import is_one_file, with_history, with_parts_and_history
 from jaxinv._problem.headers import ColumnMap, read_column_map
 from jaxinv._problem.inputs import Inputs
+from jaxinv._problem.measures import read_units
 from jaxinv._problem.schema import (
     COLUMNS,
     KEYS,
@@ -28,7 +29,7 @@ from jaxinv._problem.unused_columns import header_warnings
 from jaxinv._problem.values import read_value
 
 _SECTIONS = ("defaults", "settings", "columns")
-_TOP_KEYS = ("model", "time_unit", "evaluation", *KEYS, "history", *_SECTIONS)
+_TOP_KEYS = ("model", "time_unit", "evaluation", *KEYS, "history", "units", *_SECTIONS)
 
 
 def read_inputs(given: Mapping[str, object], label: str, faults: Faults) -> Inputs:
@@ -44,6 +45,10 @@ def read_inputs(given: Mapping[str, object], label: str, faults: Faults) -> Inpu
     defaults = _read_values(given, "defaults", label, reader, faults)
     settings = _read_values(given, "settings", label, reader, faults)
     reader = replace(reader, ignore_zeros=settings.pop("leading_zeros", None) == "ignore")
+    if "units" in given:
+        place = f"{label}, units"
+        units = read_units(given["units"], place, reader.columns, reader.ignore_zeros, faults)
+        reader = replace(reader, units=units)
     inputs = Inputs(label, reader, evaluation, {}, defaults, settings)
     if "history" in given and "demand" in given:
         faults.stop(f"{label}: `history` and `demand` both give the demand. Remove one.")

@@ -1,10 +1,12 @@
 """Opens a table, whatever holds it. A file's content decides its format, not its name."""
 
+import glob
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +15,7 @@ from jaxinv._problem.faults import shown
 from jaxinv._problem.formats.delimited import read_delimited
 from jaxinv._problem.formats.markup import is_markup, read_markup
 from jaxinv._problem.formats.ruled import is_ruled, read_ruled
+from jaxinv._problem.formats.stacked import stacked, without_shared_rows
 from jaxinv._problem.formats.surroundings import Expected
 from jaxinv._problem.formats.text import decode, read_bytes
 from jaxinv._problem.limits import MAX_FILE_BYTES, check_table_size
@@ -26,8 +29,9 @@ _SAMPLE_BYTES = 300_000
 def open_sheet(source: object, label: str, expected: Expected) -> Sheet:
     """The rows that the options select. `label` names a table that is no file."""
     options = expected.options
-    if isinstance(source, str | os.PathLike):
-        sheet = _open_file(os.fspath(source), expected)
+    if paths := paths_in(source):
+        sheets = [_open_file(path, expected) for path in paths]
+        sheet = sheets[0] if len(sheets) == 1 else stacked(sheets, expected)
     elif isinstance(source, pd.DataFrame):
         check_table_size(label, *source.shape)
         sheet = sheet_from_frame(source, label, expected.name == "history")
@@ -41,7 +45,32 @@ def open_sheet(source: object, label: str, expected: Expected) -> Sheet:
     if options.header_row is not None and not (sheet.delimiter or sheet.workbook):
         option = options.named("header_row")
         raise InputError(f"{sheet.label}: its columns have names already. Leave out {option}.")
-    return selected(replace(sheet, options=options))
+    sheet = selected(replace(sheet, options=options))
+    # A history can tell better which rows are the same, once it has read them.
+    return without_shared_rows(sheet) if sheet.files and expected.name != "history" else sheet
+
+
+def paths_in(source: object) -> list[str]:
+    """The files that a path, a pattern or a list of those names. None for any other table."""
+    given: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(one, str | os.PathLike) for one in given):
+        return []
+    return list(dict.fromkeys(path for one in given for path in _matches(os.fspath(one))))
+
+
+def _matches(written: str) -> list[str]:
+    path, detail = _split_detail(written)
+    name = getattr(written, "written", path)  # a problem file's own folder is no pattern
+    if "\0" in path or os.path.lexists(path) or not re.search(r"[*?\[]", name):
+        return [written]
+    folder = path.removesuffix(name.partition("#")[0]) if name != path else ""
+    folder = folder if folder != path else ""
+    found = glob.glob(glob.escape(folder) + path[len(folder) :])
+    # Excel keeps a file ~$name beside each that is open.
+    files = [f for f in found if os.path.isfile(f) and not os.path.basename(f).startswith("~$")]
+    if not files and re.search(r"[*?]", name):
+        raise InputError(f"{path}: no file matches this pattern. Check its folder and its ending.")
+    return [f"{file}#{detail}" if detail else file for file in sorted(files)] or [written]
 
 
 def table_paths(written: str) -> list[str]:

@@ -10,6 +10,7 @@ from jaxinv._core.history import History, Orders
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Ints
 from jaxinv._problem.faults import Faults, listed, shown
+from jaxinv._problem.files import paths_in
 from jaxinv._problem.history.layout import Layout, open_history
 from jaxinv._problem.history.reader import ReadHistory, read_history, with_rates
 from jaxinv._problem.history.roles import KEYS, ROLES, Roles
@@ -27,8 +28,8 @@ def is_one_file(parts: object, history: object) -> bool:
         split_options(parts, "parts", "parts"),
         split_options(history, "history", "history"),
     )
-    paths = [os.path.normpath(p) for p in (one, other) if isinstance(p, str | os.PathLike)]
-    same = one is other or (len(paths) == 2 and paths[0] == paths[1])
+    paths = [list(map(os.path.normpath, paths_in(source))) for source in (one, other)]
+    same = one is other or paths[0] == paths[1] != []
     of_rows = {name: value for name, value in own.given.items() if name not in _OF_VALUES}
     return same and all(options.given.get(name) == value for name, value in of_rows.items())
 
@@ -149,7 +150,9 @@ def _opened(inputs: Inputs, source: object, faults: Faults) -> Layout:
 
 def _with_read(inputs: Inputs, layout: Layout, faults: Faults) -> Inputs:
     names = KeyReader(inputs.tables, inputs.reader.ignore_zeros)
-    return _with_demand(inputs, read_history(layout, inputs.reader.time_unit, names, faults))
+    return _with_demand(
+        inputs, read_history(layout, inputs.reader.time_unit, names, faults, inputs.reader.units)
+    )
 
 
 def _with_demand(inputs: Inputs, read: ReadHistory) -> Inputs:

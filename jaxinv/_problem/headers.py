@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import LEVEL_PREFIX, Dimension
 from jaxinv._core.targets import LIMITS
+from jaxinv._models import DEFAULT
 from jaxinv._problem.faults import nearest, shown, suggestion
 from jaxinv._problem.schema import (
     COLUMNS,
@@ -16,11 +17,13 @@ from jaxinv._problem.schema import (
     LIFE_COLUMNS,
     MODELS,
     RECORD_COLUMNS,
+    field_named,
     tables_in,
 )
 
 KNOWN_NAMES = (*KEY_NAMES, *COLUMNS)
-_OF_EXPORTS = ("date", "quantity", "unit", "since", "price_unit")
+_OF_EXPORTS = ("date", "quantity", "unit", "since", "price_unit", "price_per")
+_OF_UNITS = ("unit", "factor", "denominator")
 _WITH_UNIT = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(([^()]*)\))\s*", re.DOTALL)
 _LEVEL = re.compile(r"\s*critical[\s_-]*level\s*\.(.+)", re.IGNORECASE | re.DOTALL)
 _SPELT_UNITS = {
@@ -35,6 +38,7 @@ class Header:
     name: str
     unit: str = ""
     mapped: bool = False  # named by [columns]
+    summed: "Alias | None" = None  # as one of several that add up
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Alias:
     name: str
     unit: str
     table: str | None  # None: every table
+    summands: tuple[str, ...] = ()  # all the headers of a sum, this one among them
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,8 @@ class ColumnMap:
             own_base, own_unit = split_unit(alias.own)
             exact = header.strip().casefold() == alias.own.strip().casefold()
             if exact or (squeezed(base) == squeezed(own_base) != "" and not (unit and own_unit)):
-                return Header(alias.name, alias.unit or unit or own_unit, mapped=True)
+                summed = alias if alias.summands else None
+                return Header(alias.name, alias.unit or unit or own_unit, True, summed)
         if table == "stock" and (level := _LEVEL.fullmatch(header)):
             return Header(LEVEL_PREFIX + level[1].strip())
         names = {
@@ -95,33 +101,43 @@ def read_column_map(given: Mapping[str, object], place: str, model: str | None =
     if model is not None:
         tables = tables_in(model)
         known = (*known, *MODELS[model].columns, *(key for keys in tables.values() for key in keys))
-    scoped = [
-        (key, inner_key, inner)
+    sections = {
+        key: value
         for key, value in given.items()
-        if key in (*tables, "history") and isinstance(value, Mapping)
-        for inner_key, inner in value.items()
-    ]
-    general = [
-        (None, key, value)
-        for key, value in given.items()
-        if not (key in (*tables, "history") and isinstance(value, Mapping))
-    ]
+        if key in (*tables, "history", "units")
+        and isinstance(value, Mapping)
+        and not _summands(value)
+    }
+    scoped = [(table, *entry) for table, section in sections.items() for entry in section.items()]
+    general = [(None, key, value) for key, value in given.items() if key not in sections]
     aliases = []
-    for table, key, value in scoped + general:
-        for own in value if isinstance(value, list | tuple) else [value]:
+    for table, key, value in [*scoped, *general]:
+        summands = _summands(value) or []
+        for own in summands or (value if isinstance(value, list | tuple) else [value]):
             if not isinstance(key, str) or not isinstance(own, str):
                 raise InputError(
                     f'{place}, {shown(key)}: {shown(own)} is not a header. Write sku = "Item no".'
                 )
-            aliases.append(_alias(key, own, table, place, known))
+            alias = _alias(key, own, table, place, known)
+            column = field_named(model or DEFAULT, alias.name)
+            if summands and not (column and column.dimension.is_number and table != "history"):
+                raise InputError(f"{place}, {key}: this cannot be a sum. Name one header.")
+            aliases.append(replace(alias, summands=tuple(map(str, summands))))
     return ColumnMap(tuple(aliases))
+
+
+def _summands(value: object) -> list[object] | None:
+    """The headers in `{ sum = ["A", "B"] }`."""
+    given = value.get("sum") if isinstance(value, Mapping) and len(value) == 1 else None
+    return list(given) if isinstance(given, list | tuple) and given else None
 
 
 def _alias(key: str, value: str, table: str | None, place: str, known: Collection[str]) -> Alias:
     # quantity = "stock" names a header Quantity, unless it stands among the history's names.
     first = [name for name, column in RECORD_COLUMNS.items() if column.table == table]
     last = (*RECORD_COLUMNS, *LIFE_COLUMNS, "supplier")
-    for names in (_OF_EXPORTS if table == "history" else first, known, _OF_EXPORTS, last):
+    own_names = {"history": _OF_EXPORTS, "units": _OF_UNITS}.get(table or "", first)
+    for names in (own_names, known, _OF_EXPORTS, last):
         for ours, own in ((key, value), (value, key)):
             name, unit = split_unit(ours)
             if name in names or (table == "targets" and name in LIMITS):

@@ -19,7 +19,7 @@ from jaxinv._problem.sheet import Cells, content, distinct, is_empty
 
 _MANY = 2_000
 _MAX_WORDS = 6  # of 8 bytes, in a name that is fingerprinted
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number
+MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number
 _DESCRIBED = re.compile(r"\[([^\]]+)\] |(\S+?):? ")
 
 
@@ -71,7 +71,11 @@ def key_text(cell: object) -> str | None:
         return str(cell) if abs(int(cell)) < 10**100 else None
     if isinstance(cell, float | np.floating):
         return str(int(cell)) if cell.is_integer() else str(cell)
-    return str(cell) if isinstance(cell, Decimal) else None
+    if not isinstance(cell, Decimal):
+        return None
+    # A database pads a number to the scale of its column: 4711.0000000000.
+    text = f"{cell:f}" if cell.is_finite() and abs(cell.adjusted()) < 100 else str(cell)
+    return text.rstrip("0").rstrip(".") if "." in text and "E" not in text else text
 
 
 def read_keys(cells: Cells, escaped: bool = False, known: Keys | None = None) -> Keys:
@@ -169,7 +173,7 @@ def _surely_distinct(cells: pa.Array) -> bool:
     blocks = np.frombuffer(padded.buffers()[2], np.uint64, len(cells) * words).reshape(-1, words)
     fingerprints = blocks[:, 0].copy()
     for block in blocks.T[1:]:
-        fingerprints = (fingerprints ^ (fingerprints >> 29)) * _MIXER + block
+        fingerprints = (fingerprints ^ (fingerprints >> 29)) * MIXER + block
     fingerprints.sort()
     return bool((fingerprints[1:] != fingerprints[:-1]).all())
 

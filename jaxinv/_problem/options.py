@@ -23,11 +23,13 @@ _CHOICES = {
     "empty": ("zero", "skip"),
     "negative": ("zero",),
     "unknown": ("skip",),
+    "transfers": ("count",),
     "round": ("down", "up"),
 }
 _OF_ALL = ("header_row", "where", "blank", "decimal", "negative", "duplicates", "dates")
 _OF_SOME = {
     **dict.fromkeys(("issues", "start", "end", "period", "empty", "skip"), ("history",)),
+    "transfers": ("history",),
     "round": ("parts", "stock", "targets"),
 }
 NAMES = (*_OF_ALL, *_OF_SOME, "unknown")
@@ -74,10 +76,11 @@ class Options:
     negative: str | None = None
     unknown: str | None = None
     round: str | None = None
+    transfers: str | None = None
     # How the user gives options, so that a message can spell one ready to paste.
     table: str = ""  # empty where the source takes no options
     flags: bool = False
-    path: str | None = None  # as written; None for rows or a DataFrame
+    path: str | list[str] | None = None  # as written; None for rows or a DataFrame
     given: Mapping[str, object] = field(default_factory=dict)
 
     def spelt(self, **options: object) -> str:
@@ -117,9 +120,13 @@ def split_options(source: object, table: str, place: str) -> tuple[object, Optio
                 f'with options, as in {table} = {{ path = "{table}.csv", decimal = "," }}.'
             )
         source = sources[0]
-    path = None
-    if isinstance(source, str | os.PathLike):
-        path = getattr(source, "written", None) or os.fspath(source)
+    several = source if isinstance(source, list | tuple) else [source]
+    paths = [
+        getattr(one, "written", None) or os.fspath(one)
+        for one in several
+        if isinstance(one, str | os.PathLike)
+    ]
+    path = paths[0] if len(paths) == 1 else paths or None
     return source, read_options(given, table, place, path=path)
 
 
@@ -127,7 +134,7 @@ def read_options(
     given: Mapping[str, object],
     table: str,
     place: str,
-    path: str | None = None,
+    path: str | list[str] | None = None,
     flags: bool = False,
 ) -> Options:
     given = {name: value for name, value in given.items() if value is not None}
@@ -140,7 +147,7 @@ def read_options(
         if table not in _OF_SOME.get(name, (table,)) or (name, table) == ("unknown", "parts"):
             raise InputError(f"{what}: this option does not apply to `{table}`. Leave it out.")
         if name == "duplicates":
-            choices = ("sum",) * (table in SUMMABLE) + ("first",) * (table != "history")
+            choices = ("sum",) * (table in SUMMABLE) + ("first",)
             read[name] = choose(f"a choice of {what}", value, choices)
         elif name in _CHOICES:
             read[name] = choose(f"a choice of {what}", value, _CHOICES[name])

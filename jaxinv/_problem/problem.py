@@ -53,6 +53,7 @@ class Problem:
         supersessions: TableSource | None = None,
         estimates: TableSource | None = None,
         planned: TableSource | None = None,
+        units: TableSource | None = None,
         **own_tables: TableSource | None,
     ) -> None:
         given = {
@@ -73,6 +74,7 @@ class Problem:
             "supersessions": supersessions,
             "estimates": estimates,
             "planned": planned,
+            "units": units,
             "defaults": defaults,
             "settings": settings,
             "columns": columns,
@@ -126,7 +128,7 @@ def load(path: str | os.PathLike[str]) -> Problem:
         raise InputError(f"{shown(path)} is not a path. Give the path of a problem file.")
     file = Path(path)
     given = read_toml(file)
-    for name in (*KEYS, "history", *tables_of_models()):
+    for name in (*KEYS, "history", "units", *tables_of_models()):
         if name in given:
             given[name] = with_paths(file, given[name])
     faults = Faults()

@@ -44,6 +44,8 @@ def with_paths(problem_file: Path, table: object) -> object:
     """A problem file's entry for a table, with its path made good."""
     if isinstance(table, dict) and "path" in table:
         return table | {"path": with_paths(problem_file, table["path"])}
+    if isinstance(table, list) and all(isinstance(path, str) for path in table):
+        return [with_paths(problem_file, path) for path in table]
     if not isinstance(table, str):
         return table
     path = TablePath(table_path(problem_file, table))

@@ -22,8 +22,13 @@ from jaxinv._problem.options import NO_OPTIONS, Options
 Cells: TypeAlias = np.ndarray | pa.Array | list[object]
 # A mapping holds a path or rows, and the options of the table.
 TableSource = (
-    pd.DataFrame | Sequence[Mapping[str, object]] | str | os.PathLike[str] | Mapping[str, object]
+    pd.DataFrame
+    | Sequence[Mapping[str, object] | str | os.PathLike[str]]
+    | str
+    | os.PathLike[str]
+    | Mapping[str, object]
 )
+ROWS_A_FILE = 10**9  # the rows of several files are numbered on from multiples of this
 _SPACES = bytes([*range(33), 0xC2, 0xE1, 0xE2, 0xE3])  # the first bytes of white space in UTF-8
 
 
@@ -42,6 +47,7 @@ class Sheet:
     typed: bool = False  # rows written in the problem itself, and so no export
     # The columns before `where`: any row may show how dates and numbers are written.
     unselected: list[Cells] | None = None
+    files: tuple[str, ...] = ()  # if there are several
 
     def without(self, unwanted: Bools, reason: str) -> "Sheet":
         if not unwanted.any():
@@ -63,8 +69,19 @@ class Sheet:
         """A column's header, or else its letter."""
         return self.headers[position] or column_letter(position)
 
+    @property
+    def file_of_rows(self) -> Ints:
+        return np.asarray(self.rows) // ROWS_A_FILE
+
+    def place(self, row: int) -> str:
+        return row_place(self.label, self.files, self.rows[row])
+
     def at(self, row: int, position: int) -> str:
-        return f"{self.label}, row {self.rows[row]}, column {shown(self.name_of(position))}"
+        return f"{self.place(row)}, column {shown(self.name_of(position))}"
+
+
+def row_place(label: str, files: Sequence[str], number: int) -> str:
+    return f"{files[number // ROWS_A_FILE] if files else label}, row {number % ROWS_A_FILE}"
 
 
 def column_letter(position: int) -> str:

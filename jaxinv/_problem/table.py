@@ -11,7 +11,7 @@ from jaxinv._problem.decimal_mark import trusts_point
 from jaxinv._problem.faults import Faults, nearest, shown, suggestion
 from jaxinv._problem.keys import Keys, key_text, unpadded
 from jaxinv._problem.options import NO_OPTIONS, SUMMABLE, Options, toml_value
-from jaxinv._problem.sheet import Cells, Sheet, as_list, cell_at
+from jaxinv._problem.sheet import Cells, Sheet, as_list, cell_at, row_place
 from jaxinv._problem.units import Unit, parse_unit, unit_letters
 from jaxinv._problem.values import Reading
 from jaxinv._problem.vocabulary import KNOWN, rank, surest
@@ -28,9 +28,10 @@ class Origin:
     typed: bool = True  # not an export, so that its rows can be edited
     header_rows: tuple[int, ...] = ()
     dropped: Mapping[str, int] = field(default_factory=dict)  # counts of rows, by the reason
+    files: tuple[str, ...] = ()  # if there are several
 
     def at(self, row: int | None = None, column: str | None = None) -> str:
-        place = self.label if row is None else f"{self.label}, row {self.rows[row]}"
+        place = self.label if row is None else row_place(self.label, self.files, self.rows[row])
         return f"{place}, column {shown(self.headers.get(column, column))}" if column else place
 
     def leave_out(self, column: str, value: str) -> str:
@@ -48,6 +49,7 @@ def origin_of(sheet: Sheet, columns: Mapping[str, int]) -> Origin:
         sheet.typed,
         sheet.header_rows,
         sheet.dropped,
+        sheet.files,
     )
 
 
@@ -127,8 +129,9 @@ class Table:
                 for key, keys in self.keys.items()
                 if keys.codes[row] >= 0
             )
+            other = self.origin.at(first).removeprefix(f"{self.origin.label}, ")
             return (
-                f"{self.origin.at(row)}: {names} is a duplicate of row {self.origin.rows[first]}. "
+                f"{self.origin.at(row)}: {names} is a duplicate of {other}. "
                 + self._on_duplicates(first, row, others or self.carried)
             )
 
@@ -213,7 +216,7 @@ def column_reading(
     return Reading(
         wanted,
         time_unit,
-        lambda row: f"{sheet.label}, row {sheet.rows[row]}, {column}",
+        lambda row: f"{sheet.place(row)}, {column}",
         faults,
         unit,
         trusts_point(sheet),

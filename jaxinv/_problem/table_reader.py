@@ -1,7 +1,7 @@
 """From a table's source to a Table."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxinv._core.errors import InputError
-from jaxinv._core.fields import Dimension
-from jaxinv._core.types import Texts
+from jaxinv._core.fields import Dimension, Field
+from jaxinv._core.types import Floats, Texts
 from jaxinv._problem.adjustments import adjusted, lenient, per_unit
 from jaxinv._problem.date_cells import read_days
 from jaxinv._problem.faults import Faults, listed, nearest, shown
@@ -20,6 +20,7 @@ from jaxinv._problem.headers import ColumnMap, Header
 from jaxinv._problem.history.period_columns import history_columns
 from jaxinv._problem.key_columns import KeyReader
 from jaxinv._problem.keys import key_text, read_keys
+from jaxinv._problem.measures import NO_UNITS, QUANTITIES, Units
 from jaxinv._problem.options import split_options
 from jaxinv._problem.schema import (
     LIFE_COLUMNS,
@@ -30,6 +31,7 @@ from jaxinv._problem.schema import (
     required_keys,
     tables_in,
 )
+from jaxinv._problem.selection import values_of
 from jaxinv._problem.sheet import Cells, Sheet, as_list, is_empty, spelt_out
 from jaxinv._problem.table import Table, column_reading, origin_of
 from jaxinv._problem.units import currency_in
@@ -39,7 +41,7 @@ from jaxinv._problem.vocabulary import rank, surest
 _PLAN_START = ["sku", "location", "stock"]
 # Columns of `parts` that count only if [columns] names them.
 _CARRIED = ("since", "supplier")  # these stay among the user's own columns too
-_NAMED_ONLY = (*_CARRIED, "price_unit", "lead_time_sd", "review_period", *LIFE_COLUMNS)
+_NAMED_ONLY = (*_CARRIED, "price_unit", "price_per", "lead_time_sd", "review_period", *LIFE_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class TableReader:
     time_unit: str
     columns: ColumnMap
     ignore_zeros: bool = False
+    units: Units = NO_UNITS
 
     def read(
         self, name: str, source: object, label: str, faults: Faults, earlier: Mapping[str, Table]
@@ -79,7 +82,8 @@ class TableReader:
     ) -> Table:
         """`ignored` are the columns of a history, and `sku` its column of parts."""
         key_columns, required = tables_in(self.model)[name], required_keys(self.model, name)
-        found = _find_columns(sheet, self._headers(name, sheet, earlier, ignored, sku))
+        headers = self._headers(name, sheet, earlier, ignored, sku)
+        found, sums = _find_columns(sheet, headers), _summands(sheet, headers)
         if sheet.headers:
             _require_columns(sheet, found, required)
         positions = {column: index for column, (index, _) in found.items()}
@@ -95,25 +99,86 @@ class TableReader:
                 if wanted.dimension is Dimension.DATE:
                     dates[column] = index
                     continue
-                wanted = lenient(wanted, sheet.options)
-                reading = column_reading(sheet, index, header.unit, wanted, self.time_unit, faults)
-                values[column] = read_column(sheet.columns[index], reading)
+                wanted, factor = lenient(wanted, sheet.options), None
+                if (at := self._unit_of(name, column, sheet, earlier)) is not None:
+                    positions["unit"], place = (
+                        at,
+                        f"{sheet.label}, column {shown(sheet.headers[at])}",
+                    )
+                    units = values_of(sheet.columns[at])
+                    factor = self.units.of_quantities(keys["sku"], units, place, faults)
+                pieces = sums.get(column, {index: header})
+                values[column] = self._values(sheet, pieces, wanted, factor, faults)
         values |= read_days(sheet, dates, faults)
+        if "price_per" in positions and "price" in values:
+            values["price"] /= self.units.of_prices(
+                sheet, keys["sku"], positions["price_per"], faults
+            )
 
         used = {*ignored, *(at for column, at in positions.items() if column not in _CARRIED)}
+        used |= {at for pieces in sums.values() for at in pieces}
+        origin = origin_of(sheet, positions)
+        joined = {c: " + ".join(map(sheet.name_of, pieces)) for c, pieces in sums.items()}
         others = {h: sheet.columns[i] for i, h in enumerate(sheet.headers) if i not in used and h}
         named = [sheet.headers[at] for column, at in positions.items() if column in _CARRIED]
         carries = name in ("parts", "demand", "targets")
         table = Table(
-            origin_of(sheet, positions),
+            replace(origin, headers={**origin.headers, **joined}),
             {key: read_keys([]) for key in required} | keys,
             per_unit(values),
             {header: _carried(cells) for header, cells in others.items() if carries},
             tuple(h for h in others if h not in named),
-            {column: header.unit for column, (_, header) in found.items() if header.unit},
+            {
+                column: header.unit
+                for column, (_, header) in found.items()
+                if header.unit and column not in sums
+            },
             _currency(sheet, found),
         )
         return adjusted(table, fields, faults)
+
+    def _values(
+        self,
+        sheet: Sheet,
+        pieces: Mapping[int, Header],
+        wanted: Field,
+        factor: Floats | None,
+        faults: Faults,
+    ) -> np.ndarray:
+        """The sum of these columns, in base units. It is empty only where all of them are."""
+        is_count = factor is not None and wanted.dimension is Dimension.COUNT
+        written = replace(wanted, dimension=Dimension.RATIO) if is_count else wanted
+        read = [
+            read_column(
+                sheet.columns[at],
+                column_reading(sheet, at, h.unit, written, self.time_unit, faults),
+            )
+            for at, h in pieces.items()
+        ]
+        values = read[0]
+        if len(read) > 1:
+            values = np.where(np.isnan(read).all(axis=0), np.nan, np.nansum(read, axis=0))
+        if factor is None:
+            return values
+        values = values * np.nan_to_num(factor, nan=1)
+        reading = column_reading(sheet, min(pieces), "", wanted, self.time_unit, faults)
+        return read_column(values.round(9) if is_count else values, reading)
+
+    def _unit_of(
+        self, name: str, column: str, sheet: Sheet, earlier: Mapping[str, Table]
+    ) -> int | None:
+        """The position of the unit of measure by which `units` converts this column."""
+        if not self.units.factors or column not in QUANTITIES or self.columns.refuses(name, "unit"):
+            return None
+        resolved = (self.columns.resolve(header, name, ["unit"]) for header in sheet.headers)
+        likely = [at for at, header in enumerate(resolved) if header and header.mapped]
+        # A written plan is in base units, whatever the columns that it carries from `parts` say.
+        is_plan = name == "stock" and sheet.headers[:3] == _PLAN_START
+        carried = {header for table in earlier.values() for header in table.carried if is_plan}
+        free = ["" if header in carried else header for header in sheet.headers]
+        for kind in ("purchase unit",) * (column == "on_order") + ("unit", "entry unit"):
+            likely += surest(kind, free)
+        return next(iter(likely), None)
 
     def _resolve(self, name: str, header: str) -> Header | None:
         known = (*tables_in(self.model)[name], *columns_of(name, self.model))
@@ -179,6 +244,8 @@ def _find_columns(sheet: Sheet, headers: list[Header | None]) -> dict[str, tuple
     for index, header in enumerate(headers):
         if header is None or (header.name in mapped and not header.mapped):
             continue
+        if header.name in found and header.summed and found[header.name][1].summed:
+            continue
         if header.name in found:
             twins = [sheet.headers[found[header.name][0]], sheet.headers[index]]
             raise InputError(
@@ -196,6 +263,20 @@ def _currency(sheet: Sheet, found: Mapping[str, tuple[int, Header]]) -> str | No
     at, header = found["price"]
     cells = as_list(sheet.columns[at][:1])
     return currency_in(" ".join(map(str, [header.unit, sheet.headers[at], *cells])))
+
+
+def _summands(sheet: Sheet, headers: list[Header | None]) -> dict[str, dict[int, Header]]:
+    """The columns of each sum in [columns], if this table has any of them."""
+    summed = {at: (h, h.summed) for at, h in enumerate(headers) if h and h.summed}
+    sums: dict[str, dict[int, Header]] = {}
+    for at, (header, alias) in summed.items():
+        sums.setdefault(header.name, {})[at] = header
+        if absent := set(alias.summands) - {other.own for _, other in summed.values()}:
+            raise InputError(
+                f"{sheet.label}: there is no column {listed(sorted(absent))} for the sum "
+                f"{header.name}. The headers are {listed(sheet.headers, 8)}. Correct [columns]."
+            )
+    return sums
 
 
 def _require_columns(sheet: Sheet, found: Collection[str], required: Collection[str]) -> None:

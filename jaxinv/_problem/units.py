@@ -25,6 +25,11 @@ _SHORT = {
 _TIME_WORDS = {
     word: unit for unit, short in _SHORT.items() for word in (unit, f"{unit}s", *short.split())
 }
+_WORKING_DAY = (
+    r"\b(?:(?:work(?:ing)?|business)[ _-]?days?|wd|(?:arbeits|werk)tag(?:en?)?|werkdag(?:en)?"
+    r"|jours? ouvr[eé]s?)\b"
+)
+_LENGTHS = SECONDS | {"workday": SECONDS["week"] // 5}
 _PER_TIME_WORDS = {f"{unit}ly": unit for unit in ("hour", "week", "month", "quarter", "year")} | {
     "daily": "day",
     "annual": "year",
@@ -66,7 +71,7 @@ class Unit:
 
     def ratio(self, time_unit: str) -> tuple[int, int]:
         """Multiply by the first and divide by the second to get a value in `time_unit`."""
-        own, wanted = SECONDS[self.time or time_unit], SECONDS[time_unit]
+        own, wanted = _LENGTHS[self.time or time_unit], SECONDS[time_unit]
         over, under = (wanted, own) if self.per_time else (own, wanted)
         under *= 100 if self.percent else 1
         common = math.gcd(over, under)
@@ -98,12 +103,13 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     """The unit in `text`, such as `days`, `1/year`, `% p.a.` or `€`, if it suits `dimension`."""
     time, per_time, percent, currency, dividing = None, False, False, None, False
     spelt = text.lower().strip().removeprefix("in ").replace("p.a", "pa")
+    spelt = re.sub(_WORKING_DAY, "workday", spelt)
     words = re.findall(r"[a-z]{1,2}\$|\w+|\S", re.sub(r"^1\b", "", spelt))
     for position, word in enumerate(words, start=1):
         if word in ("/", "per", "pro", "par") and position < len(words):
             dividing = True
-        elif time is None and word in _TIME_WORDS:
-            time, per_time = _TIME_WORDS[word], dividing
+        elif time is None and (word in _TIME_WORDS or word in _LENGTHS):
+            time, per_time = _TIME_WORDS.get(word, word), dividing
         elif time is None and word in _PER_TIME_WORDS:
             time, per_time = _PER_TIME_WORDS[word], True
         elif not percent and word in ("%", "percent", "pct"):

@@ -8,6 +8,7 @@ from jaxinv._core.targets import LIMITS
 from jaxinv._problem.faults import listed, shown
 from jaxinv._problem.headers import looks_like, split_unit, squeezed
 from jaxinv._problem.inputs import Inputs
+from jaxinv._problem.measures import in_two_units, to_convert
 from jaxinv._problem.options import toml_value
 from jaxinv._problem.schema import COLUMNS, KEYS, RECORD_COLUMNS, columns_of, tables_in
 from jaxinv._problem.table import Table
@@ -60,7 +61,8 @@ def header_warnings(inputs: Inputs) -> list[str]:
                 )
             elif column := looks_like(header, useful, table.origin.headers):
                 warnings.append(f"{place}. Did you mean '{column}'?")
-    for name in dict.fromkeys(alias.name for alias in inputs.reader.columns.aliases if alias.own):
+    aliases = (a for a in inputs.reader.columns.aliases if a.own and a.table != "units")
+    for name in dict.fromkeys(alias.name for alias in aliases):
         if name not in headers and name not in ("stock", "location"):  # a plan may have these
             warnings.append(f"{inputs.label}, [columns]: no table has the header given for {name}.")
     return warnings
@@ -92,6 +94,18 @@ def _on_part(inputs: Inputs, table: Table, header: str) -> str | None:
             f"If a price is for that many units, such as {example}, add "
             f"price_unit = {toml_value(header)} to [columns]."
         ) * bool(example)
+    if rank("purchase unit", header) is not None and "price" in table.values:
+        if "price_per" in table.origin.headers or not (
+            found := in_two_units(table.carried, header)
+        ):
+            return ""
+        sku, unit = table.keys["sku"].name_at(found[0]), table.carried[header][found[0]]
+        return (
+            f"{shown(sku)} is bought by the {shown(unit)} and stocked by the "
+            f"{shown(found[1] or 'piece')}, and its price counts for the latter. If it is for the "
+            f"former, add price_per = {toml_value(header)} to [columns], and "
+            f"{to_convert(sku, unit)}."
+        )
     if rank("currency", header) is not None and "price" in table.values:
         used = sorted(set(table.carried[header]) - {""})
         return f"Prices in {listed(used)} count as one currency." * (len(used) > 1)

@@ -44,7 +44,7 @@ _HEADERS = {
     "location": (
         "(?:from)?store(?:room|loc)",  # Maximo's location is where the part was fitted
         "location",
-        f"(?:location|warehouse|store)(?:{_NUMBER}|name)",
+        f"(?:location|warehouse|store)(?:{_NUMBER}|name)|(?:s|source|from)warehouse",
         f"(?:site|plant|base)(?:{_NUMBER}|name)",
         "plnt|werks?|vest(?:iging(?:scode)?)?|division|div"
         "|magazijn(?:code)?|(?:code)?magasin|entrepot|lager|lagerortcode|standort|inventlocationid"
@@ -105,7 +105,7 @@ _HEADERS = {
     ),
     "kind": (
         "type|kind|art|typ|soort|direction|richtung|richting|sens|inout|movement\\w*|trans(?:action)?"
-        "|reference|referenz|referentie|documenttype|reason",
+        "|reference|referenz|referentie|reason|purpose|\\w+type|(?:beleg|vorgangs)art",
     ),
     "debit": ("dc|dcind(?:icator)?|debitcredit(?:ind(?:icator)?)?|shkzg|sh|sollhaben\\w*",),
     "origin": (
@@ -115,8 +115,44 @@ _HEADERS = {
         "to|nach|naar|vers|a|destination(?:location)?|locationdestid|ziellagerort|zielort"
         "|bestemmingslocatie|emplacementdedestination",
     ),
-    "status": ("status|state|statut|etat|docstatus",),
-    "cancelled": ("(?:is)?cancell?ed|storniert|geannuleerd|annule",),
+    "status": (
+        "(?:doc(?:ument)?|line|move|transaction|posting|issue|beleg|buchungs)?status|statusissue"
+        "|statut|etat",
+        "state|issue",
+    ),
+    "cancelled": ("(?:is)?(?:cancell?ed|void(?:ed)?|deleted|draft)|storniert|geannuleerd|annule",),
+    "document": (
+        "(?:mat(?:erial)?)?doc(?:ument)?(?:no|nr|num|number|nummer|id)?|mblnr|(?:material|mat)?beleg"
+        "(?:nr|nummer)?|voucher(?:no|nr|number|id)?|artikeldocument|documentarticle"
+        "|(?:n|no|numero)(?:de|du)?(?:document|piece)|stockentry|(?:bon|boekstuk)(?:nr|nummer)",
+        "(?:bill|invoice|slip|ticket|transfer|journal|issue)(?:no|nr|num|number|id)|invoice",
+        "(?:transaction|trans|txn|trx|entry|move(?:ment)?|matusetrans)(?:no|nr|num|number|id)|lfdnr",
+        "reference|referenz|referentie|parent",
+    ),
+    "line": (
+        "(?:doc(?:ument)?|matdoc|materialdoc(?:ument)?)?(?:item|line|pos(?:ition)?|zeile|regel|ligne)"
+        "(?:no|nr|num|number|id)?|idx|serial(?:no|nr|number)?|(?:entry|transaction)(?:no|id)|lfdnr",
+    ),
+    "target site": (
+        "(?:to|t|target|destination|dest|receiving)(?:warehouse|site|plant|store(?:room|loc)?)"
+        "(?:code|id|name)?|umwrk|(?:ziel|nach)lager|naarmagazijn|magasin(?:de)?destination",
+    ),
+    "quantity in": (f"in{_QUANTITY}|{_QUANTITY}(?:in|entree)|zugang(?:smenge)?|entrees?",),
+    "purchase unit": (
+        "(?:purch(?:ase|asing)?|order|buy(?:ing)?|po|price|pricing)(?:uom|unitofmeasure)(?:code)?"
+        "|(?:purch(?:ase|asing)?|order|orderprice)unit|oun|opu|bstme|bprme|uompoid"
+        "|(?:bestell|einkaufs)(?:me|mengeneinheit|einheit(?:encode)?)|(?:inkoop|bestel)eenheid"
+        "|unitedachat",
+    ),
+    "other unit": (
+        "aun|meinh|alt(?:ernat(?:iv)?e)?(?:unit(?:ofmeasure)?|uom|me)|ame|from(?:uom|unit)",
+    ),
+    "factor": (
+        "(?:uom)?(?:conversion)?factor|conversion(?:rate)?|numerator|umrez|zahler|omrekenfactor"
+        f"|{_QUANTITY}(?:per|pro)(?:unitofmeasure|uom|einheit|eenheid)|(?:umrechnungs)?faktor"
+        "|facteur(?:deconversion)?",
+    ),
+    "denominator": ("denom(?:inat(?:or)?)?|umren|nenner",),
     "since": (
         "since|created(?:on|date)?|creation(?:date)?|datecreated|createdate|ersda|erstellt(?:am)?"
         "|angelegt(?:am)?|anlagedatum|erstell(?:ungs)?datum|aangemaakt(?:op)?|aanmaakdatum"
@@ -189,6 +225,7 @@ _HEADERS = {
 }
 KNOWN = frozenset(_HEADERS)
 _TIME_UNITS = {
+    "working day": "(?:work(?:ing)?|business)days|(?:arbeits|werk)tagen?|werkdagen|joursouvres",
     "day": "days|tagen?|dagen|jours",
     "week": "weeks|wks|wochen|weken|semaines",
     "month": "months|monaten?|maanden|mois",

@@ -1,10 +1,15 @@
 """Small problems to vary, and a way to look at what was read."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from jaxinv import InputError, Problem
 from jaxinv._problem.problem import network_of
 
+CASES = Path(__file__).parent / "cases"
+YEAR = "--start 2025-01-01 --end 2025-12-31"
 DEFAULTS = {
     "holding_cost": 1,
     "lead_time": 10,
@@ -40,3 +45,8 @@ def sites(names, **columns):
 
 def warned(read, *words):
     return any(all(word in warning for word in words) for warning in read.warnings)
+
+
+def pasted(said, flag):
+    """The first such option that a message offers."""
+    return re.search(rf'{flag} (?:\w+=)?(?:"(?:[^"\\]|\\.)*"|[\w,-]+)', said)[0]

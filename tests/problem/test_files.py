@@ -136,7 +136,7 @@ def test_a_text_export_reads_as_the_clean_file(form, save):
         (CLEAN.replace(",Düse", ',"Düse'), ["row 4", "quote is not closed"]),
         (CLEAN.replace(",7\n", ',"7\n'), ["row 4", "quote is not closed"]),
         (CLEAN.replace("price", "price (k€)"), ["'price (k€)'", "not a known unit"]),
-        (CLEAN.replace("[day]", "(working days)"), ["'working days' is not a known unit"]),
+        (CLEAN.replace("[day]", "(shifts)"), ["'shifts' is not a known unit"]),
         (CLEAN.replace("[day]", "[1/day]"), ["does not fit"]),
         (CLEAN.replace("description", "Price"), ["two columns mean 'price'"]),
         (CLEAN.replace("sku", "Thing"), ["'sku' is missing", "[columns]"]),

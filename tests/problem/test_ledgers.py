@@ -2,49 +2,18 @@
 
 import itertools
 import random
-import re
-import shlex
 import statistics
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
-from jaxinv._cli.app import run
 from jaxinv._problem.history.returns import netted
+from tests.problem.helpers import CASES, YEAR, pasted
 
-CASES = Path(__file__).parent / "cases"
-YEAR = "--start 2025-01-01 --end 2025-12-31"
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
-
-
-@pytest.fixture
-def rates(tmp_path, capsys):
-    """Run the command on a case's file or on a text: the rates by key, or None, and all it said."""
-
-    def rates(source, flags="", column=-2):
-        path, out = source, tmp_path / "demand.csv"
-        if isinstance(source, str) and "\n" not in source:
-            path = CASES / source
-        elif not isinstance(source, Path):
-            path = tmp_path / "history"
-            path.write_bytes(source.encode() if isinstance(source, str) else source)
-        status = run(["rates", str(path), "--out", str(out), *shlex.split(flags)])
-        said = "".join(capsys.readouterr())
-        if status:
-            return None, said
-        rows = pd.read_csv(out, dtype=str).to_numpy()
-        return {" ".join(row[:-2]): round(float(row[column]), 6) for row in rows}, said
-
-    return rates
-
-
-def pasted(said, flag):
-    """The first such option that a message offers."""
-    return re.search(rf'{flag} (?:\w+=)?(?:"(?:[^"\\]|\\.)*"|[\w,-]+)', said)[0]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Which movements of a ledger are demand, by the codes and words that ERP systems use."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.faults import Faults, listed, shown
+from jaxinv._problem.history.erp_codes import Meaning, meanings
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.keys import Keys, merged_keys
 from jaxinv._problem.options import Undecided
 from jaxinv._problem.selection import position_of, values_of
 from jaxinv._problem.sheet import Cells, Sheet, take
-from jaxinv._problem.vocabulary import plain, rank, surest
+from jaxinv._problem.vocabulary import rank, surest
 
 FEW = 30  # values of a column that classifies rows
 
@@ -26,31 +27,7 @@ class Kind(Enum):
     UNKNOWN = "unknown"
 
 
-# SAP's goods issues for consumption and for deliveries. The next number reverses each.
-_SAP_ISSUES = (201, 221, 231, 241, 251, 261, 281, 291, 601)
 _LETTERS = ({"I", "R"}, {"I", "O"}, {"E", "A"}, {"E", "S"}, {"Z", "A"}, {"+", "-"})  # in and out
-_WORDS = {
-    Kind.UNKNOWN: r"negative adj\w*",  # in Business Central, often the way to issue a spare part
-    Kind.OTHER: (
-        r"recei\w+|purchas\w+|vendors?|suppliers?|gr|transfe?r\w*|adj\w*|count(?:ing)?|scrap\w*|output|opening"
-        r"|initial|(?<![a-z] )in(?! [a-z])|incoming|inbound|reconcil\w+|completion|\w*eingang|we"
-        r"|zugang|einkauf|lieferant\w*|umbuchung|umlagerung|inventur\w*|verschrottung|istmeldung"
-        r"|\w*ontvangst\w*|inkoop|leverancier\w*|\w*correctie|overboeking|reception|entree|achat"
-        r"|fournisseurs?|ajust\w*|inventaire|rebut"
-        r"|verplaatsing|telling|\w*aanpassing|\w*anpassung|wh (?:stock|lager|bestand|voorraad)"
-    ),
-    Kind.RETURN: r"re for|return\w*|revers\w+|cancel\w*|storn\w+|ruckgabe|retour\w*|annul\w+",
-    Kind.ISSUE: (
-        r"issues?|issued|gi|consum\w+|usage|sales?|sold|deliver\w+|shipment|out|outgoing|outbound"
-        r"|abgang|withdrawal|customers?|locations production|verbrauch"
-        r"|\w*entnahme|\w*ausgabe|\w*ausgang"
-        r"|wa|verkauf|lieferung|kunden|verbruik|\w*uitgifte|verkoop|levering\w*|uit|klanten|sortie"
-        r"|consommation|vente|livraisons?|clients"
-    ),
-}
-_NOT_POSTED = (
-    r"cancel\w*|draft|void\w*|storniert|entwurf|abgebrochen|geannuleerd|concept|annulee?|brouillon"
-)
 
 
 @dataclass(frozen=True)
@@ -58,9 +35,35 @@ class TypeColumn:
     position: int
     values: Keys
     kinds: list[Kind]  # of each value, and last of an empty cell
+    listed: list[bool]  # likewise: whether a system documents it
+    debit: bool
+    telling: bool = True  # False: no part has two types, and none is known
 
     def rows_of(self, kind: Kind) -> Bools:
         return np.array([own is kind for own in self.kinds])[self.values.codes]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The rows and the sum of each value of a column, and last of its empty cells."""
+
+    names: list[str]
+    counts: np.ndarray
+    sums: np.ndarray
+
+    @staticmethod
+    def of(values: Keys, codes: Ints, quantity: Floats) -> "Tally":
+        names, amounts = [*values.names, ""], (np.abs(quantity) > 0, np.nan_to_num(quantity))
+        counts, sums = (np.roll(np.bincount(codes + 1, own, len(names)), -1) for own in amounts)
+        return Tally(names, counts, sums)
+
+    @property
+    def present(self) -> list[int]:
+        return sorted(np.flatnonzero(self.counts).tolist(), key=lambda at: -self.counts[at])
+
+    def line(self, at: int) -> str:
+        rows = f"{self.counts[at]:,.0f} {'row' if self.counts[at] == 1 else 'rows'}"
+        return f"{self.names[at] or '(empty)'}: {rows}, sum {self.sums[at]:,.10g}"
 
 
 def type_columns(layout: Layout, part: Ints) -> list[TypeColumn]:
@@ -77,51 +80,68 @@ def type_columns(layout: Layout, part: Ints) -> list[TypeColumn]:
         if values is None:
             continue
         coded = position in named or _are_codes(set(values.names), headers[position])
-        kinds = [_kind(name, coded, position in debit) for name in values.names]
+        column = _classified(position, values, headers[position], coded, position in debit)
+        kinds = column.kinds[:-1]
         if coded or position in debit:
             telling = set(kinds) != {Kind.UNKNOWN} or varies_within(part, values.codes)
         else:  # a description may speak of a transfer pump
             mixed = Kind.ISSUE in kinds or rank("kind", headers[position]) is not None
             mixed = mixed and len(kinds) > 1 and bool({Kind.OTHER, Kind.RETURN} & set(kinds))
             telling = mixed and varies_within(part, values.codes)
-        if telling and kinds:
-            columns.append(TypeColumn(position, values, [*kinds, Kind.UNKNOWN]))
-    return columns
+        if kinds and (telling or position in named):
+            columns.append(replace(column, telling=telling))
+    return sorted(columns, key=lambda column: not column.telling)
 
 
 def require_demand_only(
     sheet: Sheet, columns: list[TypeColumn], row: Ints, quantity: Floats, faults: Faults
 ) -> None:
     """Stop if receipts or transfers would count as demand, unless `where` has chosen."""
-    if not columns:
-        return
-    column, filtered = columns[0], [position_of(sheet, one.header) for one in sheet.options.where]
-    if column.position in filtered and Kind.OTHER not in column.kinds:
-        return
-    codes, names = column.values.codes[row] + 1, [*column.values.names, ""]
-    counts = np.roll(np.bincount(codes, np.abs(quantity) > 0, len(names)), -1)
-    present = sorted(np.flatnonzero(counts).tolist(), key=lambda at: -counts[at])
+    filters = {position_of(sheet, one.header): one for one in sheet.options.where}
+    chosen = any(column.position in filters for column in columns)
+    for column in columns:
+        first, own = column is columns[0], filters.get(column.position)
+        if column.debit and not first:
+            continue
+        if not (own and own.keeps and Kind.OTHER not in column.kinds):
+            tally = Tally.of(column.values, column.values.codes[row], quantity)
+            kinds = {column.kinds[at] for at in tally.present}
+            in_doubt = Kind.UNKNOWN in kinds and len(tally.present) > 1 and column.telling
+            if not own and (Kind.OTHER in kinds or (in_doubt and first and not chosen)):
+                raise _question(sheet, column, tally, column.values.codes[row], quantity)
+            _warn_of_counted(sheet, column, tally, bool(own and own.keeps) or not first, faults)
+        # A further column may tell what this one leaves open, as the purpose of a stock entry does.
+        if column is not columns[-1]:
+            unknown = column.rows_of(Kind.UNKNOWN)[row]
+            row, quantity = row[unknown], quantity[unknown]
+
+
+def _warn_of_counted(
+    sheet: Sheet, column: TypeColumn, tally: Tally, settled: bool, faults: Faults
+) -> None:
+    header, kinds = shown(sheet.headers[column.position]), column.kinds
+    if others := [tally.names[at] for at in tally.present if kinds[at] is Kind.OTHER]:
+        faults.warn(f"{header} {listed(others)} is usually no demand, but counts as `where` says.")
+    unsure = [at for at in tally.present if kinds[at] is Kind.UNKNOWN or not column.listed[at]]
+    lines = [
+        f"{tally.line(at)} ({kinds[at].value})" for at in unsure if kinds[at] is not Kind.OTHER
+    ]
+    if lines and not settled:
+        faults.warn(
+            f"These types in {header} are unknown, or known only by their words, and count: "
+            f"{'; '.join(lines[:FEW])}. {sheet.options.named('where')} can choose among them."
+        )
+
+
+def _question(
+    sheet: Sheet, column: TypeColumn, tally: Tally, codes: Ints, quantity: Floats
+) -> Undecided:
+    names, sums, present = tally.names, tally.sums, tally.present
     of_kind = {kind: [names[at] for at in present if column.kinds[at] is kind] for kind in Kind}
     header = sheet.headers[column.position]
-    if column.position in filtered:
-        if of_kind[Kind.OTHER]:
-            faults.warn(
-                f"{shown(header)} {listed(of_kind[Kind.OTHER])} is usually no demand, but "
-                "counts as `where` says."
-            )
-        return
-    chosen_otherwise = any(other.position in filtered for other in columns)
-    in_doubt = of_kind[Kind.UNKNOWN] and len(present) > 1 and not chosen_otherwise
-    if not (of_kind[Kind.OTHER] or in_doubt):
-        return
-    sums = np.roll(np.bincount(codes, np.nan_to_num(quantity), len(names)), -1)
-    lines = [
-        f"  {names[at] or '(empty)'}: {counts[at]:,.0f} {'row' if counts[at] == 1 else 'rows'}, "
-        f"sum {sums[at]:,.10g} ({column.kinds[at].value})"
-        for at in present[:FEW]
-    ]
+    lines = [f"  {tally.line(at)} ({column.kinds[at].value})" for at in present[:FEW]]
     # Of an unknown type, only the sign can tell whether it takes stock out.
-    outgoing = np.roll(np.bincount(codes, quantity < 0, len(names)), -1) > 0
+    outgoing = np.roll(np.bincount(codes + 1, quantity < 0, len(names)), -1) > 0
     unknown = [at for at in present if column.kinds[at] is Kind.UNKNOWN]
     signed = outgoing.any() and not any(
         sums[at] > 0 for at in present if column.kinds[at] is Kind.ISSUE
@@ -136,7 +156,7 @@ def require_demand_only(
     guessed = [name for name in issues if name not in of_kind[Kind.ISSUE]]
     guess = f"The movements {listed(guessed, FEW)} take stock out, and count as demand."
     where = {header: [int(n) if re.fullmatch(r"[1-9][0-9]{0,8}", n) else n for n in example]}
-    raise Undecided(
+    return Undecided(
         f"{sheet.label}: the column {shown(header)} shows movements that may be no demand:\n"
         + "\n".join(lines),
         f"Keep the issues and their reversals, as in {sheet.options.spelt(where=where)}.{check}",
@@ -150,26 +170,6 @@ def _on_returns(sheet: Sheet, destinations: list[str]) -> str:
     origins = (values_of(sheet.columns[at]).names for at in surest("origin", sheet.headers))
     back = sorted({name for names in origins for name in names}.intersection(destinations))
     return f"Returns from {listed(back)} are not taken off the demand." * bool(back)
-
-
-def require_posted_only(layout: Layout) -> None:
-    """Stop if some rows are drafts or were cancelled, unless `where` has chosen."""
-    sheet = layout.sheet
-    filtered = [position_of(sheet, one.header) for one in sheet.options.where]
-    for position in set(layout.unused) - set(filtered):
-        header = sheet.headers[position]
-        if rank("cancelled", header) is None and rank("status", header) is None:
-            continue
-        values = values_of(sheet.columns[position])
-        words = _NOT_POSTED if rank("cancelled", header) is None else "1|x|yes|true|ja|oui|wahr"
-        void = [name for name in values.names if re.fullmatch(words, plain(name))]
-        if void and not layout.periods:
-            where = {header: {"not": void}}
-            raise Undecided(
-                f"{sheet.label}: the column {shown(header)} marks drafts or cancelled rows.",
-                f"Leave them out with {sheet.options.spelt(where=where)}.",
-                {"where": where},
-            )
 
 
 def varies_within(part: Ints, codes: Ints) -> bool:
@@ -209,13 +209,13 @@ def _are_codes(values: set[str], header: str) -> bool:
     return of_sap and "101" in values and bool(values & {"201", "261", "601"})
 
 
-def _kind(value: str, named: bool, debit: bool) -> Kind:
+def _classified(position: int, values: Keys, header: str, coded: bool, debit: bool) -> TypeColumn:
+    found = meanings("types", values.names.tolist(), header, coded)
     if debit:
-        return {"H": Kind.ISSUE, "S": Kind.OTHER}.get(value, Kind.UNKNOWN)
-    if named and (code := re.match(r"([1-8][0-9][0-9])\b", value)):
-        if int(code[1]) in _SAP_ISSUES:
-            return Kind.ISSUE
-        return Kind.RETURN if int(code[1]) - 1 in _SAP_ISSUES else Kind.OTHER
-    words = re.sub(r"[_/]", " " if "/*" not in value else " / ", plain(value[:100]))
-    found = (kind for kind, known in _WORDS.items() if re.search(rf"\b(?:{known})\b", words))
-    return next(found, Kind.UNKNOWN)
+        found = [
+            Meaning({"H": "issue", "S": "other"}.get(n, "unknown"), True) for n in values.names
+        ]
+    kinds = [*(Kind[meaning.kind.upper()] for meaning in found), Kind.UNKNOWN]
+    return TypeColumn(
+        position, values, kinds, [*(meaning.listed for meaning in found), False], debit
+    )

@@ -10,20 +10,20 @@ from jaxinv._problem.decimal_mark import groups_thousands, shown_mark, trusts_po
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.keys import Keys
+from jaxinv._problem.measures import PIECE, Units, measure, to_convert
 from jaxinv._problem.numerals import decimal_marks, read_numerals
 from jaxinv._problem.selection import values_of
 from jaxinv._problem.sheet import Cells, as_list, distinct
 from jaxinv._problem.units import NO_UNIT
 from jaxinv._problem.values import Reading, read_column
-from jaxinv._problem.vocabulary import plain, rank, surest
+from jaxinv._problem.vocabulary import rank, surest
 
 _QUANTITY = Field(Dimension.RATIO, net=True)
 _NOT_RECORDED = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "?")
-_PIECE = (
-    "pc pcs pce piece pieces ea each st stk stck stuck stuk stuks nos no nr un unit units unit(s) "
-    "unite unites einheit einheiten eenheid u"
+_MEASURES = (
+    "box bx kar pak pac pack pk set pair pr paa rol roll m mtr ft l ltr gal kg g lb ds doo case cs "
+    "carton ctn karton pallet dozen bag drum"
 )
-_MEASURES = "box bx kar pak pac pack pk set pair pr paa rol roll m mtr ft l ltr gal kg g lb ds doos"
 
 
 def read_quantities(layout: Layout, faults: Faults) -> tuple[Floats, Bools]:
@@ -75,43 +75,45 @@ def unit_column(layout: Layout) -> int | None:
         kinds = ["base unit"]
     for position in (at for kind in kinds for at in surest(kind, headers)):
         # A column called Unit may as well name machines.
-        names = (_measure(name) for name in values_of(sheet.columns[position]).names[:50])
-        if rank("unit", headers[position]) != 1 or {"pc", *_MEASURES.split()} & set(names):
+        names = (measure(name) for name in values_of(sheet.columns[position]).names[:50])
+        if rank("unit", headers[position]) != 1 or {PIECE, *_MEASURES.split()} & set(names):
             return position
     return None
 
 
-def check_units(layout: Layout, parts: Keys, rows: Ints, faults: Faults) -> list[str]:
-    """Quantities in several units cannot be added. Returns the units of these rows."""
+def in_base_units(
+    layout: Layout, parts: Keys, rows: Ints, known: Units, faults: Faults
+) -> tuple[Floats, list[str]]:
+    """The factor of every row, and the units of these. Several without one cannot be added."""
     sheet, position = layout.sheet, layout.roles["unit"]
-    units = values_of(sheet.columns[position])
-    measures, measure = np.unique([_measure(name) for name in units.names], return_inverse=True)
+    units, header = values_of(sheet.columns[position]), sheet.name_of(position)
+    place = f"{sheet.label}, column {shown(header)}"
+    factor = known.of_quantities(parts, units, place, faults)
+    measures, kind = np.unique([measure(name) for name in units.names], return_inverse=True)
     rows = rows[units.codes[rows] >= 0]
-    part, unit = parts.codes[rows], units.codes[rows]
+    used = units.names[np.bincount(units.codes[rows], minlength=len(units.names)) > 0].tolist()
     if len(measures) > 1:
+        rows = rows[np.isnan(factor[rows])]
+        part, unit = parts.codes[rows], units.codes[rows]
         one = np.zeros(len(parts.names), dtype=np.int64)
-        one[part] = measure[unit]
+        one[part] = kind[unit]
         mixed = np.zeros(len(one), dtype=bool)
-        mixed[part[one[part] != measure[unit]]] = True
+        mixed[part[one[part] != kind[unit]]] = True
 
         def message(at: int) -> str:
-            own = units.names[np.unique(unit[part == at])]
-            header = sheet.name_of(position)
+            own, options = units.names[np.unique(unit[part == at])], sheet.options
+            pack = next(name for name in own if measure(name) != PIECE)
+            table = "--units FILE, a table of sku, unit and factor"
             return (
-                f"{sheet.label}, column {shown(header)}: {shown(parts.names[at])} has quantities "
-                f"in {listed(own)}, which cannot be added. Name the quantity in the base unit "
-                f"with {sheet.options.column('quantity', 'HEADER')}, or keep one unit with "
-                f"{sheet.options.spelt(where={header: [own[0]]})}. If the quantities are not in "
-                f"these units, add {sheet.options.column('unit', '')}."
+                f"{place}: {shown(parts.names[at])} has quantities in {listed(own)}, which cannot "
+                f"be added. Convert them with "
+                f"{table if options.flags else to_convert(parts.names[at], pack)}, or name the "
+                f"quantity in the base unit with {options.column('quantity', 'HEADER')}. If the "
+                f"quantities are not in these units, add {options.column('unit', '')}."
             )
 
         faults.add_each(mixed, message)
-    return units.names[np.bincount(unit, minlength=len(units.names)) > 0].tolist()
-
-
-def _measure(name: str) -> str:
-    word = plain(name).rstrip(".")
-    return "pc" if word in _PIECE.split() else word
+    return np.nan_to_num(factor, nan=1), used
 
 
 def _joined(columns: list[Cells]) -> tuple[Cells, Ints]:

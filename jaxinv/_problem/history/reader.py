@@ -8,25 +8,29 @@ import pandas as pd
 
 from jaxinv._core.history import History
 from jaxinv._core.time_units import convert_time
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, shown
 from jaxinv._problem.history import doubts
 from jaxinv._problem.history.calendar import Calendar
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.history.movement_types import (
     Kind,
+    TypeColumn,
     require_demand_only,
-    require_posted_only,
     type_columns,
 )
 from jaxinv._problem.history.movements import Movements
-from jaxinv._problem.history.quantities import check_units, unit_column
+from jaxinv._problem.history.quantities import in_base_units, unit_column
 from jaxinv._problem.history.records import Records, long_records, wide_records
+from jaxinv._problem.history.repeats import repeated_rows, side_by_side
 from jaxinv._problem.history.roles import KEYS
 from jaxinv._problem.history.signs import as_demand
 from jaxinv._problem.history.since import read_since
+from jaxinv._problem.history.states import require_done_only
+from jaxinv._problem.history.transfers import transferred_rows
 from jaxinv._problem.key_columns import KeyReader
 from jaxinv._problem.keys import twins
+from jaxinv._problem.measures import NO_UNITS, Units
 from jaxinv._problem.selection import values_of
 from jaxinv._problem.sheet import Cells
 from jaxinv._problem.table import Table, origin_of
@@ -55,9 +59,12 @@ def with_rates(table: Table, movements: Movements, time_unit: str) -> tuple[Tabl
     return replace(table, values=values), history
 
 
-def read_history(layout: Layout, time_unit: str, names: KeyReader, faults: Faults) -> ReadHistory:
+def read_history(
+    layout: Layout, time_unit: str, names: KeyReader, faults: Faults, known_units: Units = NO_UNITS
+) -> ReadHistory:
     """`names` knows the parts, if the history is that of a problem."""
-    require_posted_only(layout)
+    states = require_done_only(layout, faults)
+    layout = side_by_side(layout, faults)
     columns = {key: layout.roles[key] for key in KEYS if key in layout.roles}
     sheet, keys = names.read(layout.sheet, columns, KEYS, faults)
     layout = replace(layout, sheet=sheet)
@@ -68,12 +75,16 @@ def read_history(layout: Layout, time_unit: str, names: KeyReader, faults: Fault
         table.look_up("sku", names.parts.keys["sku"].names, "parts", faults)
     faults.raise_any()
     item = _items(table, layout, names.parts is None, faults)
-    records = (wide_records if layout.periods else long_records)(layout, faults)
+    types = type_columns(layout, keys["sku"].codes)
+    records = _records(layout, keys["sku"].codes, item, types, faults)
     faults.raise_any()
-    quantity, explained = _demand(layout, keys["sku"].codes, records, faults)
-    units = []
+    quantity = _demand(layout, types, records, faults)
+    explained = [*states, *(column.position for column in types)]
+    units: list[str] = []
     if "unit" in layout.roles:
-        units = check_units(layout, keys["sku"], records.row[quantity != 0], faults)
+        counted = records.row[quantity != 0]
+        factor, units = in_base_units(layout, keys["sku"], counted, known_units, faults)
+        quantity = quantity * factor[records.row] if known_units.factors else quantity
     faults.raise_any()
     doubts.warn_of_merged_rows(layout, item, explained, faults)
 
@@ -113,19 +124,32 @@ def _items(table: Table, layout: Layout, alone: bool, faults: Faults) -> Ints:
     return item
 
 
-def _demand(
-    layout: Layout, part: Ints, records: Records, faults: Faults
-) -> tuple[Floats, list[int]]:
-    """The quantities with demand above 0, and the columns that tell the kind of a movement."""
-    types, row = type_columns(layout, part), records.row
+def _records(
+    layout: Layout, part: Ints, item: Ints, types: list[TypeColumn], faults: Faults
+) -> Records:
+    def unwanted(step: Ints, quantity: Floats) -> dict[str, Bools]:
+        repeats = repeated_rows(layout, item, step, quantity, faults)
+        untyped = types[0].rows_of(Kind.UNKNOWN) if types else np.ones(len(step), dtype=bool)
+        for rows in repeats.values():
+            untyped = untyped & ~rows
+        moved = transferred_rows(layout, part, step, quantity, untyped, faults)
+        return repeats | {"of transfers": moved}
+
+    return (
+        wide_records(layout, faults) if layout.periods else long_records(layout, faults, unwanted)
+    )
+
+
+def _demand(layout: Layout, types: list[TypeColumn], records: Records, faults: Faults) -> Floats:
+    """The quantities with demand above 0."""
+    row = records.row
     require_demand_only(layout.sheet, types, row, records.quantity, faults)
     issue = reversal = np.zeros(len(row), dtype=bool)
     if types:
         issue, reversal = types[0].rows_of(Kind.ISSUE)[row], types[0].rows_of(Kind.RETURN)[row]
-    quantity = as_demand(
+    return as_demand(
         records.quantity, issue, reversal, layout.sheet, records.calendar.dated, faults
     )
-    return quantity, [column.position for column in types]
 
 
 def _since(

@@ -1,6 +1,7 @@
 """A history in either shape, as quantities by row and step of time."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +61,12 @@ def wide_records(layout: Layout, faults: Faults) -> Records:
     return Records(row, step, quantity[entries], calendar, {}, (np.arange(shape[1]), firsts))
 
 
-def long_records(layout: Layout, faults: Faults) -> Records:
+def long_records(
+    layout: Layout,
+    faults: Faults,
+    unwanted: Callable[[Ints, Floats], dict[str, Bools]] = lambda steps, quantity: {},
+) -> Records:
+    """`unwanted` marks further rows to leave out, by the reason, and warns of them itself."""
     options = layout.sheet.options
     quantity, blank = read_quantities(layout, faults)
     if options.empty == "zero":
@@ -70,6 +76,8 @@ def long_records(layout: Layout, faults: Faults) -> Records:
     dated = timeline.unit == "day" and timeline.anchor is not None
     calendar = calendar_of(timeline, window, dated, options)
 
+    faults.raise_any()
+    others = unwanted(steps, quantity)
     steps -= window.start
     outside = (steps < 0) | (steps >= len(window))
     period = calendar.period_of(np.where(outside, 0, steps) if outside.any() else steps)
@@ -85,9 +93,12 @@ def long_records(layout: Layout, faults: Faults) -> Records:
     }
     for reason, count in dropped.items():
         faults.warn(f"Rows {reason} ({count:,}) are left out.")
-    row = np.arange(len(steps))
+    row, gone = np.arange(len(steps)), np.logical_or.reduce(list(reasons.values()))
+    for reason, rows in others.items():
+        if count := int(np.count_nonzero(rows & ~gone)):
+            dropped[reason], gone = count, gone | rows
     if dropped:
-        row = np.flatnonzero(~np.logical_or.reduce(list(reasons.values())))
+        row = np.flatnonzero(~gone)
         steps, period, quantity = steps[row], period[row], quantity[row]
     absent = np.bincount(period, minlength=len(calendar.names)) == 0
     calendar = with_absent(calendar, absent, options.empty != "skip", options, faults)

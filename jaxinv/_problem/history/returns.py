@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.types import Floats, Ints
-
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number
+from jaxinv._problem.keys import MIXER
 
 
 def netted(item: Ints, step: Ints, quantity: Floats, reach: int) -> Floats:
@@ -48,7 +47,7 @@ def stable_order(keys: Ints) -> Ints:
 
 def _without_reversals(item: Ints, step: Ints, quantity: Floats, reach: int) -> Floats:
     # Only the rows that hash like a return need sorting.
-    hashes = ((np.abs(quantity).view(np.uint64) + item.view(np.uint64)) * _MIXER >> 42).view(
+    hashes = ((np.abs(quantity).view(np.uint64) + item.view(np.uint64)) * MIXER >> 42).view(
         np.int64
     )
     of_a_return = np.zeros(2**22, dtype=bool)

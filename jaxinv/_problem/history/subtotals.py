@@ -48,15 +48,20 @@ def without_subtotals(
     if adds_up[doubtful].all() and several[doubtful].any():
         unwanted |= adds_up
     if unwanted.any():
-        skipped = listed(np.asarray(sheet.rows)[unwanted])
-        sheet.notes.append(f"{sheet.label}, row {skipped}: skipped as subtotals or titles.")
+        sheet.notes.append(f"{_places(sheet, unwanted)}: skipped as subtotals or titles.")
     if (kept := plainly & ~unwanted).any():
         sheet.notes.append(
-            f"{sheet.label}, row {listed(np.asarray(sheet.rows)[kept])}: this is called a total, "
+            f"{_places(sheet, kept)}: this is called a total, "
             f"but does not add up, and counts as demand. "
             f"{sheet.options.named('where')} can leave it out."
         )
     return sheet.without(unwanted, "totals or remarks")
+
+
+def _places(sheet: Sheet, marked: Bools) -> str:
+    if sheet.files:
+        return f"{sheet.place(int(marked.argmax()))} and {marked.sum() - 1:,} more"
+    return f"{sheet.label}, row {listed(np.asarray(sheet.rows)[marked])}"
 
 
 def _labelled(cells: Cells, real_names: Collection[str]) -> Bools:
