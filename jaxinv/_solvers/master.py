@@ -3,6 +3,7 @@
 All are written as changes to a plan, so a part without an alternative takes no room in them.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import highspy
@@ -15,6 +16,11 @@ from jaxinv._solvers.targets import Targets
 # HiGHS's tolerances are absolute. At these sizes they fall well below anything that we report.
 _PLAN_COST = 1e6
 _LIMIT = 1e4
+_INFINITE = 1e20  # from here on, HiGHS takes a cost or a bound for infinite without a word
+
+
+class _Refused(Exception):
+    """HiGHS did not take a problem as it was given, as where a number is too large for it."""
 
 
 class Limits(NamedTuple):
@@ -35,11 +41,16 @@ def mix(
 
     Gives the multipliers, and each alternative's weight in the best mixture.
     """
-    highs, money = _relaxation(plan, alternatives, targets, low, high)
-    highs.run()
-    solution = highs.getSolution()
-    multipliers = -np.array(solution.row_dual[: len(low)]) * _LIMIT / money * targets.scale
-    return np.clip(multipliers, low, high), np.array(solution.col_value[: len(alternatives.part)])
+    count = len(alternatives.part)
+    with suppress(_Refused):
+        highs, money = _relaxation(plan, alternatives, targets, low, high)
+        _taken(highs.run())
+        solution = highs.getSolution()
+        # Any multipliers give a bound, so those of an unfinished run will do.
+        if solution.value_valid and solution.dual_valid:
+            multipliers = -np.array(solution.row_dual[: len(low)]) * _LIMIT / money * targets.scale
+            return np.clip(multipliers, low, high), np.array(solution.col_value[:count])
+    return np.where(targets.over(plan) > 0, high, low), np.zeros(count)  # as with no alternative
 
 
 def choose(
@@ -49,19 +60,26 @@ def choose(
 
     The search starts from the plan `known`, if that is among the choices.
     """
+    if len(alternatives.part):
+        with suppress(_Refused):
+            return _choice(plan, alternatives, targets, known, limits)
+    return Choice(alternatives.take(slice(0)), -np.inf)
+
+
+def _choice(
+    plan: Columns, alternatives: Columns, targets: Targets, known: Columns, limits: Limits
+) -> Choice:
     cost, count = float(plan.cost.sum()), len(alternatives.part)
-    if not count:
-        return Choice(alternatives, -np.inf)
     money = _PLAN_COST / (float(known.cost.sum()) or 1)
     highs = _changes_to(plan, alternatives, targets, money, equal=False)
     columns = np.arange(count, dtype=np.int32)
-    highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8))
-    highs.changeObjectiveOffset(cost * money)
-    highs.setOptionValue("mip_rel_gap", limits.gap)
-    highs.setOptionValue("mip_max_nodes", limits.nodes)
-    highs.setOptionValue("time_limit", limits.seconds)
-    highs.setSolution(count, columns, np.isin(alternatives.keys(), known.keys()).astype(float))
-    highs.run()
+    _taken(highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8)))
+    _taken(highs.changeObjectiveOffset(cost * money))
+    _set(highs, mip_rel_gap=limits.gap, mip_max_nodes=limits.nodes)
+    _set(highs, time_limit=max(float(limits.seconds), 0.0))
+    start = np.isin(alternatives.keys(), known.keys()).astype(float)
+    _taken(highs.setSolution(count, columns, start))
+    _taken(highs.run())
     info, status = highs.getInfo(), highs.getModelStatus()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     chosen = np.array(highs.getSolution().col_value) > 0.5 if found else slice(0)
@@ -81,8 +99,8 @@ def _relaxation(
     for price, sign in ((high, -1.0), (low, 1.0)):
         cost = -sign * targets.scaled(price) * money / _LIMIT
         bounds = np.zeros(count), np.full(count, np.inf)
-        highs.addCols(count, cost, *bounds, count, rows, rows, np.full(count, sign))
-    highs.setOptionValue("presolve", "off")
+        _taken(highs.addCols(count, cost, *bounds, count, rows, rows, np.full(count, sign)))
+    _set(highs, presolve="off")
     return highs, money
 
 
@@ -91,8 +109,7 @@ def _changes_to(
 ) -> highspy.Highs:
     """A row for each limit, then one for each part that lets it change at most once."""
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    _set(highs, output_flag=False, small_matrix_value=1e-12)
     parts, part_row = np.unique(alternatives.part, return_inverse=True)
     room = -targets.over(plan) * _LIMIT
     upper = np.concatenate([room, np.ones(len(parts))])
@@ -100,7 +117,7 @@ def _changes_to(
     if equal:
         lower[: len(room)] = room
     no_entries = np.zeros(0, np.int32)
-    highs.addRows(len(upper), lower, upper, 0, no_entries, no_entries, np.zeros(0))
+    _taken(highs.addRows(len(upper), lower, upper, 0, no_entries, no_entries, np.zeros(0)))
 
     count = len(alternatives.part)
     extra_usage = (alternatives.usage - plan.usage[alternatives.part]) * targets.scale * _LIMIT
@@ -108,9 +125,12 @@ def _changes_to(
     rows = np.column_stack([np.tile(np.arange(len(room)), (count, 1)), len(room) + part_row])
     present = np.abs(values) > 1e-12
     sizes = present.sum(axis=1)
-    highs.addCols(
+    costs = (alternatives.cost - plan.cost[alternatives.part]) * money
+    if not (np.abs(np.append(costs, room)) < _INFINITE).all():
+        raise _Refused
+    status = highs.addCols(
         count,
-        (alternatives.cost - plan.cost[alternatives.part]) * money,
+        costs,
         np.zeros(count),
         np.ones(count),
         int(sizes.sum()),
@@ -118,4 +138,15 @@ def _changes_to(
         rows[present].astype(np.int32),
         values[present],
     )
+    _taken(status)
     return highs
+
+
+def _set(highs: highspy.Highs, **options: float | str) -> None:
+    for name, value in options.items():
+        _taken(highs.setOptionValue(name, value))
+
+
+def _taken(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise _Refused

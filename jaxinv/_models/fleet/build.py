@@ -29,7 +29,7 @@ def build(network: Network) -> MultiItemModel:
         asked = (
             "exact" if work <= _MOST_EXACT_WORK and not exact.obstacle(network, fleet) else "graves"
         )
-    fleet.is_fitted = asked != "exact"
+    fleet.set_evaluation(network, exact=asked == "exact")
     return FleetModel(network, asked, fleet)
 
 

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from jaxinv._core.network import Network
 from jaxinv._core.ragged import ranges
 from jaxinv._core.targets import StockLimits
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand.compound import compound_range
 from jaxinv._models.fleet.echelons import tree_of
 from jaxinv._models.fleet.grounding import slots_of
@@ -44,7 +44,6 @@ class Fleet:
     """A problem's parts and locations, as the evaluations see them."""
 
     def __init__(self, network: Network, with_variance: bool) -> None:
-        self.is_fitted = True  # pipelines are negative binomial, and not followed exactly
         self.tree, self.order = tree_of(network)
         self.place = np.argsort(self.order)  # of each of the problem's locations
         self.indentures = indentures_of(network)
@@ -56,7 +55,7 @@ class Fleet:
         self.goes_on = (ratio - 1) / (ratio + 1)  # the chance that an order has a further unit
         self.slots = slots_of(network, self.order, self.pipelines.local)
         check_load(network, self.pipelines.longest.max(axis=1))
-        self.limits = self._limits(network)
+        self.set_evaluation(network, exact=False)
         owned = np.zeros(self.own.mean.shape) if network.today is None else network.today.stock
         self.owned: Floats = owned[:, self.order]
 
@@ -73,21 +72,40 @@ class Fleet:
         self.redundant: np.ndarray = np.max(self.slots.spare * self.slots.per_backorder, axis=1) > 0
         self.most_spare = int(self.slots.spare[self.redundant].max(initial=0))
 
-    def _limits(self, network: Network) -> StockLimits:
-        """The user's, with the stock fixed where nothing is demanded, and of a free part.
-
-        A free part gets so much that nothing waits for it.
-        """
+    def set_evaluation(self, network: Network, exact: bool) -> None:
+        """The limits are the user's, but no stock goes beyond what could ever be of use."""
+        self.is_fitted = not exact  # pipelines are negative binomial, and not followed exactly
         given, pipelines = network.stock_limits, self.pipelines
         least, most = given.least[:, self.order], given.most[:, self.order]
         free = network.parts.holding_cost == 0
         wanted = free[:, None] & (pipelines.rate > 0)
-        ample = compound_range(pipelines.longest[wanted], pipelines.variance_to_mean[wanted])[1]
-        least[wanted] = np.clip(ample + 1, least[wanted], most[wanted])
-        settled = free | ~pipelines.rate.any(axis=1)
+        ample = np.zeros_like(least)  # so much that nothing waits for it
+        ample[wanted] = (
+            compound_range(pipelines.longest[wanted], pipelines.variance_to_mean[wanted])[1] + 1
+        )
+        filled = free & self._gains_by_all_stock(network, (ample - most).max(axis=1) > 0)
+        enough = np.maximum(ample, given.least_total[:, None])
+        most[free] = np.clip(enough, least, most)[free]
+        least[filled] = np.clip(ample, least, most)[filled]
+        settled = filled | ~pipelines.rate.any(axis=1)
         least[settled] = topped_up(least, most, given.least_total)[settled]
         idle = (pipelines.rate == 0) & (given.least_total == 0)[:, None]
-        return StockLimits(least, np.where(settled[:, None] | idle, least, most), given.least_total)
+        most = np.where(settled[:, None] | idle, least, most)
+        self.limits = StockLimits(least, most, given.least_total)
+
+    def _gains_by_all_stock(self, network: Network, is_capped: Bools) -> Bools:
+        """The parts of which it is proven that, if they are free, the most stock is the best.
+
+        More of a component shortens its parents' repairs, so more of those are on hand, which may
+        cost more. And under a fit, a pipeline that is shorter and less spread may serve worse.
+        """
+        family, parts = self.indentures.family, network.parts
+        is_component = np.isin(np.arange(len(family)), self.indentures.component)
+        if self.is_fitted:
+            return ~(is_component | is_capped)
+        parents = self.indentures.parent
+        charged = parents[(parts.holding_cost * ~parts.pipeline_holding)[parents] > 0]
+        return ~(is_component & np.isin(family, family[charged]))
 
     def limited(self, limits: StockLimits) -> "Fleet":
         fleet = copy.copy(self)
