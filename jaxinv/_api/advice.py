@@ -7,7 +7,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxinv import _models
+from jaxinv._api.arguments import plan_in
 from jaxinv._api.buying import buy_list
+from jaxinv._api.monthly.changes import upload_table
+from jaxinv._api.monthly.overview import overview_table
 from jaxinv._api.reasons import reasons
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
@@ -18,6 +21,8 @@ from jaxinv._models.multi_item import MultiItemModel
 class Advice(NamedTuple):
     buy_list: pd.DataFrame | None = None
     reasons: pd.DataFrame | None = None
+    overview: pd.DataFrame | None = None
+    upload: pd.DataFrame | None = None
 
 
 def advice_on(result: Result, network: Network) -> Advice:
@@ -35,4 +40,6 @@ def advice_on(result: Result, network: Network) -> Advice:
             to_buy = buy_list(model, result)
         if isinstance(model, MultiItemModel) and not hasattr(result, "simulation"):
             why = reasons(model, result)
-    return Advice(to_buy, why)
+    plan = plan_in(result, network)
+    upload = upload_table(network, plan, result) if hasattr(result, "changes") else None
+    return Advice(to_buy, why, overview_table(network, plan), upload)

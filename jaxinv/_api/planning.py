@@ -33,7 +33,8 @@ def solve(
             stays `infeasible`.
 
     If no plan meets the targets, the result's status is `infeasible` and a warning says why.
-    With a `stock` table, its `buy_list` leads from that stock to the plan.
+    With a `stock` table, its `buy_list` leads from that stock to the plan, and `changes` lists
+    the levels that differ. With a `position`, `orders` says what to order today.
     """
     model = _models.build(network_of(problem))
     options = checked_options(model, method, gap, time_limit)
@@ -57,4 +58,6 @@ def evaluate(problem: Problem, plan: PlanSource = None) -> Result:
     """Cost and service of a plan: a table, a file, a result, or by default the `stock` table."""
     model = _models.build(network_of(problem))
     result = model.evaluate(plan_from(problem, plan))
-    return result if plan is None else with_actions(model, result)
+    if plan is None and model.network.position is None:
+        return result
+    return with_actions(model, result, in_force=plan is None)

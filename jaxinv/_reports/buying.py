@@ -30,6 +30,8 @@ def totals(lines: pd.DataFrame | None, network: Network, formats: Formats) -> Ta
     headings = ["", "Units", "Parts", "Value"][: len(rows[0])]
     title = "Against today's stock" if network.knows_owned else "From empty shelves"
     notes = []
+    if network.position is not None:
+        notes.append("This fills every shelf to its level; the orders are what is due now.")
     if (lines["action"] == "move").any():
         notes.append("A surplus at one location is moved to another before any is bought.")
     if any((network.own.get(name, np.ones(1)) > 1).any() for name in ("pack_size", "min_order")):

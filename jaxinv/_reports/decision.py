@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import laws, present, text
+from jaxinv._reports import laws, monthly, present, text
 from jaxinv._reports.formats import HALFWIDTH, MODEL, Formats, is_missing
 from jaxinv._reports.service import simulated_targets
 from jaxinv._reports.tables import planned_stock
@@ -56,6 +56,7 @@ def facts(result: Result, network: Network) -> list[Fact]:
     if result.status != "infeasible" and result.method not in ("evaluate", "simulate"):
         found.append(_proof(result, network, formats))
     found += _demand(result, network)
+    found += [Fact(*each) for each in monthly.facts(result, network)]
     found += [Fact(*trade) for trade in present.trades(result, formats)]
     return [*found, *_exact_recheck(result, formats), *_verification(result, formats)]
 

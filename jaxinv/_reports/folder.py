@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxinv._api.advice import advice_on
+from jaxinv._api.advice import Advice, advice_on
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 from jaxinv._problem.escaping import escape_cell
@@ -17,7 +17,7 @@ from jaxinv._reports.tables import planned_stock, significant
 from jaxinv._reports.workbook import too_long, workbook
 
 _DIGITS = 7
-_PLAN_FILES = ("plan.csv", "plan.xlsx", "buy-list.csv")
+_PLAN_FILES = ("plan.csv", "plan.xlsx", "buy-list.csv", "orders.csv", "upload.csv")
 
 
 def result_files(
@@ -25,20 +25,24 @@ def result_files(
 ) -> tuple[dict[str, str | bytes], list[str]]:
     """Each file's content by its name, and warnings about them. `document` is the result's JSON."""
     advice = advice_on(result, network)
-    files, warnings = plan_files(result, network, advice.buy_list)
+    files, warnings = plan_files(result, network, advice)
     page = result_page(result, network, advice)
     return {"result.json": document + "\n", **files, "report.html": page}, warnings
 
 
 def plan_files(
-    result: Result, network: Network, to_buy: pd.DataFrame | None
+    result: Result, network: Network, advice: Advice
 ) -> tuple[dict[str, str | bytes], list[str]]:
-    """plan.csv and plan.xlsx, and the buy list as CSV if it does not fit a sheet."""
+    """The plan's CSV files and workbook, and the buy list as CSV if it does not fit a sheet."""
+    to_buy = advice.buy_list
     plan = _buyers_plan(result, network, to_buy)
     files: dict[str, str | bytes] = {
         "plan.csv": spreadsheet_csv(plan),
-        "plan.xlsx": workbook(result, network, plan, to_buy),
+        "plan.xlsx": workbook(result, network, plan, advice),
     }
+    for name, table in (("orders", getattr(result, "orders", None)), ("upload", advice.upload)):
+        if table is not None:
+            files[f"{name}.csv"] = spreadsheet_csv(table.round(6))
     warnings = [too_long(plan, "plan", "plan.csv")]
     if to_buy is not None and (excuse := too_long(to_buy, "buy list", "buy-list.csv")):
         files["buy-list.csv"] = spreadsheet_csv(to_buy)

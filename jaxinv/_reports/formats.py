@@ -18,7 +18,7 @@ from jaxinv._reports import text
 HALFWIDTH, MODEL = "_halfwidth", "_model"
 _MONEY = {
     *("cost", "saving", "lower_bound", "price", "holding_cost"),
-    *("investment", "purchase", "value", "spent"),
+    *("investment", "purchase", "value", "spent", "money"),
 }
 _DURATIONS = {"wait", "max_wait", "window", "horizon", "mtbf", "cover", "max_cover"}
 _SHARES = {"direct", "in_window", "share", "changes", "max_changes"}

@@ -49,7 +49,7 @@ def frontier_files(result: FrontierResult) -> tuple[dict[str, str | bytes], list
     sections: list[Section | None] = []
     if best is not None and network is not None:
         advice = advice_on(best, network)
-        of_plan, warnings = plan_files(best, network, advice.buy_list)
+        of_plan, warnings = plan_files(best, network, advice)
         sections += buying_sections(advice, network, formats)
     return {
         "result.json": result.to_json() + "\n",

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from jaxinv._api.advice import Advice
+from jaxinv._api.monthly.exceptions import MOST_ROWS
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import buying, present, result_plots, sections
+from jaxinv._reports import buying, monthly, present, result_plots, sections
 from jaxinv._reports.assumptions import assumptions
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats
@@ -24,6 +25,8 @@ def result_page(result: Result, network: Network, advice: Advice | None = None) 
         sections.comparison(result, formats),
         present.table(result, formats),
         service(result, network, formats, _MOST_GROUPS),
+        monthly.against_today(result, formats),
+        *_monthly(result, network, advice, formats),
         result_plots.cycle(result, network),
         result_plots.intervals(result),
         sections.cost_split(result, formats),
@@ -41,11 +44,24 @@ def result_page(result: Result, network: Network, advice: Advice | None = None) 
     ]
     return render(
         _TITLES.get(result.method, network.declaration.report_title),
-        provenance(result, network),
+        ". ".join([provenance(result, network), *map(" ".join, monthly.dateline(network).items())]),
         facts(result, network),
         parts,
         result.warnings,
     )
+
+
+def _monthly(
+    result: Result, network: Network, advice: Advice, formats: Formats
+) -> Iterator[Section | None]:
+    for shown in monthly.shown_tables(result, network, advice.overview):
+        if shown.rows.empty:
+            yield Notes(shown.title, [shown.if_empty])
+            continue
+        listing = listing_of(shown.title, shown.rows, formats, shown.note, headings=shown.headings)
+        yield replace(listing, page_rows=MOST_ROWS if shown.key == "exceptions" else _SHORT_PAGE)
+        if shown.key == "orders":
+            yield monthly.by_supplier(result, formats)
 
 
 def _plan(result: Result, network: Network, formats: Formats) -> Listing | None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import text
+from jaxinv._reports import monthly, text
 from jaxinv._reports.formats import HALFWIDTH, MODEL, Formats, heading, is_missing
 from jaxinv._reports.service import target_name
 from jaxinv._reports.tables import Bar, Table, left_out
@@ -149,7 +149,7 @@ def model_tables(
     """The tables that only this result's model gives, with their titles."""
     titles = {"parts": "Each part", **network.declaration.titles}
     for key, table in result._details.items():
-        skipped = key in _SHOWN_ELSEWHERE or (brief and key in _ONLY_IN_FULL)
+        skipped = key in (*_SHOWN_ELSEWHERE, *monthly.KEYS) or (brief and key in _ONLY_IN_FULL)
         if isinstance(table, pd.DataFrame) and len(table) and not skipped:
             yield titles.get(key) or text.label(key), table
 

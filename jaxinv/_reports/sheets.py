@@ -21,7 +21,9 @@ _NUMBER_FORMATS = {
     "gap": "0.000%",
     "whole": "#,##0",
     "number": "#,##0.000",
+    "rough": "#,##0.0",
     "duration": "General",
+    "plain": "General",
 }
 _WIDEST, _SAMPLE = 40, 200
 _LINE_HEIGHT, _TALLEST = 15, 409  # points
@@ -93,13 +95,17 @@ class Book:
             )
             sheet.set_row(row, min(_LINE_HEIGHT * (int(1.15 * max(lengths)) + 1), _TALLEST))
 
-    def table(self, name: str, table: pd.DataFrame, headings: Sequence[str]) -> None:
+    def table(
+        self, name: str, table: pd.DataFrame, headings: Sequence[str], plain: bool = False
+    ) -> None:
+        """`plain` numbers have no separators, which a sheet that is saved as text would keep."""
         sheet = self.sheet(name, headings, len(table))
         for place, ((key, column), title) in enumerate(zip(table.items(), headings, strict=True)):
             if is_numeric(column):
                 kind = self.formats.kind(str(key))
                 is_whole = kind == "number" and not (column.dropna() % 1).any()
-                style = self.numbers["whole" if is_whole else kind]
+                rough = "rough" if key in ("forecast", "cover") else kind
+                style = self.numbers["plain" if plain else "whole" if is_whole else rough]
                 width = len(text.money(column.abs().max())) + 2 if column.notna().any() else 0
                 for row, value in enumerate(column.tolist(), 1):
                     if math.isfinite(value):
@@ -110,8 +116,9 @@ class Book:
                 for row, cell in enumerate(column.tolist(), 1):
                     if given[row - 1] and cell != "":
                         sheet.write_string(row, place, str(cell), style)
+            widest = _WIDEST * (2 if key in ("reason", "detail") else 1)  # these are sentences
             # The filter's button covers the end of a heading.
-            sheet.set_column(place, place, min(max(width, len(title) + 2, 8) + 2, _WIDEST), style)
+            sheet.set_column(place, place, min(max(width, len(title) + 2, 8) + 2, widest), style)
 
     def targets(self, rows: Sequence[Measure]) -> None:
         sheet = self.sheet("targets", ["Measure", "Target", "Plan", "Unit", "Verdict"], len(rows))

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import buying, present, sections, text
+from jaxinv._reports import buying, monthly, present, sections, text
 from jaxinv._reports.decision import Fact, facts, provenance
 from jaxinv._reports.formats import Formats
 from jaxinv._reports.service import is_simulated, service
@@ -33,7 +33,14 @@ def summary(result: Result, network: Network) -> str:
         present.table(result, formats),
     ]
     if comparison is None:
-        tables += [_plan(result, network, formats), *buying_tables(result, network, formats)]
+        tables.append(_plan(result, network, formats))
+        if not hasattr(result, "orders"):  # of the two lists, that is the one to act on
+            tables += buying_tables(result, network, formats)
+        tables += [
+            table_of(shown.title, shown.rows, formats, _MOST_DETAIL_ROWS, shown.headings)
+            for shown in monthly.shown_tables(result, network)
+            if len(shown.rows) and shown.key != "changes"
+        ]
         tables += [
             table_of(title, frame, formats, _MOST_DETAIL_ROWS)
             for title, frame in sections.model_tables(result, network, brief=True)

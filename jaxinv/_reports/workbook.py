@@ -1,10 +1,11 @@
-"""plan.xlsx: the summary, the plan, the buy list, the targets and the assumptions."""
+"""plan.xlsx: the summary, the monthly tables, the plan, the buy list and the targets."""
 
 import pandas as pd
 
+from jaxinv._api.advice import Advice
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import buying, text
+from jaxinv._reports import buying, monthly, text
 from jaxinv._reports.assumptions import assumptions
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats, heading, is_missing
@@ -30,14 +31,24 @@ def too_long(table: pd.DataFrame, what: str, file: str) -> str | None:
     )
 
 
-def workbook(
-    result: Result, network: Network, plan: pd.DataFrame, to_buy: pd.DataFrame | None
-) -> bytes:
-    formats = Formats(result.time_unit)
+def workbook(result: Result, network: Network, plan: pd.DataFrame, advice: Advice) -> bytes:
+    formats, to_buy = Formats(result.time_unit), advice.buy_list
     book = Book(formats)
     book.texts(
         "summary", ["Item", "Value", "Note"], _summary(result, network, to_buy), [26, 38, 90]
     )
+    for shown in monthly.shown_tables(result, network, advice.overview):
+        if (
+            excuse := too_long(shown.rows, "table", "report.html, in part")
+            or shown.if_empty * shown.rows.empty
+        ):
+            book.texts(shown.key, ["Note"], [[excuse]], [100])
+        else:
+            book.table(shown.key, shown.rows, [shown.headings[name] for name in shown.rows])
+    if advice.upload is not None and (excuse := too_long(advice.upload, "upload", "upload.csv")):
+        book.texts("upload", ["Note"], [[excuse]], [100])
+    elif advice.upload is not None:
+        book.table("upload", advice.upload, list(advice.upload), plain=True)
     # A part of the plan would read back as a plan without stock for the rest.
     if excuse := too_long(plan, "plan", "plan.csv"):
         book.texts("plan", ["Note"], [[excuse]], [100])
@@ -66,7 +77,8 @@ def _heading(name: str, formats: Formats) -> str:
 def _summary(
     result: Result, network: Network, to_buy: pd.DataFrame | None
 ) -> list[list[str | Figure]]:
-    formats, rows = Formats(result.time_unit), []
+    formats = Formats(result.time_unit)
+    rows: list[list[str | Figure]] = [[*line, ""] for line in monthly.dateline(network).items()]
     for label, shown, note, _ in facts(result, network):
         row: list[str | Figure] = [label, shown, note]
         key = _FIGURES.get(label, "")
@@ -74,7 +86,13 @@ def _summary(
             row[1] = Figure(float(value or 0), formats.kind(key))
             row[0] = f"{label} {text.per(result.time_unit)}" if key == "cost" else label
         rows.append(row)
-    if to_buy is not None and (totals := buying.totals(to_buy, network, formats)):
+    if both := monthly.against_today(result, formats):
+        rows += [[f"{name}, today", now, f"This plan: {then}"] for name, now, then in both.rows]
+    if (
+        to_buy is not None
+        and not hasattr(result, "orders")
+        and (totals := buying.totals(to_buy, network, formats))
+    ):
         rows += [
             [action, "".join(value), f"{units} units of {parts} parts"]
             for action, units, parts, *value in totals.rows

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from jaxinv._api.advice import Advice
 from jaxinv._problem.problem import read_plan
 from jaxinv._reports import workbook
 from jaxinv._reports.folder import plan_files
@@ -21,7 +22,7 @@ def test_the_workbook_keeps_text_as_text_and_reads_back(planned, awkward_names, 
     stock = np.arange(2 * len(parts)).reshape(-1, 2)
     today = [{"sku": "007", "location": "A", "stock": 7}]
     problem, network, result = planned(parts, ["A", "B"], stock, today)
-    files, warnings = plan_files(result, network, LINES)
+    files, warnings = plan_files(result, network, Advice(LINES))
     book = opened(files)
     assert (book.sheetnames, warnings) == (
         ["summary", "plan", "buy list", "targets", "assumptions"],
@@ -57,7 +58,7 @@ def test_the_workbook_keeps_text_as_text_and_reads_back(planned, awkward_names, 
 def test_past_the_row_limit_a_sheet_points_to_the_csv(planned, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 1)
     _, network, result = planned([{"sku": "007"}], ["A", "B"], [[1, 2]])
-    files, warnings = plan_files(result, network, LINES)
+    files, warnings = plan_files(result, network, Advice(LINES))
     for sheet, file, warning in zip(
         ("plan", "buy list"), ("plan.csv", "buy-list.csv"), warnings, strict=True
     ):

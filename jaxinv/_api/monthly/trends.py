@@ -1,0 +1,107 @@
+"""What each part used lately, and whether that departs from what came before."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jaxinv._core.history import History
+from jaxinv._core.network import Network
+from jaxinv._core.time_units import convert_time
+from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._demand.spans import SpanDemand
+
+_MONTHS = (1, 3, 6, 12)  # that count as lately: a jump shows in the first, a fading in the last
+_MONTHS_BEFORE, _MONTHS_NEW = 24, 3
+_FEWEST_TOGETHER = 20  # parts whose sum is taken for a season
+
+
+class Trends(NamedTuple):
+    """[P, L] each, of the span in which demand is furthest from what was expected."""
+
+    chance: Floats  # of a departure so large, in its direction; 1 if nothing is known
+    units: Floats
+    expected: Floats
+    months: Floats
+    began: Bools  # its first demand on record is recent
+
+    def in_words(self, cell: tuple[int, int]) -> str:
+        span = "month" if round(self.months[cell]) == 1 else f"{self.months[cell]:.0f} months"
+        before = "none before" if self.began[cell] else f"{self.expected[cell]:,.1f} expected"
+        return f"{self.units[cell]:,.10g} used in the last {span}, against {before}"
+
+
+def yearly_forecast(network: Network) -> Floats:
+    """[P, L]. A depot, or a component, has the demand that others pass on to it."""
+    rate = network.location_rate
+    if network.cover is not None and network.declaration.depot:
+        rate = np.where(rate > 0, rate, network.cover.rate)
+    lives = True if network.life is None else ~network.life.retired[:, None]
+    return rate * lives * convert_time(1, "year", network.time_unit)
+
+
+def last_years_use(network: Network) -> Floats:
+    """[P, L]; NaN without a history."""
+    if (history := network.history) is None:
+        return np.full(network.stock_limits.least.shape, np.nan)
+    used = _by_period(network, history)[:, _start(network, history.edges, 12) :]
+    return used.sum(axis=1).reshape(len(network.rate), -1)
+
+
+def trends_of(network: Network) -> Trends:
+    """The expectation is the two years before, times what all parts together have done since."""
+    shape = network.stock_limits.least.shape
+    none = np.zeros(shape)
+    found = Trends(none + 1, none, none, none, none > 0)
+    if (history := network.history) is None:
+        return found
+    used, periods = _by_period(network, history), np.arange(history.periods)
+    month = convert_time(1, "month", network.time_unit)
+
+    def between(start: int, stop: int) -> tuple[Floats, Floats]:
+        """The units, and the time that they were observed for."""
+        time = np.zeros(shape)
+        exposure = history.exposure(1.0 * ((start <= periods) & (periods < stop)))
+        np.maximum.at(time.T, network.groups.location, exposure.T)
+        return used[:, start:stop].sum(axis=1).reshape(shape), time
+
+    for start in sorted({_start(network, history.edges, months) for months in _MONTHS}):
+        if 2 * start < history.periods:
+            continue
+        first = _start(network, history.edges[: start + 1], _MONTHS_BEFORE)
+        (units, time), (before, base) = between(start, history.periods), between(first, start)
+        share, known = time / np.where(base > 0, base, np.inf), (before > 0) & (time > 0)
+        # Successive differences, unlike deviations from the mean, leave a trend out.
+        steps = (used[:, first + 1 : start] - used[:, first : start - 1]).power(2).sum(axis=1)
+        ratio = np.maximum(steps.reshape(shape) / 2 / before.clip(1e-300), 1)
+        expected = before * share
+        if known.sum() >= _FEWEST_TOGETHER:
+            # In orders, and clipped, so that no single part makes the season.
+            due = (expected / ratio)[known]
+            came = np.minimum((units / ratio)[known], 4 * due + 2)
+            expected = expected * (came / (due + 1)).sum() / (due / (due + 1)).sum()
+        law = SpanDemand(expected, expected * ratio * (1 + share))  # the past mean is unsure too
+        chance = np.where(units < expected, law.at_most(units), 1 - law.at_most(units - 1))
+        months = none + (history.span - history.edges[start]) / month
+        further = known & (chance < found.chance)
+        new = Trends(chance, units, expected, months, found.began)
+        found = Trends._make(np.where(further, *pair) for pair in zip(new, found, strict=True))
+    start = _start(network, history.edges, _MONTHS_NEW)
+    units, before = between(start, history.periods)[0], between(0, start)[0]
+    began = (units > 0) & (before == 0) & (2 * start >= history.periods)
+    months = none + (history.span - history.edges[start]) / month
+    new = Trends(none, units, none, months, began)
+    return Trends._make(np.where(began, *pair) for pair in zip(new, found, strict=True))
+
+
+def _start(network: Network, edges: Floats, months: float) -> int:
+    """The first of the periods that come nearest to these last months. There is at least one."""
+    wanted = edges[-1] - convert_time(months, "month", network.time_unit)
+    return int(np.abs(edges[:-1] - wanted).argmin())
+
+
+def _by_period(network: Network, history: History) -> sparse.csc_array:
+    orders, width = history.orders, len(network.locations.name)
+    point: Ints = orders.part * width + network.groups.location[orders.group]
+    shape = len(network.rate) * width, history.periods
+    return sparse.csc_array((orders.quantity, (point, orders.period)), shape)
