@@ -2,7 +2,7 @@
 
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.fields import MAX_STOCK, Dimension, Field
-from jaxinv._core.lots import FIXED_LOT, MIN_MAX
+from jaxinv._core.lots import AT_OR_BELOW, BELOW, FIXED_LOT, MIN_MAX
 from jaxinv._core.supply import Supply
 from jaxinv._models import alternatives, common
 
@@ -25,14 +25,17 @@ DECLARATION = Declaration(
         "reorder_point": Field(Dimension.COUNT, "stock", most=MAX_STOCK, net=True),
         "order_quantity": Field(Dimension.COUNT, "stock", most=MAX_STOCK),
     },
-    settings={"rule": Field(Dimension.CHOICE, choices=(FIXED_LOT, MIN_MAX))},
+    settings={
+        "rule": Field(Dimension.CHOICE, choices=(FIXED_LOT, MIN_MAX)),
+        "order_when": Field(Dimension.CHOICE, choices=(AT_OR_BELOW, BELOW)),
+    },
     limits=(*common.STEADY_LIMITS, "min_line_fill_rate", "max_backorders"),
     goals=("max_wait", "backorder_cost"),
     laws=("compound", "poisson", "fitted"),
     alternatives={"separate-stock": alternatives.separate_stock},
     assumptions=(
         "An order is placed when stock on hand plus on order, less backorders, is at or below the "
-        "reorder point. Figures are long-run averages.",
+        "reorder point (below it, if order_when says so). Figures are long-run averages.",
         "Demand that finds too little stock takes what there is, and waits for the rest, first "
         "come, first served. Warehouses do not help each other.",
     ),
