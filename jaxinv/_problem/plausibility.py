@@ -66,6 +66,8 @@ def _long_times(network: Network) -> Iterator[str]:
 
     for table, name, times in (
         ("parts", "lead_time", parts.lead_time),
+        ("supply", "lead_time_sd", network.supply_times.lead_time_sd.ravel()),
+        ("supply", "review_period", network.supply_times.review_period.ravel()),
         ("parts", "emergency_time", parts.emergency_time),
         ("locations", "ship_time", locations.ship_time),
         ("locations", "local_repair_time", locations.local_repair_time),
@@ -74,7 +76,7 @@ def _long_times(network: Network) -> Iterator[str]:
     ):
         long = too_long(times, _LONGEST_LEAD_TIME if name == "lead_time" else _LONGEST_OTHER_TIME)
         if long.any() and network.declaration.uses(name):
-            index = None if table == "lanes" else int(long.argmax())
+            index = None if table in ("lanes", "supply") else int(long.argmax())
             yield message(network.where(table, index, name), times[long])
     for target in network.listed_targets:
         limit = np.array([target.limit])

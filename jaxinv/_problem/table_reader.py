@@ -203,9 +203,8 @@ class TableReader:
                 Header("sku") if at == sku else None if h and h.name == "sku" else h
                 for at, h in enumerate(headers)
             ]
-        if "sku" not in required_keys(self.model, name) or Header("sku") in (
-            h and Header(h.name) for h in headers
-        ):
+        is_by_part = "sku" in required_keys(self.model, name) or name == "supply"
+        if not is_by_part or Header("sku") in (h and Header(h.name) for h in headers):
             return headers
         # The table has an ERP system's headers. Its keys are known as `rates` knows them.
         for key in ("sku", "location")[: 1 + ("location" in tables_in(self.model)[name])]:

@@ -98,6 +98,8 @@ def _fill_rate(result: Result, network: Network, formats: Formats) -> Iterator[F
     lines = getattr(result, "line_fill_rate", None)
     if not is_missing(lines) and laws.law_behind(result, network) != "poisson":
         yield Fact("Line fill rate", *_figure(result, formats, "line_fill_rate"))
+    if not is_missing(getattr(result, "value_fill_rate", None)) and len(network.parts.sku) > 1:
+        yield Fact("Value fill rate", *_figure(result, formats, "value_fill_rate"))
 
 
 def _demand(result: Result, network: Network) -> Iterator[Fact]:

@@ -19,6 +19,7 @@ _FIGURES = {
     "Purchase": "purchase",
     "Fill rate": "fill_rate",
     "Line fill rate": "line_fill_rate",
+    "Value fill rate": "value_fill_rate",
 }
 
 

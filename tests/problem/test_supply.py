@@ -42,6 +42,13 @@ def test_a_column_of_parts_counts_only_if_it_is_named():
     assert named.supply_times.review_period.item() == 7
 
 
+def test_an_exports_headers_are_known_and_a_slip_of_the_unit_is_pointed_out():
+    supply = [{"Material": "B", "Review period": 30}]
+    read = network("reorder-point", time_unit="month", supply=supply, **TWO_BY_TWO)
+    assert read.supply_times.review_period[:, 0].tolist() == [0, 30]
+    assert warned(read, "Review period", "2.5 years")
+
+
 def test_every_model_takes_a_parts_lead_time():
     supply = [{"sku": "B", "lead_time": 3}]
     assert network(supply=supply, **TWO_BY_TWO).parts.lead_time.tolist() == [10, 3]

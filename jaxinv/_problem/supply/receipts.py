@@ -24,6 +24,7 @@ def fitted_to_receipts(
     table, day = inputs.tables["receipts"], convert_time(1, "day", network.time_unit)
     part, location, known = scope_of(table, network, faults)
     if not (counts := known & (part >= 0) & _is_complete(inputs, table, faults)).any():
+        faults.warn(f"{table.origin.label}: no order counts, so lead times stay as they are given.")
         return given
     days = (table.values["received"] - table.values["ordered"])[counts]
     master = given.lead_time / day
