@@ -3,8 +3,6 @@ from pathlib import Path
 import jax
 import pytest
 
-from jaxinv._demand import fitted
-
 ROOT = Path(__file__).parent.parent
 
 
@@ -17,9 +15,3 @@ def pytest_configure():
 @pytest.fixture(scope="session")
 def configs():
     return ROOT / "configs"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def no_fit_from_another_module():
-    """A fit that is remembered runs no program, and workers take modules in any order."""
-    fitted._fit_once.cache_clear()

@@ -16,7 +16,8 @@ def fitted_orders(network: Network, rng: np.random.Generator) -> Orders:
     law = fitted_of(network)
     length = max(_CELLS_AT_ONCE // (_CANDIDATES * law.rate.shape[1]), 1)
     parts = np.arange(len(law.rate))
-    chosen = [_states(law.take(parts[at : at + length]), rng) for at in parts[::length]]
+    pieces, lead_time = np.split(parts, parts[length::length]), network.supply_times.mean
+    chosen = [_states(law.take(piece), lead_time[piece], rng) for piece in pieces]
     rate, level = np.concatenate(chosen, axis=1)
     sizes, home = _sizes(law, level), network.groups.location
     size, at_home = sizes.moment(1), network.location_rate[:, home]
@@ -28,13 +29,13 @@ def fitted_orders(network: Network, rng: np.random.Generator) -> Orders:
         np.maximum(sizes.moment(2) / size, 1)[:, home],
         np.stack(np.broadcast_arrays(*sizes), axis=2)[:, home],
         law.order_rate[:, home] * share,
-        law.period,
+        day=law.calendar.day,
     )
 
 
-def _states(law: Fitted, rng: np.random.Generator) -> Floats:
+def _states(law: Fitted, lead_time: Floats, rng: np.random.Generator) -> Floats:
     """Rates of orders and levels of sizes, [2, P, L, REPLICATIONS], as a random unit finds them."""
-    rate, level = law.draw_states(_CANDIDATES, rng)
+    rate, level = law.draw_states(_CANDIDATES, lead_time, rng)
     # A replication runs until it has counted its demands, so it needs some.
     rate = np.where(rate.any(axis=(1, 2), keepdims=True), rate, law.order_rate[..., None])
     units = (rate * _sizes(law, level).moment(1)).sum(axis=1).cumsum(axis=1)

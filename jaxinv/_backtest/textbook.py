@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.special import ndtri
 
-from jaxinv._backtest.replay import Levels, in_periods
+from jaxinv._backtest.replay import Levels
 from jaxinv._core.history import History
 from jaxinv._core.network import Network
+from jaxinv._core.time_units import convert_time
+from jaxinv._demand.fitted.counts import whole_days
 
 
 def textbook_levels(network: Network, history: History, service_level: float) -> Levels:
@@ -24,7 +26,7 @@ def textbook_levels(network: Network, history: History, service_level: float) ->
         repair = np.nan_to_num(network.locations.local_repair_time)
         time[:, 1:] = (sent * network.locations.ship_time + (1 - sent) * repair)[1:]
         mean[:, 0], variance[:, 0] = mean @ sent, variance @ sent**2
-    time = in_periods(history, time)
+    time = whole_days(time, convert_time(1, "day", network.time_unit))
     cover = mean * time + ndtri(service_level) * np.sqrt(variance * time)
 
     lot = np.ones(mean.shape)

@@ -21,7 +21,7 @@ class Orders:
     time: Floats  # the start of the order's day if the history is dated, else of its period
     quantity: Floats  # above 0, and not always whole
 
-    def where(self, keep: Bools) -> "Orders":
+    def where(self, keep: Bools | Ints) -> "Orders":
         return Orders(*(column[keep] for column in vars(self).values()))
 
 
@@ -77,6 +77,13 @@ class History:
         lost = self._summed(part, group, self.observed(part, period) * weights[period])
         exposure = whole[:, None] - lost
         return np.where(exposure > 1e-12 * until[-1], exposure, 0)
+
+    def observed_by_period(self) -> Floats:
+        """How long each part was observed for each group in each period, [P, G, T]."""
+        by_part = self.observed(np.arange(len(self.since))[:, None], np.arange(self.periods))
+        observed = np.repeat(by_part[:, None], self.group_count, axis=1)
+        observed[tuple(self.gaps.T)] = 0
+        return observed
 
     def totals(self) -> Floats:
         """The units demanded, [P, G]."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.types import Floats
-from jaxinv._demand.fitted import Fitted
 from jaxinv._demand.law import Law
 
 
@@ -21,18 +20,10 @@ class Match(NamedTuple):
 
 
 def matching_compound(law: Law, lead_time: Floats) -> Match:
-    """By two moments. It is exact for a law that is compound already.
-
-    Where demand comes once a period, a unit finds whole periods ahead of it and an even share of
-    its own. That takes half a period off the time, and adds the variance of that share.
-    """
-    exposed = np.broadcast_to(law.exposed_time(lead_time), law.rate.shape)
-    period = law.period if isinstance(law, Fitted) else 0
-    time = exposed - period / 2
+    """By two moments. It is exact for a law that is compound already."""
+    time = np.broadcast_to(law.exposed_time(lead_time), law.rate.shape)
     # The ratio has a limit as the time goes to 0, which a very short time gives.
-    duration = np.maximum(exposed, 1e-9 / np.maximum(law.order_rate, 1e-100))
+    duration = np.maximum(time, 1e-9 / np.maximum(law.order_rate, 1e-100))
     mean, variance = law.moments(np.arange(law.rate.size), duration.ravel())
     ratio = (variance / np.where(mean > 0, mean, 1)).reshape(time.shape)
-    if period:
-        ratio = ratio + law.rate * period**2 / (12 * time)
     return Match(time, np.maximum(ratio, 1))

@@ -158,7 +158,7 @@ def _with_read(inputs: Inputs, layout: Layout, faults: Faults) -> Inputs:
 def _with_demand(inputs: Inputs, read: ReadHistory) -> Inputs:
     values = read.table.values | {"rate": np.nan_to_num(read.table.values["rate"])}
     tables = {**inputs.tables, "demand": replace(read.table, values=values)}
-    return replace(inputs, tables=tables, history=read)
+    return replace(inputs, tables=tables, history=read, fits={})
 
 
 def _one_row_each(table: Table, faults: Faults) -> tuple[Table, list[str]]:

@@ -38,6 +38,8 @@ class Inputs:
     history: ReadHistory | None = None  # its rates are the table `demand`
     dated_parts: DatedParts | None = None
     cut: bool = False  # to its first periods, so that some parts may not be known yet
+    # The laws fitted to this history. The changed copies of a problem share them.
+    fits: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def model(self) -> str:

@@ -158,7 +158,7 @@ def network_of(problem: Problem) -> Network:
         # Only now, so that loading a problem stays quick and does not import JAX.
         from jaxinv._demand import with_fitted_law
 
-        network = with_fitted_law(network)
+        network = with_fitted_law(network, problem._inputs.fits)
         factor = problem._inputs.factors.get("rate", 1)
         rate = network.rate * factor
         if (never_ordered := network.declaration.never_ordered) is not None:

@@ -83,6 +83,7 @@ PRICE_UNIT = Field(Dimension.RATIO, "parts")  # the number of units that `price`
 SETTINGS = {
     "demand_law": Field(Dimension.CHOICE, choices=("poisson", "compound", "fitted")),
     "keep_owned": Field(FLAG),
+    "plan_for": Field(TIME, positive=True),
     "as_of": Field(Dimension.DATE),
 }
 # These take effect while the tables are read, so `set` cannot change them.

@@ -51,6 +51,7 @@ class Orders:
     mean_rate: Floats  # [P, G]: orders per time unit, over all that the parameters may be
     period: float = 0.0  # 0: Poisson arrivals. Else a location gets at most one order a period
     one_lead_time: bool = True  # for all units of an order; else each has its own
+    day: float = 0.0  # if above 0, a lead time is whole days, from an evening to a morning
 
     @classmethod
     def geometric(cls, unit_rate: Floats, size: Floats | float = 1.0) -> "Orders":
@@ -66,6 +67,8 @@ class Orders:
         With periods it is rounded up to whole ones, less a trifle, so that a unit is there for the
         order of the period in which it comes.
         """
+        if self.day:
+            return (np.maximum(np.ceil(time / self.day - 1e-6), 1) - 0.5) * self.day
         if self.period:
             return (np.maximum(np.ceil(time / self.period - 1e-9), 1) - 1e-9) * self.period
         return time if self.law == "single" else np.maximum(time, 1e-200)

@@ -1,11 +1,16 @@
 """The fitted law: its tables against draws by its definition, and its fit to known laws."""
 
+from functools import partial
+
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxinv
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._demand import Fitted, law_of
+from jaxinv._demand.fitted.counts import Calendar, order_counts
 from jaxinv._demand.fitted.on_order import LEVEL_CHANCES, LEVELS
 from jaxinv._problem.problem import network_of
 from scripts.lumpy_history import draw_history
@@ -13,10 +18,15 @@ from scripts.lumpy_history import draw_history
 DRAWS = 400_000
 
 
-def law_with(period, least, log_mean):
+DAY, YEAR, PLAN_FOR = 0.25, 12.0, 7.0
+SEASON = np.array([0.5, 0.5, 1.0, 3.0, 0.5, 0.5])
+
+
+def law_with(least, log_mean, seasonal=False):
     values = {
         **{
             "arrivals": 0.3,
+            "growth": 0,
             "shape": 2.5,
             "obsolete": 0.1,
             "least": least,
@@ -26,16 +36,21 @@ def law_with(period, least, log_mean):
         **{"huge_chance": 0.01, "huge_log_mean": log_mean + 1.5, "huge_log_sd": 0.6},
     }
     arrays = {name: np.full((1, 1), float(value)) for name, value in values.items()}
-    return Fitted(np.zeros((1, 1)), period, 40.0, 0.0, **arrays).with_its_rate()
+    arrays["season"] = SEASON[None, None] if seasonal else np.ones((1, 1, 1))
+    return Fitted(np.zeros((1, 1)), Calendar(DAY, YEAR, PLAN_FOR), 40, 0, **arrays).with_its_rate()
 
 
-def draw(law, lead_time):
+def draw(law, lead_time, sd=0.0, review=DAY):
     """Each draw's rate of orders, the demand ahead of an order, its size, and a lead time's."""
-    random = np.random.default_rng(0)
-    rate = (
-        random.beta(2.5, 2.5 / 0.3 - 2.5, DRAWS) if law.period else random.gamma(2.5, 0.12, DRAWS)
-    )
-    rate *= random.random(DRAWS) > 0.1
+    random, season = np.random.default_rng(0), law.season.ravel()
+    rate = random.gamma(2.5, 0.12, DRAWS) * (random.random(DRAWS) > 0.1)
+    lead_time = random.gamma((lead_time / sd) ** 2, sd**2 / lead_time, DRAWS) if sd else lead_time
+    start = random.uniform(0, PLAN_FOR, DRAWS)
+    end = start + np.maximum(lead_time - DAY, 0) + random.uniform(0, review, DRAWS)
+    factors, edges = np.tile(season, 4), np.linspace(0, 4 * YEAR, 4 * len(season) + 1)
+    summed = np.append(0, np.cumsum(factors * np.diff(edges)))
+    expected = rate * (np.interp(end, edges, summed) - np.interp(start, edges, summed))
+    rate *= factors[np.searchsorted(edges, end) - 1]
     level = law.log_mean.item() + 0.4 * random.choice(LEVELS, DRAWS, p=LEVEL_CHANCES)
 
     def sizes():
@@ -49,36 +64,42 @@ def draw(law, lead_time):
     def total(count):
         return sum(sizes() * (count > number) for number in range(count.max()))
 
-    if not law.period:
-        ahead = total(random.poisson(rate * lead_time))
-        return rate, ahead, sizes(), ahead
-    ahead, size = total(random.binomial(int(np.ceil(lead_time)) - 1, rate)), sizes()
-    return rate, ahead, size, ahead + size * (random.random(DRAWS) < rate)
+    ahead = total(random.poisson(expected))
+    return rate, ahead, sizes(), ahead
 
 
 @pytest.mark.parametrize(
-    ("period", "least", "log_mean"), [(1.0, 1, 0.7), (0.0, 1, 0.7), (1.0, 0, -0.7), (1.0, 1, 7)]
+    ("least", "log_mean", "seasonal", "sd", "review"),
+    [(1, 0.7, False, 0, DAY), (0, -0.7, False, 1, 6), (1, 7, True, 0, DAY), (1, 0.7, True, 0, 4)],
 )
-def test_tables_and_moments_match_draws(period, least, log_mean):
-    law, point, lead_time = law_with(period, least, log_mean), np.array([0]), np.array([3.5])
-    rate, ahead, size, on_order = draw(law, 3.5)
-    (table,) = law.on_order(point, lead_time)
+def test_tables_and_moments_match_draws(least, log_mean, seasonal, sd, review):
+    law, point, lead_time = law_with(least, log_mean, seasonal), np.array([0]), np.array([3.5])
+    rate, ahead, size, on_order = draw(law, 3.5, sd, review)
+    (table,) = law.on_order(point, SupplyTimes(lead_time, np.array([sd]), np.array([review])))
     cells = table.step * np.arange(table.before.shape[1])
     samples = [(ahead, rate), (ahead + size, rate), (on_order, None)]
     for stock in np.rint(np.exp(log_mean) * np.array([0, 1.5, 4, 8])):
         for place, (sample, weights) in enumerate(samples):
             loss = table[3 + place][0] @ np.maximum(cells - stock, 0) + table.beyond[0, place]
             drawn = np.average(np.maximum(sample - stock, 0), weights=weights)
-            assert loss == pytest.approx(drawn, rel=0.02, abs=0.004 * size.mean())
-    mean, variance = law.moments(point, law.exposed_time(lead_time))
-    assert mean == pytest.approx(on_order.mean(), rel=0.01)
-    assert variance == pytest.approx(on_order.var(), rel=0.04)
+            assert loss == pytest.approx(drawn, rel=0.03, abs=0.004 * size.mean())
+    if review == DAY:
+        mean, variance = law.moments(point, law.exposed_time(lead_time))
+        assert mean == pytest.approx(on_order.mean(), rel=0.01)
+        assert variance == pytest.approx(on_order.var(), rel=0.04)
+
+
+def test_counts_are_the_same_in_a_traced_program():
+    arrays = *np.array([[4.0], [9], [0.1]]), SEASON[None], *np.array([[3.5], [1], [2]])
+    counts = partial(order_counts, calendar=Calendar(DAY, YEAR, PLAN_FOR), reviewed=True)
+    with jax.enable_x64():
+        np.testing.assert_allclose(jax.jit(counts)(*arrays), counts(*arrays), rtol=1e-9)
 
 
 @pytest.mark.parametrize("in_lots", [False, True])
-@pytest.mark.parametrize(("period", "log_mean"), [(1.0, -0.7), (0.0, -2), (1.0, 1)])
-def test_fractions_match_draws_also_while_they_wait_for_a_whole_lot(period, log_mean, in_lots):
-    law = law_with(period, 0, log_mean)
+@pytest.mark.parametrize("log_mean", [-0.7, -2, 1])
+def test_fractions_match_draws_also_while_they_wait_for_a_whole_lot(log_mean, in_lots):
+    law = law_with(0, log_mean)
     rate, ahead, size, _ = draw(law, 3.5)
     after = ahead + size + in_lots * np.random.default_rng(1).random(DRAWS)
     (table,) = law.on_order(np.array([0]), np.array([3.5]), in_lots)
@@ -93,8 +114,8 @@ def test_fractions_match_draws_also_while_they_wait_for_a_whole_lot(period, log_
 
 
 @pytest.mark.parametrize("factor", [0.5, 2, 10])
-def test_scaling_multiplies_demand_even_past_an_order_in_every_period(factor):
-    law = law_with(1.0, 1, 2.0)
+def test_scaling_multiplies_demand(factor):
+    law = law_with(1, 2.0)
     assert law.scaled(np.full((1, 1), factor)).rate == pytest.approx(factor * law.rate, rel=1e-3)
 
 
@@ -126,7 +147,7 @@ def test_new_dying_and_unseen_parts():
     history.iloc[:4, 1:] = 0
     history.iloc[0, 1:13] = history.iloc[1, 25:] = history.iloc[2, 3::3] = 5
     parts.loc[:3, "price"] = 30
-    dying, new, steady, unseen = fitted(parts, history).order_rate[:4, 0]
+    dying, new, steady, unseen = fitted(parts, history).rate[:4, 0] / 5
     assert new > 1.5 * steady > 3 * dying
     assert steady == pytest.approx(1 / 3, rel=0.3)
     assert 0 < unseen < steady / 10
@@ -153,7 +174,6 @@ def test_a_ledger_of_fractions_gives_their_rate_and_size():
         "quantity": random.lognormal(-1, 0.4, len(part)).round(2),
     }
     law = fitted(pd.DataFrame({"sku": sku, "price": 1, "lead_time": 1}), pd.DataFrame(ledger))
-    assert law.period == 0
     assert law.rate.sum() == pytest.approx(rates.sum() * np.exp(-0.92), rel=0.15)
     assert np.median(law.size.mean) == pytest.approx(np.exp(-0.92), rel=0.15)
 

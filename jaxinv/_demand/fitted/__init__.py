@@ -1,38 +1,44 @@
 """The law that is fitted to a history. docs/demand.md describes it."""
 
-import functools
-import hashlib
-import pickle
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from jaxinv._core.history import History
 from jaxinv._core.network import Network
+from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats
-from jaxinv._demand.fitted.evidence import Evidence
+from jaxinv._demand.fitted.counts import Calendar
+from jaxinv._demand.fitted.evidence import Evidence, standardised
 from jaxinv._demand.fitted.fitting import fit, require_enough
 from jaxinv._demand.fitted.interval import interval, unsupported_targets
 from jaxinv._demand.fitted.law import Fitted
 
 __all__ = ["Fitted", "fitted_of", "outlook", "with_fitted_law"]
 
+_MOST_FITS = 4  # a sweep along `plan_for` would keep one for every scenario
 
-def with_fitted_law(network: Network) -> Network:
-    """With the law of its history, and that law's `rate` and `variance_to_mean` in a period."""
+
+def with_fitted_law(network: Network, fits: dict[object, Fitted]) -> Network:
+    """With the law of its history, and that law's `rate` and `variance_to_mean` in a period.
+
+    `fits` holds the earlier fits of this very history, by all else that a fit depends on.
+    """
     history, parts = network.history, network.parts
     assert history is not None
     require_enough(history)
     groups_at = network.groups.location[:, None] == np.arange(len(network.locations.name))
     price = parts.price if (parts.price > 0).any() else parts.holding_cost
-    evidence = Evidence.of(history, groups_at, price)
-    orders = evidence.point, evidence.period, evidence.size, evidence.value.round(9), groups_at
-    times = history.edges, history.skipped, history.since, history.gaps, history.dated
-    law = _fit_once(_Keyed(hashlib.sha256(pickle.dumps((orders, times))).digest(), evidence))
+    value, calendar = standardised(price).round(9) + 0.0, _calendar(network, history)
+    key = calendar, value.tobytes(), groups_at.shape, groups_at.tobytes()
+    if (law := fits.get(key)) is None:
+        if len(fits) >= _MOST_FITS:
+            fits.clear()
+        law = fits[key] = fit(Evidence.of(history, groups_at, value, calendar), calendar)
 
-    points = np.arange(law.rate.size)
-    mean, variance = law.moments(points, np.full(len(points), evidence.period_length))
-    ratio = (variance / np.where(mean > 0, mean, np.nan)).reshape(law.rate.shape)
+    period = np.full(law.rate.shape, history.span / history.periods)
+    mean, variance = law.demand_in(period, period**2)
+    ratio = variance / np.where(mean > 0, mean, np.nan)
     at = network.groups.location
     rate = law.rate[:, at] * _group_shares(history, groups_at)
     return replace(network, fitted_law=law, rate=rate, variance_to_mean=ratio[:, at])
@@ -52,8 +58,7 @@ def outlook(
 ) -> tuple[dict[str, list[float]], list[str]]:
     """A result's `fill_rate_interval` and warnings, from a plan's unfilled shares, [P, G].
 
-    There are none under another law. The coming periods are by default half as many as the
-    history's, which is the time that the law is fitted to predict.
+    There are none under another law. The coming periods are by default those of `plan_for`.
     """
     if network.demand_law != Fitted.name or not network.rate.any():
         return {}, []
@@ -62,20 +67,16 @@ def outlook(
         return {}, []
     lead_time = network.parts.lead_time[:, None] + np.nan_to_num(network.locations.ship_time)
     share = short / np.where(law.rate > 0, law.rate, 1)
-    ends = interval(law, share, lead_time, horizon or law.span / 2)
+    ends = interval(law, share, lead_time, horizon or law.calendar.plan_for)
     warnings = unsupported_targets(network, 1 - short.sum() / law.rate.sum(), ends[0])
     return {"fill_rate_interval": ends}, warnings
 
 
-@dataclass(frozen=True)
-class _Keyed:
-    digest: bytes
-    evidence: Evidence = field(compare=False)
-
-
-@functools.lru_cache(maxsize=2)  # a sweep or a frontier reads one history many times
-def _fit_once(keyed: _Keyed) -> Fitted:
-    return fit(keyed.evidence)
+def _calendar(network: Network, history: History) -> Calendar:
+    day = convert_time(1, "day", network.time_unit)
+    # A table's months are twelfths of 365 days. Dates and weeks meet leap years.
+    days = 365.25 if history.dated or history.period_unit in ("day", "week") else 365
+    return Calendar(day, days * day, network.settings.get("plan_for", history.span / 2))
 
 
 def _group_shares(history: History, groups_at: Bools) -> Floats:

@@ -1,9 +1,9 @@
 """From a history to its law.
 
-The history is cut into six windows. From the start of each but the first, the formulas of
-`arrivals` and `sizes` predict the next three, and their constants are those that predict best, over
-all parts together. So drift, new and obsolete parts and the error of a short past all count as much
-as they did in this history. The same formulas then predict from its end.
+The history is cut into windows. From the start of each, the formulas of `arrivals` and `sizes`
+predict the next three, and their constants are those that predict best, over all parts together. So
+trends, new and obsolete parts and the error of a short past all count as much as they did in this
+history. The same formulas then predict from its end.
 """
 
 import numpy as np
@@ -12,16 +12,21 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.history import History
 from jaxinv._core.types import Floats
 from jaxinv._demand.fitted import arrivals, sizes
+from jaxinv._demand.fitted.counts import Calendar, in_season
 from jaxinv._demand.fitted.estimation import Constants, centres, sample
-from jaxinv._demand.fitted.evidence import Evidence, Past, rows_of, sums
+from jaxinv._demand.fitted.evidence import Evidence, sums
 from jaxinv._demand.fitted.law import Fitted
-from jaxinv._demand.fitted.trials import Trials, common_sd, trials_of, window_edges
+from jaxinv._demand.fitted.own_sizes import with_own_sizes
+from jaxinv._demand.fitted.past import Past, past_at, rows_of
+from jaxinv._demand.fitted.trials import WINDOWS_AHEAD, Trials, common_sd, trials_of, window_edges
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.threads import both
 
 FEWEST_PERIODS = 4
 _ROW_BYTES = 256
 _TIMES_OWN_LARGEST, _TIMES_LARGEST = 10, 2
+_STEPS_AHEAD = (np.arange(6) + 0.5) / 6  # moments that stand for all of `plan_for`
+_INFERRED_WEIGHT = 0.05  # of a size that follows from a variance, beside one that was seen
 _SHIFT_SD = 0.7  # how far, in logs, the mean size of a part's first orders may be from the fit's
 
 
@@ -39,28 +44,39 @@ def require_enough(history: History) -> None:
         )
 
 
-def fit(evidence: Evidence) -> Fitted:
+def fit(evidence: Evidence, calendar: Calendar) -> Fitted:
     history = evidence.history
-    edges = window_edges(evidence)
-    trials, present = trials_of(evidence, edges), evidence.past(history.periods)
+    edges = window_edges(evidence, calendar.plan_for)
+    trials, evidence = trials_of(evidence, edges), evidence.seen_from(history.periods)
+    present = past_at(evidence, history.periods)
+    usual_ahead = np.array(WINDOWS_AHEAD / 2 / (len(edges) - 1))
     # Side by side, since each takes seconds to compile.
     of_arrivals, constants = both(
-        lambda: _arrival_constants(trials, history.dated), lambda: _size_constants(trials)
+        lambda: _arrival_constants(trials, usual_ahead),
+        lambda: _size_constants(trials),
     )
-    coming = map_chunks(
+    ahead = calendar.plan_for * _STEPS_AHEAD
+    mean, shape, obsolete = map_chunks(
         arrivals.predict_arrivals,
         present,
-        of_arrivals,
+        *(of_arrivals, ahead / history.span, usual_ahead),
         row_bytes=_ROW_BYTES,
-        dated=history.dated,
     )
+    # One gamma law stands for the rates of all those moments.
+    live = 1 - obsolete + 1e-12
+    rate, square = ((live * x).sum(1) / live.sum(1) for x in (mean, mean**2 * (1 + 1 / shape)))
+    season = np.repeat(evidence.seasons.coming, evidence.shape[1], axis=0)
+    in_all = in_season(season, 0.0, np.full((len(season), 1), calendar.plan_for), calendar.year)[0]
+    factor = in_all / calendar.plan_for
     size, lasting = _sizes(present, *constants)
     shift = present.unseen * _first_orders_shift(trials, *constants)
-    served = np.tile(evidence.groups_at.any(axis=0), evidence.shape[0])
+    served = np.tile(evidence.served, evidence.shape[0])
     columns = {
-        "arrivals": coming.mean / evidence.period_length * served,
-        "shape": coming.shape,
-        "obsolete": coming.obsolete,
+        "arrivals": rate * factor[:, 0] / evidence.period_length * served,
+        "season": season / factor if evidence.seasons.visible else np.ones(factor.shape),
+        "growth": np.log((live * mean)[:, -1] / (live * mean)[:, 0]) / (ahead[-1] - ahead[0]),
+        "shape": 1 / (square / rate**2 - 1),
+        "obsolete": obsolete.mean(axis=1),
         "log_mean": size.mean + shift,
         "log_sd": size.sd * np.sqrt(1 - lasting),
         "level_sd": size.sd * np.sqrt(lasting),
@@ -70,13 +86,10 @@ def fit(evidence: Evidence) -> Fitted:
         "least": present.whole,
         "most": _most(evidence),
     }
-    return Fitted(
-        rate=np.zeros(evidence.shape),
-        period=0.0 if history.dated else evidence.period_length,
-        span=history.span,
-        common_sd=common_sd(evidence, edges),
-        **{name: column.reshape(evidence.shape) for name, column in columns.items()},
-    ).with_its_rate()
+    shaped = {name: x.reshape(*evidence.shape, *x.shape[1:]) for name, x in columns.items()}
+    swings = common_sd(evidence, edges)
+    law = Fitted(np.zeros(evidence.shape), calendar, history.span, swings, **shaped)
+    return with_own_sizes(law, evidence).with_its_rate()
 
 
 def _most(evidence: Evidence) -> Floats:
@@ -88,13 +101,14 @@ def _most(evidence: Evidence) -> Floats:
     return np.repeat(most, evidence.shape[1])
 
 
-def _arrival_constants(trials: Trials, dated: bool) -> Constants:
-    orders = np.bincount(trials.row, minlength=len(trials.past)).astype(float)
-    influence = np.sqrt(0.1 + orders + (1 - trials.pasts.unseen[trials.past]))
+def _arrival_constants(trials: Trials, usual_ahead: Floats) -> Constants:
+    influence = np.sqrt(
+        0.1 + np.minimum(trials.orders, 25) + (1 - trials.pasts.unseen[trials.past])
+    )
     rows, weight = sample(trials.weight, influence)
     past = rows_of(trials.pasts, trials.past[rows])
-    windows = arrivals.Window(past, orders[rows], trials.periods[rows], trials.later[rows])
-    return arrivals.fit_arrivals(windows, weight, dated=dated)
+    windows = arrivals.Window(past, trials.orders[rows], trials.periods[rows], trials.ahead[rows])
+    return arrivals.fit_arrivals(windows, weight, usual_ahead)
 
 
 def _size_constants(trials: Trials) -> tuple[Constants, Constants]:
@@ -102,11 +116,12 @@ def _size_constants(trials: Trials) -> tuple[Constants, Constants]:
     pasts, lasting = trials.pasts, centres(sizes.LASTING_PRIOR)
     if not len(trials.row):
         return centres(sizes.PRIOR), lasting
-    typical = np.exp((pasts.log_sum[:, 0] + pasts.usual_log_size / 2) / (pasts.orders[:, 0] + 0.5))
+    typical = np.exp((pasts.log_sum[:, 0] + pasts.usual_log_size / 2) / (pasts.sizes[:, 0] + 0.5))
     past = trials.past[trials.row]
     emphasis = typical[past] ** sizes.EMPHASIS
     emphasis /= (emphasis**2).sum() / emphasis.sum()  # the weights sum to the effective count
     weight = trials.weight[trials.row] * emphasis
+    weight *= np.maximum(1 - trials.inferred, _INFERRED_WEIGHT)
     rows, sampled = sample(weight, np.sqrt(1 + trials.size / typical[past]))
     orders = sizes.Order(rows_of(pasts, past[rows]), trials.size[rows], typical[past[rows]])
     constants = sizes.fit_sizes(orders, sampled)

@@ -80,7 +80,6 @@ def _lead_time_demand(
     law: Fitted, points: Ints, time: Floats, mean: Floats, variance: Floats
 ) -> _Demand:
     rate, shape = law.arrivals.ravel()[points], law.shape.ravel()[points]
-    rate = -np.log1p(-rate * law.period) / law.period if law.period else rate
     chance = -np.expm1(-shape * np.log1p(rate * time / shape)) * (1 - law.obsolete.ravel()[points])
     ratio = 1 + variance / mean**2
     chance = np.clip(chance, 1 / ratio, 1)

@@ -2,13 +2,12 @@
 
 A stock point's state is drawn once, and kept:
 
-- With the chance `obsolete`, no order comes. Otherwise the rate of orders has the mean `arrivals`,
-  and a beta law (a history of periods) or a gamma law (a dated one) of first parameter `shape`.
+- With the chance `obsolete`, no order comes. Otherwise the rate of orders has a gamma law with the
+  mean `arrivals` and this `shape`. The `season` multiplies it.
 - The level of its sizes is log_mean + level_sd * z, with z one of `LEVELS`.
 
-Given the state, orders are independent: one in a period or none, or a Poisson stream. A size is
-lognormal around the level, or with `huge_chance` has the law of a huge order, and is kept
-between `least` and `most`.
+Given the state, orders are a Poisson stream. A size is lognormal around the level, or with
+`huge_chance` has the law of a huge order, and is kept between `least` and `most`.
 """
 
 from collections.abc import Iterator
@@ -18,11 +17,19 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._demand.fitted.counts import (
+    Calendar,
+    Counts,
+    in_season,
+    order_counts,
+    starts,
+    whole_days,
+)
 from jaxinv._demand.fitted.on_order import LEVEL_CHANCES, LEVELS, Point, distributions
 from jaxinv._demand.law import Law, Moments, OnOrder
 
-_MOST_CHANCE = 1 - 1e-6
 _TAIL_SDS = 3.1  # tables reach this far into the law of a unit's order: all but 0.1% of units
 
 
@@ -32,10 +39,12 @@ class Fitted(Law):
 
     name: ClassVar[str] = "fitted"
 
-    period: float  # 0: orders come at any time
+    calendar: Calendar
     span: float  # of the history
     common_sd: float  # of the log of all parts' demand together; it widens intervals only
-    arrivals: Floats  # orders per time
+    arrivals: Floats  # orders per time, on average over `plan_for`
+    season: Floats  # [P, L, M]: see `in_season`. Its mean over `plan_for` is 1. M is 1 without one
+    growth: Floats  # of the log rate, per time. `arrivals` and `shape` hold its effect already
     shape: Floats
     obsolete: Floats
     log_mean: Floats
@@ -49,74 +58,77 @@ class Fitted(Law):
 
     @property
     def size(self) -> Moments:
-        mean, square = (self._size_moment(power) @ LEVEL_CHANCES for power in (1, 2))
+        mean, square = (self.size_moment(power) @ LEVEL_CHANCES for power in (1, 2))
         return Moments(mean, np.maximum(square - mean**2, 0))
 
     def with_its_rate(self) -> Self:
         return replace(self, rate=self.arrivals * (1 - self.obsolete) * self.size.mean)
 
     def moments(self, points: Ints, duration: Floats) -> Moments:
-        law = self._at(points)
-        means = law._size_moment(1)
+        law, time = self.at(points), duration[:, None]
+        if law.season.shape[1] > 1:
+            time = in_season(law.season, starts(self.calendar), time, self.calendar.year)[0]
+        return law.demand_in(time.mean(axis=1), (time**2).mean(axis=1))
+
+    def demand_in(self, time: Floats, square: Floats) -> Moments:
+        """During a time, weighted by the season, with this mean and this mean square."""
+        means = self.size_moment(1)
         # The mean squares of the rate of orders and of the mean size carry the state's variance.
-        chance = law.arrivals * self.period
-        rate_square = law.arrivals**2 * (law.shape + 1) / (law.shape + chance)
-        pairs = duration * (duration - self.period) * rate_square * (means**2 @ LEVEL_CHANCES)
-        alone = duration * law.arrivals * (law._size_moment(2) @ LEVEL_CHANCES)
-        mean = law.rate * duration
-        return Moments(mean, np.maximum((1 - law.obsolete) * (alone + pairs) - mean**2, 0))
+        pairs = square * self.arrivals**2 * (1 + 1 / self.shape) * (means**2 @ LEVEL_CHANCES)
+        alone = time * self.arrivals * (self.size_moment(2) @ LEVEL_CHANCES)
+        mean = self.rate * time
+        return Moments(mean, np.maximum((1 - self.obsolete) * (alone + pairs) - mean**2, 0))
 
     def exposed_time(self, lead_time: Floats) -> Floats:
-        """The time whose demand is on order. In a history of periods, whole ones: at least one."""
-        if not self.period:
-            return lead_time
-        return np.maximum(np.ceil(lead_time / self.period - 1e-9), 1) * self.period
+        """Whole days, less the half of its own day that is still to come when a unit is asked."""
+        days: Floats = whole_days(np.asarray(lead_time), self.calendar.day)
+        return days - self.calendar.day / 2
 
     def on_order(
-        self, points: Ints, lead_time: Floats, in_lots: Bools | bool = False
+        self, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
     ) -> Iterator[OnOrder]:
-        law, time = self._at(points), self.exposed_time(lead_time)
-        point = Point(
-            law.arrivals * (self.period or time),
-            np.rint(time / self.period) if self.period else time,
-            (1 - law.least) * in_lots,
-            *(getattr(law, name) for name in Point._fields[3:]),
+        law, times = self.at(points), SupplyTimes.of(times)
+        found, average = order_counts(
+            *(law.arrivals, law.shape, law.obsolete, law.season, *times, self.calendar),
+            reviewed=bool((times.review_period > self.calendar.day).any()),
         )
-        return distributions(point, law._reach(time), law.size, dated=not self.period)
+        sizes = (getattr(law, name) for name in Point._fields[3:])
+        point = Point(found, average, (1 - law.least) * in_lots, *sizes)
+        return distributions(point, law.reach(found), law.size)
 
     def scaled(self, factor: Floats) -> Self:
-        """More orders, or larger ones where every period already has an order."""
-        wanted = self.arrivals * factor
-        arrivals = np.minimum(wanted, _MOST_CHANCE / self.period) if self.period else wanted
-        larger = np.log(np.maximum(wanted, 1e-300) / np.maximum(arrivals, 1e-300))
-        return replace(
-            self,
-            arrivals=arrivals,
-            log_mean=self.log_mean + larger,
-            huge_log_mean=self.huge_log_mean + larger,
-            most=self.most * np.exp(larger),
-        ).with_its_rate()
+        """More orders, of the same sizes."""
+        return replace(self, arrivals=self.arrivals * factor).with_its_rate()
 
-    def draw_states(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The rate of orders and the level of sizes in `count` replications, [P, L, count]."""
+    def draw_states(
+        self, count: int, lead_time: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The rate of orders and the level of sizes in `count` replications, [P, L, count].
+
+        Each replication stays at one time of the season, with its mean over a `lead_time`, [P, L].
+        """
         size = (*self.rate.shape, count)
-        mean, shape = self.arrivals[..., None], self.shape[..., None]
-        if self.period:
-            chance = np.clip(mean * self.period, 1e-300, _MOST_CHANCE)
-            rate = rng.beta(shape, shape / chance - shape, size) / self.period * (mean > 0)
-        else:
-            rate = rng.gamma(shape, mean / shape, size)
+        rate = rng.gamma(self.shape[..., None], (self.arrivals / self.shape)[..., None], size)
+        if self.season.shape[2] > 1:
+            time = self.exposed_time(lead_time).reshape(-1, 1)
+            season, start = (
+                self.season.reshape(len(time), -1),
+                rng.choice(starts(self.calendar), count),
+            )
+            rate *= (in_season(season, start, time, self.calendar.year)[0] / time).reshape(size)
         level = self.level_sd[..., None] * rng.choice(LEVELS, size, p=LEVEL_CHANCES)
-        return rate * (rng.random(size) >= self.obsolete[..., None]), self.log_mean[
-            ..., None
-        ] + level
+        live = rng.random(size) >= self.obsolete[..., None]
+        return rate * live, self.log_mean[..., None] + level
 
-    def _at(self, points: Ints) -> Self:
-        """The law with arrays of shape [N]."""
-        flat = {name: array.ravel()[points] for name, array in self._arrays().items()}
+    def at(self, points: Ints) -> Self:
+        """The law with one axis, [N], in place of [P, L]."""
+        flat = {
+            name: array.reshape(self.rate.size, *array.shape[self.rate.ndim :])[points]
+            for name, array in self._arrays().items()
+        }
         return replace(self, **flat)  # type: ignore[arg-type]
 
-    def _size_moment(self, power: int) -> Floats:
+    def size_moment(self, power: int) -> Floats:
         """E size^power at each level, on a last axis."""
         least, most = self.least[..., None], self.most[..., None]
 
@@ -131,16 +143,13 @@ class Fitted(Law):
         huge = lognormal(self.huge_log_mean[..., None], self.huge_log_sd[..., None])
         return common + self.huge_chance[..., None] * (huge - common)
 
-    def _reach(self, time: Floats) -> Floats:
+    def reach(self, found: Counts[Floats]) -> Floats:
         """A stock beyond which more gains next to nothing."""
         sd = np.hypot(self.log_sd, self.level_sd)
         largest = np.exp(self.log_mean + sd**2 + _TAIL_SDS * sd)
         huge_units = self.huge_chance * np.exp(self.huge_log_mean + self.huge_log_sd**2 / 2)
-        huge_sds = -ndtri(np.minimum(ndtr(-_TAIL_SDS) * self.size.mean / huge_units, 1))
+        huge_sds = -ndtri(np.minimum(ndtr(-_TAIL_SDS) * self.size.mean / (huge_units + 1e-99), 1))
         huge = np.exp(self.huge_log_mean + self.huge_log_sd * (self.huge_log_sd + huge_sds))
-        ahead = self.arrivals * (time - self.period) * (self.shape + 1) / self.shape
-        count = ahead + 5 * np.sqrt(ahead + ahead**2 / (self.shape + 1))
-        if self.period:
-            count = np.minimum(count, time / self.period - 1)
+        count = (found.mean + 5 * np.sqrt(found.mean + found.mean**2 / found.shape)).max(axis=1)
         largest = np.minimum(np.maximum(largest, huge), self.most)
-        return largest + 1 + count * self._size_moment(1)[..., -2] * 1.25
+        return largest + 1 + count * self.size_moment(1)[..., -2] * 1.25

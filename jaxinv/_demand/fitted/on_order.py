@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._demand.fitted.evidence import Column
+from jaxinv._demand.fitted.counts import Column, Counts
 from jaxinv._demand.fitted.sizes import normal_below
 from jaxinv._demand.law import Moments, OnOrder
 from jaxinv._runtime.chunks import buckets, pad_rows
@@ -30,11 +30,9 @@ _DAMPING = 1e-7  # of the last cell: what lies beyond it comes round again this 
 class Point(NamedTuple, Generic[Column]):
     """A stock point's law. The fields after the first three are those of `Fitted`."""
 
-    orders: Column  # the mean chance of an order in a period; if dated, orders in a lead time
-    periods: Column  # in a lead time
+    found: Counts[Column]  # the orders on order, as an order finds them
+    average: Counts[Column]  # and over time
     waiting: Column  # 1 if a fraction of a unit, uniform from 0 to 1, waits to be reordered; else 0
-    shape: Column
-    obsolete: Column
     log_mean: Column
     log_sd: Column
     level_sd: Column
@@ -45,9 +43,7 @@ class Point(NamedTuple, Generic[Column]):
     most: Column
 
 
-def distributions(
-    points: Point[Floats], reach: Floats, size: Moments, dated: bool
-) -> Iterator[OnOrder]:
+def distributions(points: Point[Floats], reach: Floats, size: Moments) -> Iterator[OnOrder]:
     """Up to `reach`, in steps of one unit, or of a fraction of the mean order if that is more."""
     fine = reach / np.maximum(size.mean / _CELLS_AN_ORDER, points.least)
     # A wider step than this would add a visible share to the variance of a sum of orders.
@@ -62,9 +58,9 @@ def distributions(
         split = np.where(points.least[rows], 1, np.maximum((cells - 2) // np.ceil(reach[rows]), 1))
         padded = jax.tree.map(
             lambda column: pad_rows(column, max(_CELLS_A_CALL // cells, 1)),
-            (Point(*(column[rows] for column in points)), step, split),
+            (jax.tree.map(lambda column: column[rows], points), step, split),
         )
-        found = _tables(*padded, cells=cells, dated=dated, fractions=fractions)
+        found = _tables(*padded, cells=cells, fractions=fractions)
         tables, beyond, exceeds = jax.tree.map(lambda table: table[: len(rows)], found)
         whole = step.astype(np.int64)
         before, after, average = tables.swapaxes(0, 1)
@@ -72,7 +68,6 @@ def distributions(
 
     pieces = []
     for cells, rows in buckets(np.ceil(wanted).astype(np.int64), _FEWEST_CELLS, growth=4):
-        rows = rows[np.argsort(points.periods[rows], kind="stable")]
         count = max(_CELLS_A_CALL // cells, 1)
         pieces.append([(cells, rows[at : at + count]) for at in range(0, len(rows), count)])
     yield from shape_by_shape(tabulate, pieces)
@@ -80,53 +75,33 @@ def distributions(
 
 @program
 def _tables(
-    points: Point[Array], step: Array, split: Array, *, cells: int, dated: bool, fractions: bool
+    points: Point[Array], step: Array, split: Array, *, cells: int, fractions: bool
 ) -> tuple[Array, Array, Array | None]:
-    most_periods = points.periods.max().astype(int)
-    of_point = partial(
-        _of_point, most_periods=most_periods, cells=cells, dated=dated, fractions=fractions
-    )
-    return jax.vmap(of_point)(points, step, split)
+    return jax.vmap(partial(_of_point, cells=cells, fractions=fractions))(points, step, split)
 
 
 def _of_point(
-    point: Point[Array],
-    step: Array,
-    split: Array,
-    most_periods: Array,
-    cells: int,
-    dated: bool,
-    fractions: bool,
+    point: Point[Array], step: Array, split: Array, cells: int, fractions: bool
 ) -> tuple[Array, Array, Array | None]:
     """`before`, `after` and `average` of `OnOrder` in one array, then `beyond` and `exceeds`.
 
     At each level of sizes, the transform of a sum of N sizes is N's generating function of the
-    size's transform. An order is more likely under a high rate, so the rate that it finds has the
-    same law with the first parameter raised by 1.
+    size's transform.
     """
     width = step / split
     loss = _size_loss(point, width * jnp.arange(cells + 1))
     damping = _DAMPING ** (jnp.arange(cells) / cells)
     size = jnp.fft.rfft(_masses(loss, width) * damping)
-    a, n = point.shape, point.periods
-    if dated:
-        base = jnp.log1p(point.orders / a * (1 - size))
-        average, before = jnp.exp(-a * base), jnp.exp(-(a + 1) * base)
-        found, in_all = point.orders * (a + 1) / a, point.orders
-    else:
-        chance = jnp.maximum(point.orders, 1e-12)
-        b = a / chance - a
-        average = _beta_binomial(size, n, a, b, most_periods)
-        before = _beta_binomial(size, n - 1, a + 1, b, most_periods - 1)
-        found, in_all = (n - 1) * (a + 1) / (a + b + 1), n * chance
-    live = 1 - point.obsolete
+    before, average = _generating(point.found, size), _generating(point.average, size)
+    found, in_all = (counts.chance @ counts.mean for counts in (point.found, point.average))
+    live = point.average.chance.sum()
     if fractions:
         uniform = point.waiting * jnp.maximum(1 - width * jnp.arange(cells + 1), 0) ** 2 / 2
         waiting = jnp.fft.rfft(_masses(uniform, width) * damping)
         before, average = before * waiting, average * waiting
-    transforms = jnp.stack([before, before * size, live * average + point.obsolete])
+    transforms = jnp.stack([before, before * size, average + 1 - live])
     masses = jnp.fft.irfft((transforms * LEVEL_CHANCES[:, None]).sum(axis=1), cells) / damping
-    means = jnp.stack([found, found + 1, live * in_all]) * (loss[:, 0] @ LEVEL_CHANCES)
+    means = jnp.stack([found, found + 1, in_all]) * (loss[:, 0] @ LEVEL_CHANCES)
     means += jnp.stack([1, 1, live]) * point.waiting / 2
 
     # Every `split`th value of the loss function is that at a whole step.
@@ -161,16 +136,7 @@ def _masses(loss: Array, width: Array) -> Array:
     return -jnp.diff(-jnp.diff(loss) / width, prepend=1.0)
 
 
-def _beta_binomial(z: Array, n: Array, a: Array, b: Array, most: Array) -> Array:
-    """E z^N for a beta-binomial N, by Horner's rule from k = `most` >= n down."""
-
-    def log_beta(x: Array, y: Array) -> Array:
-        return jax.lax.lgamma(x) + jax.lax.lgamma(y) - jax.lax.lgamma(x + y)
-
-    def add_term(done: Array, total: Array) -> Array:
-        k = jnp.minimum(most - done, n)
-        ways = -jnp.log1p(n) - log_beta(k + 1, n - k + 1)
-        chance = jnp.exp(ways + log_beta(a + k, b + n - k) - log_beta(a, b))
-        return total * z + jnp.where(most - done <= n, chance, 0)
-
-    return jax.lax.fori_loop(0, most + 1, add_term, jnp.zeros_like(z))
+def _generating(counts: Counts[Array], z: Array) -> Array:
+    """E z^N, without the chance that is left over."""
+    chance, mean, shape = (column[:, None, None] for column in counts)
+    return (chance * jnp.exp(-shape * jnp.log1p(mean / shape * (1 - z)))).sum(axis=0)

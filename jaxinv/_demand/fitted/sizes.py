@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import sigmoid, softmax
 
+from jaxinv._demand.fitted.counts import Column
 from jaxinv._demand.fitted.estimation import Constants, Prior, maximise
-from jaxinv._demand.fitted.evidence import Column, Past
+from jaxinv._demand.fitted.past import Past
 from jaxinv._runtime.programs import program
 
 PRIOR: Prior = {
@@ -94,7 +95,7 @@ def predict(c: Constants, past: Past[Array]) -> Sizes[Array]:
     The error of m widens v by the factor 1 + error / (k + n).
     """
     memory = softmax(jnp.stack([0, c["middle_memory"], c["short_memory"]]))
-    n, total = memory @ past.orders, memory @ past.log_sum
+    n, total = memory @ past.sizes, memory @ past.log_sum
     deviations = jnp.maximum(memory @ past.log_squares - total**2 / (n + 1e-9), 0)
     unseen = c["pooled_unseen"] + c["pooled_unseen_by_value"] * past.value
     pooled = (

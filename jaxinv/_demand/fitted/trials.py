@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._demand.fitted.evidence import Evidence, Past
+from jaxinv._demand.fitted.evidence import Evidence
+from jaxinv._demand.fitted.past import Past, past_at
 
-_WINDOWS = 6
-_WINDOWS_AHEAD = 3
+WINDOWS_AHEAD = 3
+# Shorter windows would show too little of the drift within a long lead time.
+FEWEST_WINDOWS, _MOST_WINDOWS = 6, 48
+_AMPLE_PASTS = 2**14  # of all origins and stock points: the fit takes no more rows than this
 
 
 class Trials(NamedTuple):
@@ -17,47 +20,60 @@ class Trials(NamedTuple):
     points: int
     pasts: Past[Floats]  # of every origin and stock point
     past: Ints  # [R]: the row of `pasts`
+    orders: Floats  # [R]
     periods: Floats  # [R]
-    later: Floats  # [R]: see `arrivals.Window`
+    ahead: Floats  # [R]: from the origin to the window's middle, in lengths of the history
     weight: Floats  # [R]: a window counts once, from however many origins it is seen
-    row: Ints  # [N]: of each order in those windows
+    row: Ints  # [N]: of each record in those windows
     size: Floats  # [N]
+    inferred: Floats  # [N]
 
 
-def window_edges(evidence: Evidence) -> Ints:
-    """Periods that cut the observed ones into equal shares."""
+def window_edges(evidence: Evidence, ahead: float) -> Ints:
+    """Periods that cut the observed ones into equal shares, of which three last about `ahead`."""
     observed = np.flatnonzero(~evidence.history.skipped)
-    starts = np.unique(np.arange(_WINDOWS) * len(observed) // _WINDOWS)
+    wanted = WINDOWS_AHEAD * evidence.history.span / ahead
+    windows = round(np.clip(wanted, FEWEST_WINDOWS, _MOST_WINDOWS))
+    starts = np.unique(np.arange(windows) * len(observed) // windows)
     return np.append(observed[starts], evidence.history.periods)
 
 
 def trials_of(evidence: Evidence, edges: Ints) -> Trials:
-    periods, points = np.arange(edges[-1]), int(np.prod(evidence.shape))
-    pasts = [evidence.past(origin) for origin in edges[1:-1]]
-    pieces, rows = [], 0
-    for window in range(1, len(edges) - 1):
-        within = (periods >= edges[window]) & (periods < edges[window + 1])
-        exposure, orders = evidence.exposure(within), within[evidence.period]
-        origins = range(max(window - _WINDOWS_AHEAD, 0), window)
-        for origin in origins:
-            past, weight = origin * points + np.arange(points), (exposure > 0) / len(origins)
-            row = rows + evidence.point[orders]
-            later = np.full(points, window - origin - (_WINDOWS_AHEAD + 1) / 2)
-            pieces.append((past, exposure, later, weight, row, evidence.size[orders]))
-            rows += points
+    points, windows = len(evidence.orders), len(edges) - 1
+    count = max(_AMPLE_PASTS // points, FEWEST_WINDOWS - 1)
+    origins = np.unique(np.linspace(windows - 1, max(windows // FEWEST_WINDOWS, 1), count).round())
+    seen_from = [
+        np.count_nonzero((origins <= w) & (origins > w - WINDOWS_AHEAD)) for w in range(windows)
+    ]
+    pieces, pasts = [], []
+    for origin in origins.astype(int).tolist():
+        known = evidence.seen_from(edges[origin])
+        past = len(pasts) * points + np.arange(points)
+        pasts.append(past_at(known, edges[origin]))
+        for window in range(origin, min(origin + WINDOWS_AHEAD, windows)):
+            start, stop = edges[window : window + 2]
+            orders, periods = (x[:, start:stop].sum(axis=1) for x in (known.orders, known.exposure))
+            ahead = np.full(points, ((start + stop) / 2 - edges[origin]) / edges[-1])
+            records = (known.period >= start) & (known.period < stop)
+            point = known.point[records]
+            of_records = len(pieces) * points + point, known.size[records], known.inferred[point]
+            pieces.append(
+                (past, orders, periods, ahead, (periods > 0) / seen_from[window], *of_records)
+            )
     joined = Past(*map(np.concatenate, zip(*pasts, strict=True)))
     return Trials(points, joined, *map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def common_sd(evidence: Evidence, edges: Ints) -> float:
     """How far the log of all parts' demand moved from window to window, beyond chance."""
-    window = np.searchsorted(edges[1:], evidence.period, side="right")
-    of_period = np.searchsorted(edges[1:], np.arange(edges[-1]), side="right")
-    count, log_size = np.bincount(window), np.log(evidence.size)
+    orders = np.add.reduceat(evidence.orders, edges[:-1], axis=1)
+    exposure = np.add.reduceat(evidence.exposure, edges[:-1], axis=1).sum(axis=0)
+    count, log_size = orders.sum(axis=0), np.log(evidence.size)
     busy = np.flatnonzero(count)
     if len(busy) < 2:
         return 0.0
-    exposure = np.array([evidence.exposure(of_period == at).sum() for at in busy])
-    level = np.log(count[busy] / exposure) + np.bincount(window, log_size)[busy] / count[busy]
+    window = np.searchsorted(edges[1:], evidence.period, side="right")
+    sizes = np.bincount(window, log_size)[busy] / np.bincount(window)[busy]
+    level = np.log(count[busy] / exposure[busy]) + sizes
     by_chance = ((1 + log_size.var()) / count[busy]).mean()
     return float(np.sqrt(max(level.var(ddof=1) - by_chance, 0)))
