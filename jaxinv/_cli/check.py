@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from jaxinv._cli import options
 from jaxinv._cli.streams import show, show_json, warn
-from jaxinv._cli.work import working
+from jaxinv._cli.work import stay_off_the_gpu, working
 from jaxinv._reports.text import counted, number, printable
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Validate a problem without solving it, and show how its tables were read."""
+    stay_off_the_gpu()
     with working():
         from jaxinv import _models
         from jaxinv._core.result import FORMAT

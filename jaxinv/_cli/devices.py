@@ -1,5 +1,7 @@
 """jaxinv devices"""
 
+import os
+import sys
 from typing import TYPE_CHECKING
 
 from jaxinv._cli import options
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
 
 def devices(as_json: options.Json = False, device: options.Device = None) -> None:
     """Show the hardware in use."""
+    if "jax" not in sys.modules:  # looking at a GPU need not reserve its memory
+        os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
     with working(device):
         import jax
 

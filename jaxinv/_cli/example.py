@@ -1,14 +1,13 @@
 """jaxinv example"""
 
 import os
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from jaxinv._cli import options
-from jaxinv._cli.streams import show, show_json
+from jaxinv._cli.streams import for_shell, show, show_json
 from jaxinv._core.errors import InputError
 from jaxinv._core.files import check_writable, write_files
 
@@ -37,7 +36,7 @@ def example(
     if as_json:
         show_json({"problem": problem, "files": files})
     else:
-        show(f"Copied {', '.join(files)} to {folder}.\nNext: jaxinv solve {shlex.quote(problem)}")
+        show(f"Copied {', '.join(files)} to {folder}.\nNext: jaxinv solve {for_shell(problem)}")
 
 
 def examples() -> dict[str, Path]:

@@ -1,15 +1,15 @@
 """jaxinv init"""
 
 import os
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from jaxinv._cli import options
-from jaxinv._cli.streams import show, show_json, warn
+from jaxinv._cli.streams import for_shell, show, show_json, warn
 from jaxinv._cli.table_flags import HistoryFlags, with_history_flags
+from jaxinv._cli.work import stay_off_the_gpu
 from jaxinv._core.errors import InputError
 from jaxinv._core.files import check_writable, write_files
 from jaxinv._reports.text import printable
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 def init(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="A history or rates; a list of parts; stock."),
+        typer.Argument(
+            metavar="FILE...",
+            help="A history or rates; parts; stock; open orders; receipts; units.",
+        ),
     ],
     out: Annotated[
         Path, typer.Option("--out", metavar="FILE", help="The problem file to write.")
@@ -32,6 +35,7 @@ def init(
     as_json: options.Json = False,
 ) -> None:
     """Write a problem file for your exports. The options are for the history, as in `rates`."""
+    stay_off_the_gpu()
     from jaxinv._core.result import FORMAT
     from jaxinv._problem.problem import load, observed_network
     from jaxinv._problem.starter.exports import survey
@@ -44,12 +48,11 @@ def init(
     _require_new(out)
     check_writable(out.parent)
     exports = survey(files, flags.table_options(), flags.chosen_columns())
-    copy = out.with_name(f"{out.stem}-parts.xlsx")
-    draft = draft_of(exports, str(copy))
+    draft = draft_of(exports, str(out.with_name(out.stem)))
     contents: dict[str, str | bytes] = {out.name: problem_text(draft, out.parent, _law(exports))}
-    if draft.joined is not None:
-        _require_new(copy)
-        contents[copy.name] = as_workbook(draft.joined)
+    for path, table in draft.copies.items():
+        _require_new(copy := Path(path))
+        contents[copy.name] = as_workbook(table, copy.stem.rpartition("-")[2])
     write_files(out.parent, contents)
     try:
         warnings = list(observed_network(load(out)).warnings)
@@ -58,7 +61,7 @@ def init(
             f"{out} is written, but needs an addition before it runs.\n{error}"
         ) from None
     warnings += draft.warnings
-    tables = {name: export.path for name, export in draft.tables.items()}
+    tables = {name: " and ".join(export.paths) for name, export in draft.tables.items()}
     if as_json:
         document = {"problem": str(out), "tables": tables, "assumptions": assumptions(draft)}
         show_json({"format": FORMAT, **document, "warnings": warnings})
@@ -72,7 +75,7 @@ def init(
                 for remark in export.remarks
             ]
         lines += ["Assumed, so check these in the file:", *(f"  {a}" for a in assumptions(draft))]
-        show("\n".join(map(printable, [*lines, f"Next: jaxinv solve {shlex.quote(str(out))}"])))
+        show("\n".join(map(printable, [*lines, f"Next: jaxinv solve {for_shell(str(out))}"])))
     warn(warnings)
 
 

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -52,3 +54,10 @@ def _write(stream: TextIO | None, text: str) -> None:
         # Python flushes again on exit, and would then complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         raise
+
+
+def for_shell(argument: str) -> str:
+    """As it must be typed in a suggested command. cmd.exe knows no single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(argument)
+    return argument if re.fullmatch(r"[\w.:/\\-]+", argument) else f'"{argument}"'

@@ -20,10 +20,16 @@ def working(device: DeviceKind | None = None, out: Path | None = None) -> Iterat
         check_writable(out)
     # JAX reads these settings on import. A program that has imported it keeps its own.
     fresh = "jax" not in sys.modules
-    if fresh and device is DeviceKind.CPU:
-        os.environ["JAX_PLATFORMS"] = "cpu"  # so that no GPU memory is reserved
+    if device is DeviceKind.CPU:
+        stay_off_the_gpu()
     with caching() if fresh else nullcontext(), _on_device(device), showing_progress():
         yield
+
+
+def stay_off_the_gpu() -> None:
+    """Call before importing JAX, which reserves most of a GPU's memory with its first array."""
+    if "jax" not in sys.modules:
+        os.environ["JAX_PLATFORMS"] = "cpu"
 
 
 def _on_device(kind: DeviceKind | None) -> AbstractContextManager[object]:

@@ -40,7 +40,7 @@ _FACTOR = Field(Dimension.RATIO, positive=True)
 # The names in the vocabulary by which each column of `units` may go.
 _HEADERS = {
     "sku": ("sku",),
-    "unit": ("other unit", "purchase unit", "unit", "entry unit"),
+    "unit": ("other unit", "purchase unit", "unit", "entry unit", "code"),
     "factor": ("factor",),
     "denominator": ("denominator",),
 }

@@ -20,6 +20,11 @@ _ENTRY_QUANTITY = (
 _BASE_QUANTITY = (
     f"(?:primary|base|stock){_QUANTITY}|{_QUANTITY}(?:in)?(?:base\\w*|bun|bme|primary\\w*)"
 )
+_PACK = "(?:pack(?:age|ung)?|box|case|carton)(?:s|es|en)?"
+_PACKS = (
+    f"(?:{_QUANTITY}(?:in|of)?|(?:no|number)of)?{_PACK}(?:{_QUANTITY}|issued|used|sold|dispensed)"
+)
+_PACKS += f"|(?:{_QUANTITY}(?:in|of)?|(?:no|number)of){_PACK}|packs"
 _ENTRY_UNIT = (
     "eun|une|unitofentry|entryunit|erfme|eme|erfassme|erfassungs(?:me|mngeinh|mengeneinheit)"
     "|transactionuom\\w*|invoer(?:he|hoeveelheids)?eenheid|ihe|uqs|uq(?:de)?saisie|unitedesaisie"
@@ -51,6 +56,10 @@ _HEADERS = {
         "|(?:inventory)?org(?:ani[sz]ation)?(?:code|id|name)?",
         "sloc|storageloc(?:ation)?|storloc(?:ation)?|lgort|lort|lagerort|opslaglocatie|locatie"
         "|subinventory(?:code)?|emplacement|depot|branch",
+    ),
+    "place": (
+        r"\w*(?:agency|agencies|store|shop|branch|outlet|facility|hospital|clinic|pharmacy|ward|depot"
+        "|warehouse|site|plant|country|region|filiale|winkel|agence|magasin)(?:name|id|code|no|nr|number)?",
     ),
     "group": ("group",),
     "date": (
@@ -84,7 +93,7 @@ _HEADERS = {
         f"{_QUANTITY}|anzahl|actualqty|qtychange|{_QUANTITY}(?:done|faite)|done|erledigt|gereed|fait"
         "|product(?:uom)?qty|mengenanderung|(?:total|tot)(?:usage|consumption)|ges(?:amt)?verbrauch"
         "|totaa?lverbruik|consommationtotale",
-        _ENTRY_QUANTITY,
+        f"{_ENTRY_QUANTITY}|{_PACKS}|line(?:item)?{_QUANTITY}",
     ),
     "entry quantity": (_ENTRY_QUANTITY,),
     "base quantity": (_BASE_QUANTITY,),
@@ -175,7 +184,8 @@ _HEADERS = {
     ),
     "lead_time": (
         "leadtime",
-        "pl(?:anned)?del(?:iv|ivery)?time|pdt|plifz|planlieferzeit|plz|deliverytime|lieferzeit"
+        "pl(?:anned)?del(?:iv|ivery)?time|pdt|plifz|planlieferzeit|plz|del(?:iv|ivery|y)?(?:time|days)"
+        "|lieferzeit|leaddays|ldtime|deliverydelay"
         "|(?:purchase|purchasing|procurement|supplier|vendor|full|delivery|replenishment)?leadtime"
         "(?:calculation)?|lt|processing(?:days|leadtime)|wiederbeschaffungszeit|wbz|beschaffungszeit"
         "|(?:geplande?|gepl)?levertijd|delai(?:prev\\w*)?(?:de|d)?(?!\\w*client)"
@@ -184,6 +194,58 @@ _HEADERS = {
         # Odoo puts the name of a related list first: Vendors/Delivery Lead Time.
         "(?:vendors?|sellerids|lieferanten|leveranciers?|fournisseurs?)"
         "(?:\\w*leadtime|delay|liefer\\w*zeit|\\w*levertijd|delai\\w*)",
+    ),
+    # SAP and Oracle count the first of these in working days.
+    "handling time": (
+        "(?:gr|goodsreceipt|purch(?:asing)?)proc(?:essing)?time|grt|webaz|bztek|we?bearb(?:eitungs)?zeit"
+        "|wareneingangsbearbeitungszeit|bearb(?:eitungs)?zeiteinkauf|(?:pre|post)processing(?:(?:lead)?time|days)?",
+        "(?:receiving|receipt|inspection|putaway|purchasingadmin|inbound(?:whse|warehouse)handling)(?:lead)?time"
+        "|daystopurchase",
+    ),
+    "packs": (f"{_PACKS}|{_PACK}",),
+    "pack price": (f"{_PACK}(?:price|cost|preis)|(?:price|cost|preis)(?:per|pro|of){_PACK}",),
+    "code": ("code",),
+    "on_order": (
+        f"{_QUANTITY}?on(?:purch(?:ase)?)?order{_QUANTITY}?|(?:open|outstanding|remaining|pending|due)"
+        f"(?:po|order)?{_QUANTITY}|{_QUANTITY}(?:open|outstanding|remaining|due|toreceive)|incoming{_QUANTITY}?"
+        f"|(?:still)?tobedel(?:ivered)?{_QUANTITY}?|open(?:po|orders?)|offene(?:bestell)?menge|restmenge"
+        f"|bestellbestand|nochzuliefern(?:menge)?|inbestelling|openstaand(?:aantal)?|encommande"
+        f"|restealivrer|{_QUANTITY}(?:restante|ouverte)|deliverremainder",
+    ),
+    "backorders": (
+        f"{_QUANTITY}?backorder(?:s|ed)?{_QUANTITY}?|(?:liefer)?ruckstand|nalevering|reliquat",
+    ),
+    "due": (
+        "due(?:date|on)?|eta|(?:expected|promised?|planned|scheduled?|confirmed)(?:receipt|delivery|arrival)?date"
+        "|expected(?:arrival|delivery|receipt)|dateplanned|vendeliverydate",
+        "del(?:iv|ivery)?date|eindt|liefer(?:datum|termin)|leverdatum|datedelivraison|(?:need|required)by(?:date)?",
+    ),
+    "ordered": (
+        "ordered(?:on|date)?|(?:po|order|purchase(?:order)?)date|dateordered|dateorder|bedat|bestel+datum"
+        "|besteld(?:op)?|bestellt(?:am)?|datede(?:la)?commande|confirmationdate",
+        "doc(?:ument)?date|belegdatum",
+    ),
+    "received": (
+        "received(?:on|date)?|(?:actual)?(?:gr|grn|(?:goods)?receipt|arrival)date|datereceived|actualdeliverydate"
+        "|wareneingang(?:sdatum)?|wedatum|ontvangen(?:op)?|ontvangstdatum|datedereception",
+    ),
+    "ordered quantity": (
+        f"(?:order(?:ed)?|po|scheduled|product){_QUANTITY}|{_QUANTITY}(?:ordered|commandee)|ordered|bestellmenge",
+        _QUANTITY,
+    ),
+    "received quantity": (
+        f"(?:received|delivered|gr|gelieferte|ontvangen){_QUANTITY}|{_QUANTITY}(?:received|delivered|recue)"
+        "|received|delivered|wemng",
+    ),
+    "purchase order": (
+        f"(?:po|purch(?:ase|asing)?(?:order|doc(?:ument)?)|ebeln|einkaufsbeleg|bestellung|inkooporder"
+        f"|bondecommande){_NUMBER}",
+    ),
+    "supplier": (
+        f"(?:supplier|vendor|buyfromvendor|lieferant|lifnr|leverancier|fournisseur)(?:{_NUMBER}|name)",
+    ),
+    "customer": (
+        f"(?:(?:sellto)?customer|salesorder|soldto(?:party)?|kunde|klant|client)(?:{_NUMBER}|name)",
     ),
     "stock": (
         "stock",
@@ -195,11 +257,13 @@ _HEADERS = {
     "minimum": (
         "reorder(?:point|level)|rop|meldebestand|minbe|bestel(?:punt|niveau)|pointdecommande",
         f"min(?:imum)?(?:stock|level|stocklevel|{_QUANTITY})?|mindestbestand|minimumvoorraad"
+        "|productminqty|minminmaxquantity|minmaxminimumquantity|min(?:imum)?(?:inventory|onhand|bestand)"
         "|stockmini(?:mum)?",
     ),
     "maximum": (
         f"max(?:imum)?(?:stock|level|stocklevel|inventory|{_QUANTITY})?|orderupto(?:level)?"
-        "|(?:hochst|maximal)bestand|mabst|maximumvoorraad|stockmaxi(?:mum)?",
+        "|(?:hochst|maximal)bestand|mabst|maximumvoorraad|stockmaxi(?:mum)?"
+        "|productmaxqty|maxminmaxquantity|minmaxmaximumquantity|max(?:imum)?(?:onhand|bestand)",
     ),
     "lot": (
         f"(?:re)?order{_QUANTITY}|roq|eoq|(?:fixed)?lotsize|bstfe|(?:feste)?losgrosse|bestelaantal",
@@ -232,6 +296,7 @@ _TIME_UNITS = {
 }
 # A unit may also follow without brackets.
 _ENDINGS = {"price": "euro?|usd|gbp|chf", "lead_time": "|".join(_TIME_UNITS.values())}
+_ENDINGS["handling time"] = _ENDINGS["lead_time"]
 
 
 def plain(text: str) -> str:

@@ -1,12 +1,15 @@
 """`jaxinv init` on synthetic exports."""
 
+import sys
 import tomllib
+from pathlib import Path
 
 import openpyxl
 import pytest
 
 import jaxinv
 from jaxinv._cli.app import run
+from jaxinv._cli.streams import for_shell
 from jaxinv._problem.problem import observed_network
 
 MB51 = """Material;Werk;BwA;Buch.dat.;Menge;BME;Betrag HW
@@ -99,7 +102,7 @@ def written():
 
 
 def test_prices_and_lead_times_of_several_files_are_joined(init, tmp_path):
-    marc = "Material;Planlieferzeit;Rundungswert;ABC\n004711;14;50;=C\n004712;NULL;0;A\n"
+    marc = "Material;Planlieferzeit;Rundungswert;ABC\n004711;14;50;{=1+1}\n004712;NULL;0;A\n"
     mbew = "MATNR;VERPR;STPRS;PEINH\n4712;0,00;1.900,00;1\n4711;45,00;99,00;100\n"
     (tmp_path / "problem-parts.xlsx").write_text("mine")
     assert init(ledger=MB51, marc=marc, mbew=mbew) == 2
@@ -109,7 +112,7 @@ def test_prices_and_lead_times_of_several_files_are_joined(init, tmp_path):
     parts = written().parts
     assert parts.sku.tolist() == ["004711", "004712"] and parts.price.tolist() == [0.45, 1900]
     assert parts.lead_time * 365 == pytest.approx([14, 30])
-    assert parts.carried["ABC"].tolist() == ["=C", "A"]
+    assert parts.carried["ABC"].tolist() == ["{=1+1}", "A"]
     sheet = openpyxl.load_workbook("problem-parts.xlsx")["parts"]
     assert {column[0]: column[1:] for column in zip(*sheet.values, strict=True)}["pack_size"] == (
         50,
@@ -208,24 +211,122 @@ def test_the_first_of_a_part_s_plants_is_not_carried_into_the_plan(init):
     [
         ("Min,Max", "2,9", "min-max", 2, 7, 9),
         ("ROP,Reorder qty", "2,5", "fixed-lot", 2, 5, 7),
-        ("On hand,Meldebestand,Lot size", "1,2,5", "fixed-lot", 2, 5, 1),
+        ("On hand,Meldebestand,Lot size", "1,2,5", "fixed-lot", 2, 5, 7),
+        ("On hand,Min,Max,Price", "3,5,9,1", "min-max", 5, 4, 9),
         ("stock,reorder_point", "9,2", "fixed-lot", 2, 7, 9),
     ],
 )
 def test_present_levels_of_reordering_are_found(init, headers, cells, rule, point, lot, owned):
-    assert init(issues=ISSUES, today=f"Material,{headers}\nA,{cells}\n") == 0
+    assert init(issues=ISSUES, today=f"Material,{headers}\nA,{cells}\nB,{cells}\n") == 0
     row = jaxinv.evaluate(jaxinv.load("problem.toml")).plan.iloc[0]
     assert (row["reorder_point"], row["order_quantity"]) == (point, lot)
     assert (written().settings.get("rule") or "fixed-lot") == rule
     assert written().today.stock[0, 0] == owned
 
 
-@pytest.mark.parametrize(
-    ("headers", "cells"), [("Reorder point", "5"), ("Order quantity", "9"), ("Min,Max", "5,9")]
-)
+@pytest.mark.parametrize(("headers", "cells"), [("Reorder point", "5"), ("Order quantity", "9")])
 def test_units_on_hand_are_not_taken_for_a_maximum(init, capsys, headers, cells):
     assert init(issues=ISSUES, today=f"Material,On hand,{headers}\nA,3,{cells}\n") == 0
     warnings = capsys.readouterr().err
-    assert f"without '{headers.split(',')[0]}'" in warnings and "Did you mean" not in warnings
+    assert f"'{headers}' is not used" in warnings and "Did you mean" not in warnings
     row = jaxinv.evaluate(jaxinv.load("problem.toml")).plan.iloc[0]
     assert (row["stock"], row["order_quantity"]) == (3, 1)
+
+
+def test_several_histories_and_a_pattern_become_one(init, tmp_path, capsys):
+    (tmp_path / "use-1.csv").write_text(ISSUES)
+    (tmp_path / "use-2.csv").write_text(ISSUES.replace("A,2025-01-01,2", "A,2025-06-06,5"))
+    assert init("use-*.csv") == 0 and written().rate.tolist() == [[7], [3]]
+    other = "Material,Date,Quantity,Buyer,Terms\nA,2025-01-01,9,x,y\nA,2025-02-02,9,x,y\n"
+    assert init("use-1.csv", "--out", "other.toml", other=other) == 2
+    assert "their columns differ" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "orders",
+    [
+        "Purchasing Document;Material;Net price;Document Date;Order Quantity;"
+        "Still to be delivered (qty)\n"
+        "45;A;9;03.12.2025;10;4\n46;A;9;14.12.2025;3;3\n47;Z;1;14.12.2025;1;1\n",
+        "No.,Item No.,Quantity,Outstanding Quantity,Expected Receipt Date\n1,A,9,7,2026-01-20\n",
+        "Vendor,Product,Quantity,Received,Status\nV,A,9,2,Purchase Order\nV,A,5,0,RFQ\n"
+        "V,B,1,2,Locked\n",
+        "PO number,Item,Due date,Quantity\n1,A,2026-01-20,4\n2,A,2026-02-20,3\n",
+        "Item,Quantity,Order date,Receipt date\nA,5,2025-03-03,2025-04-14\nA,7,2025-12-14,\n",
+    ],
+    ids=["SAP", "Business Central", "Odoo", "open ones only", "among receipts"],
+)
+def test_open_orders_and_stock_on_hand_become_the_position(init, orders):
+    assert init(orders=orders, issues=ISSUES, count="Item,Quantity\nA,1\nA,2\nB,-1\n") == 0
+    read = written()
+    assert read.position.on_hand.tolist() == [[3], [-1]] and read.today is None
+    assert read.position.on_order.tolist() == [[7], [0]]
+    assert read.rate.tolist() == [[2], [3]] and read.parts.price.tolist() == [1, 1]
+
+
+def test_open_orders_are_placed_and_open_sales_are_none(init, capsys):
+    orders = "Material;Plant;Open quantity\n4711;2000;6\n"
+    sales = "Customer;Material;Plant;Open quantity\nC;4711;1000;50\n"
+    assert init(sales=sales, orders=orders, stock=MB52, ledger=MB51, master=MASTER) == 0
+    assert written().position.on_order.tolist() == [[0, 6], [0, 0]]
+    assert "sales is not used" in capsys.readouterr().err
+    assert not Path("problem-orders.xlsx").exists()
+
+
+def test_receipts_give_the_lead_time(init):
+    rows = "".join(f"A;{day}.03.2025;{day}.05.2025;1\n" for day in range(10, 30))
+    assert init(issues=ISSUES, past="Artikel;Bestelldatum;Wareneingang;Menge\n" + rows) == 0
+    assert written().supply_times.lead_time[0, 0] * 365 == pytest.approx(61, abs=2)
+
+
+def test_a_known_system_sets_when_it_orders(init):
+    assert init(ledger=MB51, levels="MATNR;WERKS;MINBE;BSTFE\n4711;1000;4;5\n4712;2000;;\n") == 0
+    assert written().settings["order_when"] == "below" and written().today.stock[0, 0] == 8
+
+
+def test_units_and_handling_times_are_found(init, capsys):
+    items = (Path(__file__).parents[1] / "problem/cases/cases-and-working-days.csv").read_text()
+    issues = "Item,Date,Quantity,UOM\nA,2025-01-01,2,Case\nA,2025-12-31,3,Each\n"
+    assert init(items=items, issues=issues, units="Item,UOM,Conversion factor\nA,Case,24\n") == 0
+    assert written().parts.lead_time * 365 == pytest.approx([24]) and written().rate.item() == 51
+    assert "bought by the 'Case' and stocked by the 'Each'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "days"),
+    [
+        ("Del. time", "9", 9),
+        ("Lieferzeit in Arbeitstagen", "10", 14),
+        ("PREPROCESSING_LEAD_TIME,FULL_LEAD_TIME,POSTPROCESSING_LEAD_TIME", "2,20,3", 27),
+    ],
+)
+def test_lead_times_that_are_short_or_in_pieces(init, headers, cells, days):
+    assert init(issues=ISSUES, items=f"Item,{headers}\nA,{cells}\n", cost="Item,Cost\nA,1\n") == 0
+    assert written().parts.lead_time * 365 == pytest.approx([days])
+
+
+@pytest.mark.parametrize(
+    ("quantity", "value", "price"),
+    [("Packs issued", 0, 28), ("Line Item Quantity", 1, 28), ("Quantity", 0, 1)],
+)
+def test_a_quantity_in_packs_gets_the_price_of_a_pack(init, capsys, quantity, value, price):
+    rows = (
+        f"A,{day},{n},1,28,{28 * n * value}\n" for day, n in (("2025-01-01", 2), ("2025-12-31", 3))
+    )
+    assert init(ledger=f"Item,Date,{quantity},Unit Price,Pack Price,Value\n" + "".join(rows)) == 0
+    assert written().parts.price.item() == price
+    assert ("price of a pack" in capsys.readouterr().err) == (price == 1)
+
+
+@pytest.mark.parametrize("header", ["Agency Name", "Shop"])
+def test_a_column_of_many_stores_is_pointed_out(init, capsys, header):
+    rows = "".join(f"A,S{n},2025-{n % 12 + 1:02}-1{n % 7},1\n" for n in range(80))
+    assert init(issues=f"Item,{header},Date,Quantity\n{rows}") == 0
+    assert f"unused '{header}'" in capsys.readouterr().err
+
+
+def test_the_next_command_is_quoted_for_the_system_s_shell(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "linux")
+    assert for_shell("my plans/p.toml") == "'my plans/p.toml'"
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert [for_shell(r"C:\plans\p.toml"), for_shell("a b")] == [r"C:\plans\p.toml", '"a b"']

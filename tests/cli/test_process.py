@@ -135,3 +135,12 @@ def test_long_work_logs_its_progress(monkeypatch):
     with display.showing_progress():
         progress.report("Pricing", 1200, 5000)
         assert seen.wait(60)
+
+
+def test_a_command_that_only_checks_keeps_jax_off_the_gpu(process, configs):
+    report = "import atexit, sys\n"
+    report += "atexit.register(lambda: print(sys.modules['jax'].config.jax_platforms))"
+    problem = configs / "layouts" / "problem.toml"
+    child = process("check", problem, before=report, environment={"JAX_PLATFORMS": ""})
+    status, out, _ = finish(child)
+    assert (status, out.split()[-1]) == (0, "cpu")

@@ -20,6 +20,7 @@ from jaxinv._problem.history.movement_types import few_values, varies_within
 from jaxinv._problem.history.movements import Movements
 from jaxinv._problem.history.since import read_since
 from jaxinv._problem.options import Options
+from jaxinv._problem.selection import values_of
 from jaxinv._problem.sheet import Cells
 from jaxinv._problem.vocabulary import plain, rank
 
@@ -35,7 +36,14 @@ def warn_of_merged_rows(layout: Layout, item: Ints, explained: list[int], faults
     for position in layout.unused:
         if re.search(_NO_STORE, plain(sheet.headers[position])):
             continue
-        values = None if position in explained else few_values(sheet.columns[position])
+        a_place = any(
+            rank(name, sheet.headers[position]) is not None for name in ("location", "place")
+        )
+        values = (
+            None
+            if position in explained
+            else (values_of if a_place else few_values)(sheet.columns[position])
+        )
         if values is None or len(values.names) < 2:
             continue
         amounts = all(
@@ -43,7 +51,6 @@ def warn_of_merged_rows(layout: Layout, item: Ints, explained: list[int], faults
             or (names_a_period(n) and len(n) > 6)
             for n in values.names
         )
-        a_place = rank("location", sheet.headers[position]) is not None
         repeats = len(values.names) < len(item) or len(item) < 5
         if (a_place or (repeats and not amounts)) and varies_within(item, values.codes):
             found[sheet.headers[position]] = (not a_place, values.names)

@@ -16,7 +16,7 @@ class Meaning(NamedTuple):
 
 
 def meanings(section: str, values: Sequence[str], header: str, coded: bool = True) -> list[Meaning]:
-    """`section` is "types" or "states". Unless the column is `coded`, numbers mean nothing."""
+    """`section` is one of the file's. Unless the column is `coded`, numbers mean nothing."""
     present = set(map(_bare, values))
     names: dict[str, str] = {}
     for system in _catalogue()[section]:
@@ -41,6 +41,14 @@ def meanings(section: str, values: Sequence[str], header: str, coded: bool = Tru
                 yield Meaning(kind, False)
 
     return [next(of(value), Meaning("unknown", False)) for value in values]
+
+
+def system_that_orders_below(headers: Sequence[str]) -> str | None:
+    """The system that wrote these headers, if it orders only below a reorder point."""
+    for system in _catalogue()["orders_below"]:
+        if any(re.fullmatch(system["headers"], _bare(header)) for header in headers):
+            return str(system["system"])
+    return None
 
 
 def _bare(text: str) -> str:

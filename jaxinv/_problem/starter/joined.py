@@ -43,16 +43,21 @@ def joined(sources: Sequence[Export]) -> pd.DataFrame:
     return found.rename(columns={"lead_time": "lead_time [day]"}).join(described)
 
 
-def as_workbook(parts: pd.DataFrame) -> bytes:
+def as_workbook(table: pd.DataFrame, name: str) -> bytes:
     """Unlike a CSV file, it keeps the zeros of its keys when a user edits it."""
-    file, options = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
-    with pd.ExcelWriter(file, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
-        parts.to_excel(book, sheet_name="parts", index=False, freeze_panes=(1, 1))
+    file = io.BytesIO()
+    with pd.ExcelWriter(file, engine="xlsxwriter") as book:
+        sheet = book.book.add_worksheet(name)
+        # Its options cannot keep every release from taking {=1+1} for a formula.
+        sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell) if cell[2] else 0)
+        table.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 1))
     return file.getvalue()
 
 
 def _read(source: Export) -> Table:
-    reader = TableReader(FOR_INIT, "year", read_column_map(source.columns, "init", FOR_INIT))
+    reader = TableReader(
+        FOR_INIT, "year", read_column_map(source.columns | source.several, "init", FOR_INIT)
+    )
     options = read_options({**source.options, "round": "up"}, "parts", "init", flags=True)
     sheet, faults = selected(replace(source.sheet, options=options)), Faults()
     table = reader.from_sheet("parts", sheet, faults, {}, sku=source.position("sku"))

@@ -1,50 +1,42 @@
 """Which export serves as which table, and the options that make them fit together."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from jaxinv._core.types import Floats
-from jaxinv._problem.decimal_mark import shown_mark, trusts_point
 from jaxinv._problem.faults import listed, shown
 from jaxinv._problem.formats.surroundings import rough_numbers
-from jaxinv._problem.headers import ColumnMap
-from jaxinv._problem.keys import read_keys, unpadded, without_descriptions
-from jaxinv._problem.numerals import read_numerals
-from jaxinv._problem.selection import position_of
-from jaxinv._problem.sheet import Cells, holds, sheet_from_frame
+from jaxinv._problem.headers import ColumnMap, split_unit
+from jaxinv._problem.sheet import holds, sheet_from_frame
+from jaxinv._problem.starter.draft import (
+    Draft,
+    copy_of,
+    fit_keys,
+    name_columns,
+    names_in,
+    numbers_in,
+)
 from jaxinv._problem.starter.exports import OF_CELLS, OF_PARTS, Export, Exports
 from jaxinv._problem.starter.joined import joined
+from jaxinv._problem.starter.today import add_today
 from jaxinv._problem.vocabulary import rank, time_unit_in
 
-_LEVELS = ("minimum", "maximum", "lot")
-_NULLS = ("NULL", "(null)")
 _COSTS = (1, 2, 3)  # the ranks of prices that are surely not what a part is sold for
 
 
-@dataclass
-class Draft:
-    tables: dict[str, Export] = field(default_factory=dict)
-    ignore_zeros: bool = False
-    min_max: bool = False
-    lacking: list[str] = field(default_factory=list)  # columns of `parts` with empty cells, or none
-    assumed: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    joined: pd.DataFrame | None = None  # the table `parts`, if no single export will do
-
-
-def draft_of(exports: Exports, joined_path: str) -> Draft:
+def draft_of(exports: Exports, stem: str) -> Draft:
+    """`stem` starts the paths of the tables that must be copied."""
     draft, others = Draft(), exports.others
+    _match_prices_to_quantities(draft, exports)
     if exports.history:
         name, demand = "history", exports.history[0]
     else:
-        name, demand = "demand", _copy(next(e for e in others if e.position("rate") is not None))
-        _name_columns(demand, ("sku", "location", "rate"))
+        name, demand = "demand", copy_of(next(e for e in others if e.position("rate") is not None))
+        name_columns(demand, ("sku", "location", "rate"))
         _assume_unit(draft, demand, "rate", "1/year")
-    described = [e for e in others if _count_part_columns(e)] or [demand]
-    parts = _copy(max(described, key=_count_part_columns))
+    listing = [e for e in others if not e.is_of_orders or e.position("lead_time") is not None]
+    described = [e for e in listing if _count_part_columns(e)] or [demand]
+    parts = copy_of(max(described, key=_count_part_columns))
     used = {demand.path, parts.path}
     draft.assumed += demand.guesses
     if name == "history" and parts.path == demand.path:  # it takes the history's options
@@ -56,28 +48,17 @@ def draft_of(exports: Exports, joined_path: str) -> Draft:
         sources = _sources_of_parts(draft, parts, [*described, demand])
         used |= {source.path for source in sources}
         parts = sources[0]
-        if len(sources) > 1 or ("pack_size" in parts.columns and 0 in _numbers(parts, "pack_size")):
-            parts = _joined_parts(draft, sources, joined_path)
+        if len(sources) > 1 or (
+            "pack_size" in parts.columns and 0 in numbers_in(parts, "pack_size")
+        ):
+            parts = _joined_parts(draft, sources, f"{stem}-parts.xlsx")
         _fit_parts(draft, parts, own_rows=True)
-        _fit_keys(draft, demand, parts)
+        fit_keys(draft, demand, parts)
     draft.tables = {"parts": parts, name: demand}
-
-    stocks = [e for e in others if e.position("stock") is not None]
-    stocks.sort(key=lambda e: e.path in used)  # a list of its own is by location and bin
-    stocks += [e for e in others if e.position("quantity") is not None and e.path not in used]
-    stocks += [e for e in others if e.levels() and e.path not in used]
-    fitted = (_fit_stock(draft, _copy(export), demand) for export in stocks)
-    if stock := next(filter(None, fitted), None):
-        _fit_keys(draft, stock, parts if "sku" in parts.columns else demand)
-        draft.tables["stock"] = stock
-        used.add(stock.path)
-    elif stocks:
-        used.add(stocks[0].path)
-        draft.warnings.append(
-            f"The stock in {stocks[0].path} is not used: it names none of the demand's locations "
-            f"({listed(_names(demand, 'location'))}). Export it by location, or plan all as one "
-            "with --column location=."
-        )
+    if exports.units:
+        draft.tables["units"] = exports.units
+        used.add(exports.units.path)
+    used |= add_today(draft, exports, demand, used, stem)
     draft.warnings += [
         f"{path} is not used: it is no known table, or a second of its kind."
         for path in exports.unused + [e.path for e in others if e.path not in used]
@@ -85,38 +66,8 @@ def draft_of(exports: Exports, joined_path: str) -> Draft:
     return draft
 
 
-def _copy(export: Export) -> Export:
-    """One file may serve as several tables."""
-    return replace(
-        export,
-        options=dict(export.options),
-        columns=dict(export.columns),
-        remarks=list(export.remarks),
-    )
-
-
 def _count_part_columns(export: Export) -> int:
     return sum(export.position(name) is not None for name in ("holding_cost", *OF_PARTS))
-
-
-def _name_columns(export: Export, names: tuple[str, ...]) -> None:
-    """Also name a database's NULL as blank, and settle the decimal mark if a column shows it."""
-    sheet = export.sheet
-    for name in names:
-        if (position := export.position(name)) is None:
-            continue
-        export.columns[name], cells = sheet.headers[position], sheet.columns[position]
-        if name in ("sku", "location"):
-            continue
-        if any(holds(cells, null).any() for null in _NULLS):
-            export.options.setdefault("blank", list(_NULLS))
-        if not isinstance(cells, pa.Array):
-            continue
-        keys = [at for key in ("sku", "location") if (at := export.position(key)) is not None]
-        if (shown := shown_mark(sheet, keys)) and read_numerals(
-            cells, trusts_point(sheet)
-        ).ambiguous.any():
-            export.options.setdefault("decimal", shown[0])
 
 
 def _assume_unit(draft: Draft, export: Export, name: str, unit: str) -> None:
@@ -135,12 +86,60 @@ def _assume_unit(draft: Draft, export: Export, name: str, unit: str) -> None:
 
 def _name_part_columns(draft: Draft, parts: Export, names: tuple[str, ...]) -> None:
     priced = "price" in names and parts.position("price") is not None
-    _name_columns(parts, (*names, *("price_unit",) * priced))
+    name_columns(parts, (*names, *("price_unit",) * priced))
     for name in ("price_unit", "min_order", "pack_size"):
-        if name in parts.columns and not (_numbers(parts, name) > 1).any():
+        if name in parts.columns and not (numbers_in(parts, name) > 1).any():
             del parts.columns[name]
     if "lead_time" in parts.columns:
         _assume_unit(draft, parts, "lead_time", "day")
+        _add_handling_times(draft, parts)
+    if parts.counts_packs:
+        parts.columns.pop("pack_size", None)
+
+
+def _add_handling_times(draft: Draft, parts: Export) -> None:
+    """Systems plan with the supplier's time plus their own, before the order and after receipt."""
+    summands = []
+    for header, cells in zip(parts.sheet.headers, parts.sheet.columns, strict=True):
+        if (kind := rank("handling time", header)) is not None and not holds(cells, "").all():
+            own = replace(parts, columns={"lead_time": header})
+            _assume_unit(draft, own, "lead_time", "day" if kind else "working day")
+            summands.append(own.columns["lead_time"])
+    if summands:
+        parts.several["lead_time"] = {"sum": [parts.columns["lead_time"], *summands]}
+        parts.remarks.append(f"The lead time includes {listed(summands)}.")
+
+
+def _match_prices_to_quantities(draft: Draft, exports: Exports) -> None:
+    """A quantity in packs needs the price of a pack, not that of a tablet."""
+    if not exports.history:
+        return
+    history = exports.history[0]
+    quantity = history.columns.get("quantity", "")
+    in_packs = rank("packs", split_unit(quantity)[1] or quantity) is not None
+    for export in (history, *exports.others):
+        price, of_pack = export.position("price"), export.position("pack price")
+        export.counts_packs = in_packs or (export is history and _counts_packs(history, of_pack))
+        if export.counts_packs and of_pack is not None:
+            export.price = of_pack
+        elif price is not None and (in_packs or of_pack is not None):
+            header = shown(export.sheet.headers[price])
+            draft.warnings.append(
+                f"{export.path}: {header} is taken as the price of one of {shown(quantity)}. If "
+                "those are packs and it is not, name the price of a pack in [columns.parts]."
+            )
+
+
+def _counts_packs(ledger: Export, pack_price: int | None) -> bool:
+    """Whether some column, a row's value, is its quantity times the price of a pack."""
+    if pack_price is None or not ledger.columns.get("quantity"):
+        return False
+    columns, decimal = ledger.sheet.columns, ledger.sheet.options.decimal
+    value = np.abs(numbers_in(ledger, "quantity") * rough_numbers(columns[pack_price], decimal))
+    amounts = (
+        rough_numbers(cells, decimal) for at, cells in enumerate(columns) if at != pack_price
+    )
+    return any(np.isclose(np.abs(own), value, rtol=0.01).mean() > 0.9 for own in amounts)
 
 
 def _sources_of_parts(draft: Draft, first: Export, others: list[Export]) -> list[Export]:
@@ -149,7 +148,7 @@ def _sources_of_parts(draft: Draft, first: Export, others: list[Export]) -> list
     for export in (first, *others):
         lacking = [n for n in OF_PARTS if all(n not in source.columns for source in sources)]
         options = {name: value for name, value in export.options.items() if name in OF_CELLS}
-        source = replace(export, options=options, columns={}, remarks=[])
+        source = replace(export, options=options, columns={}, remarks=[], several={})
         _name_part_columns(draft, source, ("sku", *lacking))
         if export is first or source.columns.keys() - {"sku"}:
             sources += [source, *_other_prices(source)]
@@ -160,19 +159,19 @@ def _other_prices(source: Export) -> list[Export]:
     """SAP and Maximo value some parts at a moving price and others at a standard price."""
     if "price" not in source.columns:
         return []
-    unpriced = ~(_numbers(source, "price") > 0)
+    unpriced = ~(numbers_in(source, "price") > 0)
     kept = {n: header for n, header in source.columns.items() if n not in OF_PARTS}
     free = (h for at, h in enumerate(source.sheet.headers) if at != source.line_value)
     costs = (header for header in free if rank("price", header) in _COSTS)
-    others = (replace(source, columns={**kept, "price": header}) for header in costs)
-    return [other for other in others if (_numbers(other, "price")[unpriced] > 0).any()]
+    others = (replace(source, columns={**kept, "price": header}, several={}) for header in costs)
+    return [other for other in others if (numbers_in(other, "price")[unpriced] > 0).any()]
 
 
 def _joined_parts(draft: Draft, sources: list[Export], path: str) -> Export:
-    draft.joined = joined(sources)
+    frame = draft.copies[path] = joined(sources)
     headers = {
         name: header
-        for header in draft.joined
+        for header in frame
         if (name := header.removesuffix(" [day]")) in ("sku", *OF_PARTS)
     }
     remarks = ["A copy of each part's first values, without prices and packs of 0:"]
@@ -182,124 +181,18 @@ def _joined_parts(draft: Draft, sources: list[Export], path: str) -> Export:
         for name, header in source.columns.items()
         if name != "sku"
     ]
-    return Export(path, sheet_from_frame(draft.joined, path), columns=headers, remarks=remarks)
+    remarks += dict.fromkeys(remark for source in sources for remark in source.remarks)
+    return Export(path, sheet_from_frame(frame, path), columns=headers, remarks=remarks)
 
 
 def _fit_parts(draft: Draft, parts: Export, own_rows: bool) -> None:
-    lots = [_numbers(parts, name) for name in ("min_order", "pack_size") if name in parts.columns]
+    lots = [numbers_in(parts, name) for name in ("min_order", "pack_size") if name in parts.columns]
     if any((np.nan_to_num(lot) % 1).any() for lot in lots):
         parts.options["round"] = "up"
     needed = ("lead_time", "price")[: 1 + (parts.position("holding_cost") is None)]
     draft.lacking = [
-        n for n in needed if n not in parts.columns or np.isnan(_numbers(parts, n)).any()
+        n for n in needed if n not in parts.columns or np.isnan(numbers_in(parts, n)).any()
     ]
-    if own_rows and len(_names(parts, "sku")) < len(parts.sheet.rows):
+    if own_rows and len(names_in(parts, "sku")) < len(parts.sheet.rows):
         parts.options["duplicates"] = "first"
         parts.remarks.append("Some parts have several rows. The first counts.")
-
-
-def _fit_stock(draft: Draft, stock: Export, demand: Export) -> Export | None:
-    """None if it does not tell at which of the demand's locations the stock is."""
-    counted = _name_amounts(stock)
-    places = set(_names(demand, "location")) if demand.columns.get("location") else set()
-    shared = [_places_in(stock, at, places) for at in range(len(stock.sheet.headers)) if places]
-    stock.columns["location"] = ""
-    identity = read_keys(_cells(stock, "sku")).codes
-    if any(shared):
-        position = max(range(len(shared)), key=lambda at: len(shared[at]))
-        header, keys = stock.sheet.name_of(position), read_keys(stock.sheet.columns[position])
-        stock.columns["location"], identity = header, identity * (len(keys.names) + 1) + keys.codes
-        if set(keys.names) - places:
-            stock.options["where"] = {header: sorted(shared[position])}
-            stock.remarks.append("Stock at locations without demand is left out.")
-    elif len(places) > 1:
-        return None
-    _fit_levels(draft, stock, counted)
-    amounts = _numbers(stock, "stock" if "stock" in stock.columns else "order_quantity")
-    needs = {
-        "duplicates": (
-            "sum",
-            len(np.unique(identity)) < len(identity),
-            "Bins of one part are added up.",
-        ),
-        "negative": ("zero", (amounts < 0).any(), "Negative balances count as 0."),
-        "round": ("down", (np.nan_to_num(amounts) % 1).any(), "Fractions are rounded down."),
-    }
-    for option, (value, needed, remark) in needs.items():
-        if needed:
-            stock.options[option] = value
-            stock.remarks.append(remark)
-    draft.lacking += ["stock"] * bool(np.isnan(amounts).any())
-    return stock
-
-
-def _name_amounts(stock: Export) -> bool:
-    """Whether the export counts units on hand. Otherwise it has only levels of reordering."""
-    if stock.position("stock") is None and stock.levels():
-        _name_columns(stock, ("sku",))
-        stock.columns |= stock.levels()
-        return False
-    _name_columns(stock, ("sku", "stock" if stock.position("stock") is not None else "quantity"))
-    stock.columns["stock"] = stock.columns.pop("quantity", "") or stock.columns["stock"]
-    return True
-
-
-def _fit_levels(draft: Draft, stock: Export, counted: bool) -> None:
-    """In a plan, `stock` is the level that an order reaches. A count of units on hand is not."""
-    levels = stock.levels()
-    if not counted:
-        draft.min_max = "stock" in levels
-        stock.remarks.append("No units on hand are given, so the highest levels count as owned.")
-    elif "order_quantity" in levels:
-        stock.columns |= levels
-    elif stock.columns["stock"] != "stock":
-        for name in ("reorder_point", "order_quantity"):
-            for header in stock.sheet.headers:
-                if ColumnMap().resolve(header, "", [name]):
-                    stock.columns[name] = ""
-                    levels.setdefault(name, header)
-        if levels:
-            draft.warnings.append(
-                f"{stock.path}: {shown(stock.columns['stock'])} is taken as today's stock, without "
-                f"{listed(list(levels.values()))}. To evaluate how you reorder today, name two of "
-                "reorder_point, order_quantity and stock (the maximum) in [columns.stock]."
-            )
-
-
-def _places_in(stock: Export, position: int, places: set[str]) -> set[str]:
-    """Quantities and prices may equal the codes of locations by chance."""
-    names = set(read_keys(stock.sheet.columns[position]).names)
-    amounts = {
-        stock.position(name)
-        for name in ("sku", "stock", "quantity", "price_unit", *_LEVELS, *OF_PARTS)
-    }
-    named = rank("location", stock.sheet.headers[position]) is not None
-    worded = not all(name.isdecimal() for name in places & names)
-    likely = named or (position not in amounts and (worded or names <= places))
-    return places & names if likely else set()
-
-
-def _fit_keys(draft: Draft, table: Export, parts: Export) -> None:
-    names = read_keys(_cells(parts, "sku")).names
-    known, own = set(names), set(without_descriptions(read_keys(_cells(table, "sku")), names).names)
-    bare = set(map(unpadded, known))
-    unknown = [name for name in own - known if unpadded(name) not in bare]
-    draft.ignore_zeros |= len(unknown) < len(own - known)
-    if unknown:
-        table.options["unknown"] = "skip"
-        table.remarks.append(f"Parts that are not in `parts` ({len(unknown):,}) are skipped.")
-
-
-def _cells(export: Export, name: str) -> Cells:
-    header = export.columns[name]
-    written = header if header in export.sheet.headers else header.rpartition(" [")[0] or header
-    return export.sheet.columns[position_of(export.sheet, written)]
-
-
-def _names(export: Export, name: str) -> list[str]:
-    return read_keys(_cells(export, name)).names.tolist()
-
-
-def _numbers(export: Export, name: str) -> Floats:
-    decimal = export.options.get("decimal")
-    return rough_numbers(_cells(export, name), decimal if isinstance(decimal, str) else None)

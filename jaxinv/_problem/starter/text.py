@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jaxinv._models import FOR_INIT
 from jaxinv._problem.options import toml_value
+from jaxinv._problem.starter.draft import Draft
 from jaxinv._problem.starter.exports import Export
-from jaxinv._problem.starter.tables import Draft
 
 FILL_RATE = 0.95
 _HOLDING_RATE = "20%/year"
@@ -21,6 +21,8 @@ def assumptions(draft: Draft) -> list[str]:
         f"Holding stock costs {_HOLDING_RATE} of its price.",
         *(f"Where no file gives a {name}, it is {_STAND_INS[name]}." for name in draft.lacking),
         *draft.assumed,
+        *[f"An order is placed only below the reorder point, as {draft.orders_below} does."]
+        * bool(draft.orders_below),
     ]
 
 
@@ -55,28 +57,37 @@ def problem_text(draft: Draft, folder: Path, law: str | None) -> str:
     ] * draft.ignore_zeros
     if draft.min_max:
         settings.append('rule = "min-max"  # the stock has minimums and maximums')
+    if draft.orders_below:
+        settings.append(
+            f'order_when = "below"  # ASSUMED: the headers are those of {draft.orders_below}'
+        )
     if law:
         settings.append(f"demand_law = {toml_value(law)}  # the history is too short to fit one")
     lines += ["", "[settings]", *settings] if settings else []
     for name, export in draft.tables.items():
         named = [
-            f"{column} = {toml_value(header)}"
+            f"{column} = {toml_value(export.several.get(column, header))}"
             + "  # ASSUMED: the unit"
             * any(f"'{header.rpartition(' [')[0]}'" in a for a in draft.assumed)
             for column, header in export.columns.items()
-            if header != column
+            if header != column or column in export.several
         ]
         lines += ["", f"[columns.{name}]", *named] if named else []
     return "\n".join(lines) + "\n"
 
 
 def _entry(export: Export, folder: Path) -> str:
-    path, home = os.path.realpath(export.path), os.path.realpath(folder)
+    paths = [_relative(path, folder) for path in export.paths]
+    path = paths if export.more else paths[0]
+    return toml_value({"path": path, **export.options} if export.options else path)
+
+
+def _relative(path: str, folder: Path) -> str:
+    path, home = os.path.realpath(path), os.path.realpath(folder)
     with suppress(ValueError):  # on another drive
         if (shared := os.path.commonpath([path, home])) != os.path.dirname(shared):
             path = os.path.relpath(path, home)
-    path = path.replace(os.sep, "/")
-    return toml_value({"path": path, **export.options} if export.options else path)
+    return path.replace(os.sep, "/")
 
 
 def _comment(text: str) -> str:
