@@ -118,11 +118,13 @@ def _words(
     misses = [f"Less would miss {target.name} for {target.subject}" for target in model.targets]
     row = np.nan_to_num(broken, nan=-1).astype(np.int64)
     held = units > 0
-    plain_limits = stock_limits_of(network.listed_targets, limits.least_total, stock.shape[1])
+    listed = network.listed_targets, limits.least_total, stock.shape[1]
     cases = {
         "Held by min_stock": held & (units == limits.least[part, location]),
-        "Capped by max_stock": units == plain_limits.most[part, location],
-        "Capped by max_cover": units == limits.most[part, location],
+        "Capped by max_stock": units == stock_limits_of(*listed).most[part, location],
+        "Capped by max_cover": units
+        == stock_limits_of(*listed, network.cover).most[part, location],
+        "Capped by its shelf life or its end": units == limits.most[part, location],
         "Owned stock is kept": held & (stock.sum(axis=1) == limits.least_total)[part],
         "Stock is free": held & (network.parts.holding_cost == 0)[part],
         "Less would cost more": held & (extra > 0),

@@ -134,13 +134,14 @@ def against_today(result: Result, formats: Formats) -> Table | None:
 def by_supplier(result: Result, formats: Formats) -> Table | None:
     if "supplier" not in getattr(result, "orders", ()) or result.orders["supplier"].isna().all():
         return None
+    bought = result.orders[result.orders["action"] == "buy"].fillna({"supplier": "None named"})
     rows = [
         [
-            str(name) or "None named",
+            str(name),
             text.number(len(lines)),
             formats.value("value", lines["value"].sum()),
         ]
-        for name, lines in result.orders.groupby("supplier")
+        for name, lines in bought.groupby("supplier", sort=False)
     ]
     return Table("Orders by supplier", ["Supplier", "Lines", "Value"], [False, True, True], rows)
 

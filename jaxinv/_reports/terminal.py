@@ -37,7 +37,7 @@ def summary(result: Result, network: Network) -> str:
         if not hasattr(result, "orders"):  # of the two lists, that is the one to act on
             tables += buying_tables(result, network, formats)
         tables += [
-            table_of(shown.title, shown.rows, formats, _MOST_DETAIL_ROWS, shown.headings)
+            _first_rows(shown, formats)
             for shown in monthly.shown_tables(result, network)
             if len(shown.rows) and shown.key != "changes"
         ]
@@ -47,6 +47,15 @@ def summary(result: Result, network: Network) -> str:
         ]
     blocks = [provenance(result, network), aligned(facts(result, network))]
     return "\n\n".join([*blocks, *(drawn(table) for table in tables if table is not None)])
+
+
+def _first_rows(shown: monthly.Shown, formats: Formats) -> Table:
+    """Of exceptions, the first of each kind."""
+    rows = shown.rows
+    if "kind" in rows:
+        place = rows.groupby("kind").cumcount()
+        rows = rows[place.rank(method="first") <= _MOST_DETAIL_ROWS]
+    return table_of(shown.title, rows, formats, _MOST_DETAIL_ROWS, shown.headings)
 
 
 def aligned(opening: list[Fact]) -> str:

@@ -42,6 +42,13 @@ def test_demand_and_units_pass_along_a_chain(use_up, position):
     assert rows(result.orders, "sku", "units") == [("C", level[2] - position)]
 
 
+def test_a_superseded_part_is_not_ordered_under_its_old_level():
+    tables = {"stock": [{"sku": sku, "stock": 9} for sku in "AB"], **links("AB")}
+    result = jaxinv.evaluate(store(ABC[:2], position=[{"sku": "A", "on_hand": 4}], **tables))
+    assert rows(result.orders, "sku", "units") == [("B", 5)]
+    assert network_of(store(ABC[:2], **tables)).owned.tolist() == [0, 18]
+
+
 def test_an_estimate_weighs_as_much_as_its_worth():
     history = monthly_history(known=np.full(24, 20), lumpy=np.tile([0, 0, 0, 60], 6))
     estimates = [

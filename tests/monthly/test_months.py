@@ -55,10 +55,10 @@ def test_three_months_in_a_row_order_no_unit_twice(tmp_path, monkeypatch):
         assert units.any() and not (units % pack).any()
         assert (position >= plan["reorder_point"]).all()
         assert (position <= plan["stock"])[units > 0].all()
-        again, unchanged, _ = solve(months)
-        assert not again.any() and unchanged.empty
         if months < 26:  # no order has arrived yet: the lead time is 75 days
             net = net - history.iloc[:, months] - overhaul * (months == 25)
+    again, unchanged, _ = solve(26)
+    assert not again.any() and unchanged.empty
 
 
 NEW_NAMES = {

@@ -66,7 +66,8 @@ def test_the_position_and_the_master_data_give_exceptions_by_urgency():
         {"sku": "excess", "on_hand": 1000},
         {"sku": "unpriced", "on_hand": 40},
     ]
-    found = jaxinv.solve(store(parts, position=position), "greedy").exceptions
+    result = jaxinv.solve(store(parts, position=position), "greedy")
+    found, level = result.exceptions, result.plan["stock"][1]
     assert rows(found, "sku", "kind") == [
         ("vital", "Critical part without stock"),
         ("short", "Short before the next delivery"),
@@ -74,7 +75,9 @@ def test_the_position_and_the_master_data_give_exceptions_by_urgency():
         ("unpriced", "Missing price"),
         ("excess", "Excess stock"),
     ]
-    assert found["value"][[1, 4]].tolist() == pytest.approx([5 * (20 - 12), 5 * (1000 - 730)])
+    assert found["value"][[1, 4]].tolist() == pytest.approx(
+        [5 * (20 - 12), 5 * (1000 - 730 - level)]
+    )
 
 
 def test_a_long_kind_of_exception_hides_no_other():
@@ -128,8 +131,8 @@ def test_the_workbook_and_the_report_show_use_cover_levels_date_and_currency():
     result = jaxinv.solve(problem)
     files, level = result_files(result, network_of(problem), "")[0], result.plan["stock"][0]
     book = openpyxl.load_workbook(io.BytesIO(files["plan.xlsx"]))
-    assert list(book["upload"].values) == [("Item", "Max", "Min"), ("A", level, level - 1)]
-    assert files["upload.csv"] == f"Item,Max,Min\nA,{level},{level - 1}\n"
+    assert list(book["upload"].values) == [("Item", "Min", "Max"), ("A", level - 1, level)]
+    assert files["upload.csv"] == f"Item,Min,Max\nA,{level - 1},{level}\n"
     row = dict(zip(*list(book["overview"].values)[:2], strict=True))
     assert [row[name] for name in ("Description", "Last year's use", "Old stock", "New stock")] == [
         *("Seal A", 360, 5, level)

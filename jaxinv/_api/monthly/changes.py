@@ -67,7 +67,7 @@ def upload_table(network: Network, plan: Plan, result: Result) -> pd.DataFrame:
     """The changed levels alone, under the headers of the `stock` table, and with no other."""
     headers, rows = network.labels.stock_headers, changed(network, plan).ravel()
     old, new = levels_of(network, network.today or plan), levels_of(network, plan)
-    names = [name for name in new if name in headers]
+    names = [name for name in headers if name in new]
     in_lots = any((levels.get("order_quantity", np.ones(1)) > 1).any() for levels in (old, new))
     if not names or (in_lots and len(names) < 2):
         names = list(new)

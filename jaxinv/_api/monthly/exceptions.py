@@ -18,7 +18,7 @@ from jaxinv._demand.spans import SpanDemand
 
 MOST_ROWS = 50  # a page
 _RARE_CHANCE = 1e-4  # over four spans and both directions, one false alarm in a thousand parts
-_EXCESS_YEARS = 2
+_EXCESS_YEARS = 2  # stock above its level that is used within this time needs no decision
 _NOTABLE_UNITS = 0.5  # of an expected shortage or scrap
 _CRITICALITY = re.compile(r"(?i)(is[ _]?)?(criti|kriti|vital)\w*( (class|code|part|spare))?")
 _CRITICAL = frozenset(
@@ -65,7 +65,7 @@ def kinds_of(network: Network, plan: Plan, found: Replenishment, trends: Trends)
     is_rare = (trends.chance < _RARE_CHANCE) & ~life.retired[:, None]
     rose, departure = trends.units > trends.expected, np.abs(trends.units - trends.expected)
     unpriced = pd.Index(network.parts.sku).isin(network.labels.unpriced)[:, None]
-    needed = np.maximum(plan.stock, _EXCESS_YEARS * yearly) + life.planned_due + life.planned_later
+    needed = plan.stock + _EXCESS_YEARS * yearly + life.planned_due + life.planned_later
     needed = np.where(np.isfinite(found.lifetime), found.lifetime + life.planned_due, needed)
     excess = np.floor(np.minimum(on_hand, network.owned_at) - needed)
     return [

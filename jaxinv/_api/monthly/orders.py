@@ -99,7 +99,7 @@ def orders_table(network: Network, found: Replenishment) -> pd.DataFrame:
     )
     table.insert(0, "action", np.where(is_move, "move", "buy"))
     if "supplier" in table:
-        table["supplier"] = table["supplier"].where(~is_move)
+        table["supplier"] = table["supplier"].where(~is_move & (table["supplier"] != ""))
     keys = [key for key in ("action", "supplier", "value") if key in table]
     return table.sort_values(keys, ascending=[key == "supplier" for key in keys], ignore_index=True)
 
@@ -108,7 +108,7 @@ def cancellations_table(network: Network, found: Replenishment) -> pd.DataFrame:
     assert network.position is not None
     cells = np.nonzero(found.cancelled > 0)
     table = _lines(network, *cells, found.cancelled[cells])
-    table["on_order"] = network.position.own_orders[cells]
+    table["on_order"] = _tidy(network.position.own_orders[cells])
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -121,7 +121,7 @@ def _lines(network: Network, part: Ints, location: Ints, units: Ints) -> pd.Data
             "location": network.locations.name[location],
             "units": units,
             "value": units * parts.price[part],
-            "position": network.owned_at[part, location],
+            "position": _tidy(network.owned_at[part, location]),
         }
     )
 
@@ -132,8 +132,9 @@ def _lifetime(network: Network, life: Life) -> Floats:
     Its critical ratio is the part's strictest fill rate, or else what its costs imply.
     """
     ends = np.isfinite(life.until)[:, None] & np.ones(life.planned_later.shape, bool)
+    others = np.where(life.successor != "", 0, np.inf)[:, None] + 0 * life.planned_later
     if not ends.any():
-        return np.full(ends.shape, np.inf)
+        return others
     chance = np.zeros(ends.shape)
     for target in network.targets:
         if target.measure.endswith("fill_rate"):
@@ -144,7 +145,11 @@ def _lifetime(network: Network, life: Life) -> Floats:
     )
     chance = np.minimum(np.where(chance > 0, chance, by_cost[:, None]), _MOST_CHANCE)
     units = remaining_demand(network).quantile(chance) + np.ceil(life.planned_later)
-    return np.where(ends, units, np.inf)
+    return np.where(ends, units, others)
+
+
+def _tidy(units: Floats) -> Floats | Ints:
+    return units if (units % 1).any() else units.astype(np.int64)
 
 
 def _whole(units: Floats | Ints) -> Ints:

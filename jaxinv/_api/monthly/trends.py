@@ -13,6 +13,7 @@ from jaxinv._demand.spans import SpanDemand
 
 _MONTHS = (1, 3, 6, 12)  # that count as lately: a jump shows in the first, a fading in the last
 _MONTHS_BEFORE, _MONTHS_NEW = 24, 3
+_USUAL_DRIFT = 0.1  # without it, a fast mover would be far off at a few percent
 _FEWEST_TOGETHER = 20  # parts whose sum is taken for a season
 
 
@@ -65,32 +66,41 @@ def trends_of(network: Network) -> Trends:
         np.maximum.at(time.T, network.groups.location, exposure.T)
         return used[:, start:stop].sum(axis=1).reshape(shape), time
 
+    def dispersion(start: int, stop: int) -> Floats:
+        """Variance over mean. Successive differences, unlike deviations, leave a trend out."""
+        steps = (used[:, start + 1 : stop] - used[:, start : stop - 1]).power(2).sum(axis=1)
+        ratio = steps / 2 / used[:, start:stop].sum(axis=1).clip(1e-300)
+        return np.maximum(ratio.reshape(shape), 1)
+
+    def months_since(start: int) -> Floats:
+        return none + (history.span - history.edges[start]) / month
+
+    newest = _start(network, history.edges, _MONTHS_NEW)
+    latest, latest_time = between(newest, history.periods)
     for start in sorted({_start(network, history.edges, months) for months in _MONTHS}):
         if 2 * start < history.periods:
             continue
         first = _start(network, history.edges[: start + 1], _MONTHS_BEFORE)
         (units, time), (before, base) = between(start, history.periods), between(first, start)
         share, known = time / np.where(base > 0, base, np.inf), (before > 0) & (time > 0)
-        # Successive differences, unlike deviations from the mean, leave a trend out.
-        steps = (used[:, first + 1 : start] - used[:, first : start - 1]).power(2).sum(axis=1)
-        ratio = np.maximum(steps.reshape(shape) / 2 / before.clip(1e-300), 1)
-        expected = before * share
+        expected, ratio = before * share, dispersion(first, start)
         if known.sum() >= _FEWEST_TOGETHER:
             # In orders, and clipped, so that no single part makes the season.
             due = (expected / ratio)[known]
             came = np.minimum((units / ratio)[known], 4 * due + 2)
             expected = expected * (came / (due + 1)).sum() / (due / (due + 1)).sum()
-        law = SpanDemand(expected, expected * ratio * (1 + share))  # the past mean is unsure too
-        chance = np.where(units < expected, law.at_most(units), 1 - law.at_most(units - 1))
-        months = none + (history.span - history.edges[start]) / month
+        # A large order is no surprise if there was one years ago, and no news once it is past.
+        rose = units > expected
+        ratio = np.where(rose, np.maximum(ratio, dispersion(0, start)), ratio)
+        known &= ~rose | (start >= newest) | (latest * time > expected * latest_time)
+        noise = expected * ratio * (1 + share)  # the past mean is unsure too
+        law = SpanDemand(expected, noise + (_USUAL_DRIFT * expected) ** 2)
+        chance = np.where(rose, 1 - law.at_most(units - 1), law.at_most(units))
         further = known & (chance < found.chance)
-        new = Trends(chance, units, expected, months, found.began)
+        new = Trends(chance, units, expected, months_since(start), found.began)
         found = Trends._make(np.where(further, *pair) for pair in zip(new, found, strict=True))
-    start = _start(network, history.edges, _MONTHS_NEW)
-    units, before = between(start, history.periods)[0], between(0, start)[0]
-    began = (units > 0) & (before == 0) & (2 * start >= history.periods)
-    months = none + (history.span - history.edges[start]) / month
-    new = Trends(none, units, none, months, began)
+    began = (latest > 0) & (between(0, newest)[0] == 0) & (2 * newest >= history.periods)
+    new = Trends(none, latest, none, months_since(newest), began)
     return Trends._make(np.where(began, *pair) for pair in zip(new, found, strict=True))
 
 
