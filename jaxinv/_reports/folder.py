@@ -17,7 +17,7 @@ from jaxinv._reports.tables import planned_stock, significant
 from jaxinv._reports.workbook import too_long, workbook
 
 _DIGITS = 7
-_PLAN_FILES = ("plan.csv", "plan.xlsx", "buy-list.csv", "orders.csv", "upload.csv")
+_PLAN_FILES = ("plan.csv", "plan.xlsx", "buy-list.csv", "plan-orders.csv", "plan-upload.csv")
 
 
 def result_files(
@@ -42,7 +42,7 @@ def plan_files(
     }
     for name, table in (("orders", getattr(result, "orders", None)), ("upload", advice.upload)):
         if table is not None:
-            files[f"{name}.csv"] = spreadsheet_csv(table.round(6))
+            files[f"plan-{name}.csv"] = spreadsheet_csv(table.round(6))
     warnings = [too_long(plan, "plan", "plan.csv")]
     if to_buy is not None and (excuse := too_long(to_buy, "buy list", "buy-list.csv")):
         files["buy-list.csv"] = spreadsheet_csv(to_buy)

@@ -46,7 +46,9 @@ def workbook(result: Result, network: Network, plan: pd.DataFrame, advice: Advic
             book.texts(shown.key, ["Note"], [[excuse]], [100])
         else:
             book.table(shown.key, shown.rows, [shown.headings[name] for name in shown.rows])
-    if advice.upload is not None and (excuse := too_long(advice.upload, "upload", "upload.csv")):
+    if advice.upload is not None and (
+        excuse := too_long(advice.upload, "upload", "plan-upload.csv")
+    ):
         book.texts("upload", ["Note"], [[excuse]], [100])
     elif advice.upload is not None:
         book.table("upload", advice.upload, list(advice.upload), plain=True)

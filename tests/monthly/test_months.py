@@ -41,7 +41,9 @@ def test_three_months_in_a_row_order_no_unit_twice(tmp_path, monkeypatch):
         position = {"on_hand": net.clip(0), "backorders": -net.clip(None, 0)}
         pd.DataFrame(position | {"on_order": sum(placed, 0 * pack)}).to_csv("position.csv")
         assert run(["solve", "problem.toml", "--method", "greedy", "--out", "plan"]) == 0
-        orders, upload, plan = (pd.read_csv(f"plan/{n}.csv") for n in ("orders", "upload", "plan"))
+        orders, upload, plan = (
+            pd.read_csv(f"plan/plan{n}.csv") for n in ("-orders", "-upload", "")
+        )
         units = orders.set_index("sku")["units"].reindex(pack.index, fill_value=0).astype(int)
         return units, upload.set_index("Material"), plan.set_index("sku")
 

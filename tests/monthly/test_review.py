@@ -132,7 +132,7 @@ def test_the_workbook_and_the_report_show_use_cover_levels_date_and_currency():
     files, level = result_files(result, network_of(problem), "")[0], result.plan["stock"][0]
     book = openpyxl.load_workbook(io.BytesIO(files["plan.xlsx"]))
     assert list(book["upload"].values) == [("Item", "Min", "Max"), ("A", level - 1, level)]
-    assert files["upload.csv"] == f"Item,Min,Max\nA,{level - 1},{level}\n"
+    assert files["plan-upload.csv"] == f"Item,Min,Max\nA,{level - 1},{level}\n"
     row = dict(zip(*list(book["overview"].values)[:2], strict=True))
     assert [row[name] for name in ("Description", "Last year's use", "Old stock", "New stock")] == [
         *("Seal A", 360, 5, level)
