@@ -11,7 +11,7 @@ from jaxinv._models.rationing.shares import refused
 from jaxinv._problem.problem import network_of
 from scripts.papers import critical_level_heuristics as heuristics
 from tests.references import rationing as reference
-from tests.references.portfolios import check_seam, least_cost
+from tests.references.portfolios import check_bound, check_seam, least_cost
 
 
 def warehouse(rates, groups, parts=None, model="rationing", **defaults):
@@ -123,7 +123,7 @@ def test_against_brute_force_over_levels_in_any_order(seed):
     for method in ("greedy", "column-generation", "item"):
         result = jaxinv.solve(problem, method)
         assert (result.groups.wait <= result.groups.max_wait).all()
-        assert (result.lower_bound or 0) - 1e-9 <= optimum <= result.cost + 1e-9
+        check_bound(result, optimum)
     unrationed = jaxinv.solve(random_problem(seed, "single-site"), gap=0)
     assert jaxinv.solve(problem).cost <= unrationed.cost * (1 + 1e-9)
 

@@ -8,7 +8,7 @@ import pytest
 import jaxinv
 from jaxinv import _models
 from jaxinv._problem.problem import network_of
-from tests.references.portfolios import check_seam, least_cost
+from tests.references.portfolios import check_bound, check_seam, least_cost
 from tests.references.reorder_point import StockPoint, geometric_sizes
 
 MEASURES = "min_fill_rate", "min_line_fill_rate", "max_backorders", "max_wait"
@@ -116,7 +116,7 @@ def test_against_brute_force(seed):
     for method in ("greedy", "column-generation", "lagrangian")[: 2 + (seed == 0)]:
         result = jaxinv.solve(problem, method)
         assert result.targets.met.all()
-        assert (result.lower_bound or 0) <= least * (1 + 1e-9) <= result.cost * (1 + 2e-9)
+        check_bound(result, least)
 
 
 def random_portfolio(rule, random, locations=1, count=24, owned=0, order_cost=0):

@@ -7,7 +7,7 @@ import jaxinv
 from jaxinv import research
 from jaxinv._problem.problem import network_of
 from tests.references.loss_networks import erlang_loss
-from tests.references.portfolios import least_cost
+from tests.references.portfolios import check_bound, least_cost
 from tests.references.targets import POLICIES, tables_and_limits
 
 MOST = 7
@@ -98,7 +98,7 @@ def test_every_method_meets_the_targets(model, method):
     optimum = optimum_of(problem, kept, owned)
     result = jaxinv.solve(problem, method)
     assert result.targets.met.all()
-    assert (result.lower_bound or 0) - 1e-9 <= optimum <= result.cost + 1e-9
+    check_bound(result, optimum)
 
 
 def one_site(targets, **more):

@@ -8,7 +8,7 @@ from jaxinv import _models
 from jaxinv._models.two_echelon import two_moment, windows
 from jaxinv._problem.problem import network_of
 from tests.references import two_echelon as reference
-from tests.references.portfolios import check_seam, least_cost
+from tests.references.portfolios import check_bound, check_seam, least_cost
 
 EVALUATIONS = ("metric", "graves", "exact")
 
@@ -156,7 +156,7 @@ def test_against_brute_force(seed, evaluation):
     for method in ("greedy", "column-generation", "item") if evaluation == "exact" else ():
         result = jaxinv.solve(problem, method)
         assert (result.groups.wait <= result.groups.max_wait).all()
-        assert (result.lower_bound or 0) - 1e-9 <= optimum <= result.cost + 1e-9
+        check_bound(result, optimum)
 
 
 @pytest.mark.parametrize("evaluation", ["exact", "graves"])

@@ -21,6 +21,14 @@ def least_cost(tables, limits):
     return cost.min(initial=np.inf)
 
 
+def check_bound(result, optimum):
+    """The optimum lies between a result's bound and its cost. Only two methods give no bound."""
+    assert optimum <= result.cost * (1 + 1e-9)
+    assert (result.lower_bound is None) == (result.method in ("greedy", "item"))
+    if result.lower_bound is not None:
+        assert 0 < result.lower_bound <= optimum * (1 + 1e-8)
+
+
 def check_seam(model, tables, multipliers, slack):
     """A model's `columns`, `price` and `within` against tables that hold all good policies."""
     pricing = model.price(multipliers, model.plan(model.start), prove=True)

@@ -11,7 +11,7 @@ from jaxinv._problem.problem import network_of
 from jaxinv._solvers import auto
 from jaxinv._solvers.branching import Effort
 from tests.references import loss_networks as reference
-from tests.references.portfolios import check_seam, least_cost
+from tests.references.portfolios import check_bound, check_seam, least_cost
 
 # The model, its evaluation, each location's asking order, and each group's location.
 NETWORKS = [
@@ -106,7 +106,7 @@ def test_bound_is_below_the_optimum_and_every_plan_is_feasible(seed):
         cost, wait = case.of_plan(result)
         assert result.cost == pytest.approx(cost, rel=1e-8)
         assert (wait <= case.limits).all()
-        assert (result.lower_bound or 0) <= optimum * (1 + 1e-8)
+        check_bound(result, optimum)
         assert optimum <= cost * (1 + 1e-8)
         np.testing.assert_allclose(result.plan.filter(regex="fill_rate|_share").sum(axis=1), 1)
     assert result.status == "optimal"

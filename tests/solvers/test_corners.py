@@ -7,6 +7,7 @@ import jaxinv
 from jaxinv._solvers import master
 from jaxinv._solvers.portfolio import Columns
 from jaxinv._solvers.targets import Targets
+from scripts.brute_force import verdict
 from tests.references.fleet import Fleet
 
 
@@ -59,3 +60,8 @@ def test_a_problem_that_highs_refuses_proves_nothing():
     assert master.choose(plan, other, targets, other, master.Limits(0, 10, 10)).bound <= 2
     multipliers, weights = master.mix(plan, other, targets, np.zeros(1), np.ones(1))
     assert multipliers.shape == weights.shape == (1,)
+
+
+@pytest.mark.parametrize("seed", [*range(12), 190, 364])  # the last two order a free part in lots
+def test_a_sample_of_all_models_against_brute_force(seed):
+    assert verdict(seed)[1] == ""

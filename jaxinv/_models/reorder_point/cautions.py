@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from jaxinv._core.lots import NOMINAL_ORDER_COST, ordered_in_lots, orders_up_to_stock, places
+from jaxinv._core.lots import (
+    NOMINAL_ORDER_COST,
+    ordered_in_lots,
+    orders_up_to_stock,
+    places,
+)
 from jaxinv._core.network import Network
 from jaxinv._core.types import Bools, Ints
 from jaxinv._demand import Compound, Fitted
@@ -28,6 +33,9 @@ def cautions(points: StockPoints, lot: Ints) -> tuple[str, ...]:
     )
     texts = {
         "The lot is below min_order, or is no multiple of pack_size, {}.": refused,
+        "Without a holding cost no lot is the best {}, so the bound leaves out the cost of "
+        "ordering there. Give a price.": (network.parts.holding_cost == 0)[:, None]
+        & (network.own["order_cost"] > NOMINAL_ORDER_COST)[:, None],
         "With a review period, the service of a minimum and a maximum is approximate {}. "
         "`simulate` shows the error.": (network.supply_times.review_period > 0)
         & (lot > 1)

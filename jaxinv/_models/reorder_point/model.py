@@ -103,7 +103,11 @@ class ReorderPoint(MultiItemModel):
         policies = self.start.copy()
         policies[parts] = self._policies(parts, stock, lot)
         plan = self.plan(policies)
-        return Pricing(plan, np.minimum(plan.value(multipliers), bound))
+        value = plan.value(multipliers)
+        # A free part keeps its least lot. A larger one serves no better, but is ordered less often.
+        if len(free := np.flatnonzero(self.pinned & (self.network.own["order_cost"] > 0))):
+            bound[free] = value[free] - self._service(free, policies[free]).ordering.sum(axis=1)
+        return Pricing(plan, np.minimum(value, bound))
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
         parts = np.flatnonzero(~self.pinned)
