@@ -123,6 +123,15 @@ def dated(**dates):
         ({"estimates": [{"sku": "A", "worth": 5}]}, "row 1: part 'A' has no estimate"),
         ({"position": [{"sku": "A", "Qty": 1}]}, "'on_hand' is missing"),
         ({"position": [{"sku": "A", "on_order": -1}]}, "row 1, column 'on_order': -1 is negative"),
+        (
+            {
+                "model": "fleet",
+                "structure": [{"sku": "B", "parent": "A", "share": 1}],
+                **links("BC"),
+            }
+            | {"demand": [{"sku": "A", "rate": 1}], "defaults": {"ship_time": 1}},
+            "structure, row 1, column 'sku': 'B' is superseded",
+        ),
         ({"settings": {"as_of": "soon"}}, "as_of: 'soon' is not a date"),
     ],
 )

@@ -115,6 +115,22 @@ def test_a_last_time_buy_is_the_newsvendors_quantity():
     assert ending("2026-02-15", held=28).orders.empty
 
 
+def test_a_depot_makes_the_last_time_buy_for_all_its_bases():
+    problem = store(
+        [{"sku": "A", "until": "2027-12-31", "last_order": "2026-02-15"}],
+        model="two-echelon",
+        demand=[{"sku": "A", "location": name, "rate": "5/year"} for name in "NS"],
+        position=[
+            {"sku": "A", "location": "depot", "on_hand": 4},
+            {"sku": "A", "location": "N", "on_hand": 2},
+        ],
+        columns={"until": "until", "last_order": "last_order"},
+        defaults={"ship_time": 2},
+    )
+    orders = under({"sku": "A", "location": ["depot", "N", "S"], "stock": 2}, problem).orders
+    assert rows(orders, "action", "location", "units") == [("move", "S", 2), ("buy", "depot", 22)]
+
+
 def test_a_last_time_buy_waits_for_its_time_and_is_not_possible_after_it():
     assert rows(ending("2027-01-01", held=0).orders, "reason") == [("Reorder point reached",)]
     assert ending("2025-12-31", held=0).orders.empty

@@ -163,7 +163,7 @@ def _ends(network: Network, on_hand: Floats, found: Replenishment) -> Iterator[K
         need = "until its demand ends" if has_end[cell] else "for a year alone; give `until`"
         return f"Last order on {day}: {np.ceil(lacking[cell]):,.0f} more are needed {need}"
 
-    is_near = life.last_order[:, None] <= year
+    is_near = (life.last_order[:, None] <= year) & (has_end | np.isinf(life.until)[:, None])
     yield Kind("Supply ends", is_near & (lacking > 0) & ~life.retired[:, None], lacking, last_order)
     if np.isfinite(life.shelf_life).any():
         left = SpanDemand.of(law_of(network), life.shelf_life[:, None]).left_of(on_hand)

@@ -13,6 +13,7 @@ from jaxinv._core.network import Network, Plan
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand.life import remaining_demand
+from jaxinv._demand.spans import SpanDemand
 
 # A last-time buy is listed this long ahead: time to get it approved, yet on recent demand.
 _NOTICE_MONTHS = 3
@@ -38,7 +39,14 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
     stock, lot, _ = stock_and_lot(
         network, Plan(np.ceil(plan.stock), plan.critical_levels, own=plan.own)
     )
-    held, lifetime = _whole(owned - life.planned_due), _lifetime(network, life)
+    held, in_all = _whole(owned - life.planned_due), _lifetime(network, life)
+    is_depot = (np.arange(held.shape[1]) == 0) & network.declaration.depot
+
+    def lifetime_at(held: Ints) -> Floats:
+        """A depot's is for all bases, less what they hold."""
+        return in_all - is_depot * held[:, 1:].sum(axis=1, keepdims=True)
+
+    lifetime = lifetime_at(held).clip(0)
     notice = convert_time(_NOTICE_MONTHS, "month", network.time_unit)
     closes = life.last_order[:, None] <= notice + network.supply_times.review_period
     is_last = closes & np.isfinite(lifetime)
@@ -49,7 +57,7 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
         lots = -((held - point - 1) // lot) * lot
         units = np.where(held > point, 0, stock - held if orders_up_to_stock(network) else lots)
         units = np.where(is_last, np.inf, units)
-        return np.minimum(units, lifetime - held).clip(0).astype(np.int64)
+        return np.minimum(units, lifetime_at(held) - held).clip(0).astype(np.int64)
 
     is_final = np.isfinite(life.last_order[:, None] + lifetime)
     kept = np.where(is_final, lifetime, np.minimum(stock + life.planned_later, lifetime))
@@ -59,7 +67,7 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
     moves = moves._replace(units=moves.units * pack[moves.part, 0])
     held = moves.applied_to(held)
     if network.declaration.depot:  # a base orders from the depot, which then reorders
-        asked = stock_changes.additions(needed(held) * (np.arange(held.shape[1]) > 0))
+        asked = stock_changes.additions(needed(held) * ~is_depot)
         asked = asked._replace(source=0 * asked.source)
         moves, held = moves.then(asked), asked.applied_to(held)
     need = needed(held) * (life.last_order >= 0)[:, None]
@@ -106,8 +114,8 @@ def orders_table(network: Network, found: Replenishment) -> pd.DataFrame:
 
 def cancellations_table(network: Network, found: Replenishment) -> pd.DataFrame:
     assert network.position is not None
-    cells = np.nonzero(found.cancelled > 0)
-    table = _lines(network, *cells, found.cancelled[cells])
+    cells = part, location = np.nonzero(found.cancelled > 0)
+    table = _lines(network, part, location, found.cancelled[cells])
     table["on_order"] = _tidy(network.position.own_orders[cells])
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
@@ -116,7 +124,7 @@ def _lines(network: Network, part: Ints, location: Ints, units: Ints) -> pd.Data
     parts, supplier = network.parts, network.labels.supplier
     return pd.DataFrame(
         {
-            **({"supplier": parts.carried[supplier][part]} if supplier in parts.carried else {}),
+            **({"supplier": parts.carried[supplier][part]} if supplier else {}),
             "sku": parts.sku[part],
             "location": network.locations.name[location],
             "units": units,
@@ -144,7 +152,12 @@ def _lifetime(network: Network, life: Life) -> Floats:
         short > 0, short / (short + network.parts.holding_cost + 1e-300), _USUAL_CHANCE
     )
     chance = np.minimum(np.where(chance > 0, chance, by_cost[:, None]), _MOST_CHANCE)
-    units = remaining_demand(network).quantile(chance) + np.ceil(life.planned_later)
+    demand, planned = remaining_demand(network), life.planned_later
+    if network.declaration.depot:  # the depot keeps the rest of a lifetime for all bases
+        demand = SpanDemand(*(moment.sum(axis=1, keepdims=True) for moment in demand))
+        chance, planned = chance.max(axis=1, keepdims=True), planned.sum(axis=1, keepdims=True)
+        ends[:, 1:] = False
+    units = demand.quantile(chance) + np.ceil(planned)
     return np.where(ends, units, others)
 
 

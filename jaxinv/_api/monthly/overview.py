@@ -12,7 +12,7 @@ def overview_table(network: Network, plan: Plan) -> pd.DataFrame:
     yearly = trends.yearly_forecast(network)
     new, position = changes.levels_of(network, plan), network.position
     old = {} if network.today is None else changes.levels_of(network, network.today)
-    columns = {
+    columns: dict[str, np.ndarray] = {
         "last_year": trends.last_years_use(network),
         "forecast": yearly,
         "cover": 12 * plan.stock / np.where(yearly > 0, yearly, np.nan),

@@ -62,7 +62,7 @@ def trends_of(network: Network) -> Trends:
     def between(start: int, stop: int) -> tuple[Floats, Floats]:
         """The units, and the time that they were observed for."""
         time = np.zeros(shape)
-        exposure = history.exposure(1.0 * ((start <= periods) & (periods < stop)))
+        exposure = history.exposure(((start <= periods) & (periods < stop)).astype(float))
         np.maximum.at(time.T, network.groups.location, exposure.T)
         return used[:, start:stop].sum(axis=1).reshape(shape), time
 

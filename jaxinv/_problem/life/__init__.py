@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from jaxinv._core.life import Life
 from jaxinv._core.network import Network
 from jaxinv._core.targets import stock_limits_of
-from jaxinv._problem.faults import Faults
+from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.life.dates import with_dates
 from jaxinv._problem.life.estimates import with_estimates
@@ -29,8 +31,24 @@ def with_position_and_life(
         network, life, heirs = with_supersessions(inputs, network, life, faults)
         life = with_dates(inputs, network, life, heirs, sites, faults)
         life, estimates = with_estimates(inputs, network, life, heirs, faults)
+        _reject_structured(inputs, network, life, faults)
         network = _without_retired_minimums(replace(network, life=life, estimates=estimates))
     return network
+
+
+def _reject_structured(inputs: Inputs, network: Network, life: Life, faults: Faults) -> None:
+    """A component's demand comes from its assemblies, so it can neither pass on nor end."""
+    ends = (life.successor != "") | np.isfinite(life.until)
+    for name, columns in network.own_tables.items():
+        if network.declaration.tables[name].get("sku") == "parts":
+            origin, sku = inputs.tables[name].origin, network.parts.sku[columns["sku"]]
+            faults.add_each(
+                ends[columns["sku"]],
+                lambda row, origin=origin, sku=sku: (  # type: ignore[misc]
+                    f"{origin.at(row, 'sku')}: {shown(sku[row])} is superseded or has an `until`, "
+                    "but this row still gives it demand. Name its successor, or empty the date."
+                ),
+            )
 
 
 def _without_retired_minimums(network: Network) -> Network:

@@ -27,6 +27,7 @@ def with_estimates(
     table.reject_duplicates(part * (len(network.locations.name) + 1) + place + 1, faults)
     served = np.isin(np.arange(len(network.locations.name)), network.groups.location)
     borrows, demand = like >= 0, network.location_rate
+    is_idle = demand.sum(axis=1) == 0
     like = np.where(borrows, heirs.part[like], -1)
 
     def reject(faulty: Bools, complaint: str) -> None:
@@ -39,7 +40,7 @@ def with_estimates(
     reject(~borrows & np.isnan(rate), "has no estimate. Give a `rate`, or a part as `like`.")
     reject(like == part, "is like itself, or like a part that it replaces. Name another part.")
     reject(heirs.is_old[part], "is superseded. Give the estimate for its successor.")
-    reject(borrows & ~demand.any(axis=1)[like], "is like a part without demand. Give a `rate`.")
+    reject(borrows & is_idle[like], "is like a part without demand. Give a `rate`.")
     reject((place >= 0) & ~served[place], "can have no demand at this location. Name another.")
     reject(
         ~borrows & (place < 0) & (served.sum() > 1), "has a rate, but no location. Name its own."
@@ -50,13 +51,15 @@ def with_estimates(
     general, local = (np.flatnonzero(usable & rows) for rows in (place < 0, place >= 0))
     row_at[part[general]] = np.where(served, general[:, None], -1)
     row_at[part[local], place[local]] = local
-    cells = np.nonzero(row_at >= 0)
+    cells = part, place = np.nonzero(row_at >= 0)
     rows, estimated = row_at[cells], life.estimated_rate.copy()
-    estimated[cells] = np.where(borrows[rows], demand[like[rows], cells[1]], rate[rows])
+    estimated[cells] = np.where(borrows[rows], demand[like[rows], place], rate[rows])
     year = convert_time(1, "year", network.time_unit)
     worth = np.nan_to_num(table.values.get("worth", empty)[rows], nan=year)
     observed = _observed(inputs, network, year)[cells]
-    return life._replace(estimated_rate=estimated), Estimates(*cells, like[rows], worth, observed)
+    return life._replace(estimated_rate=estimated), Estimates(
+        part, place, like[rows], worth, observed
+    )
 
 
 def _optional(table: Table, key: str, known: np.ndarray, what: str, faults: Faults) -> Ints:
@@ -72,7 +75,7 @@ def _observed(inputs: Inputs, network: Network, year: float) -> Floats:
     `since`, its record begins with its first order.
     """
     if (history := network.history) is None or inputs.history is None:
-        return year * (network.location_rate > 0)
+        return np.where(network.location_rate > 0, year, 0.0)
     observed, first = np.zeros(network.location_rate.shape), np.full(len(network.rate), np.inf)
     np.maximum.at(observed.T, network.groups.location, history.exposure().T)
     np.minimum.at(first, history.orders.part, history.orders.time)

@@ -21,12 +21,13 @@ _SUPPLIER = re.compile(
 def labels_of(inputs: Inputs, network: Network) -> Labels:
     parts, stock = inputs.tables["parts"], inputs.tables.get("stock")
     likely = (header for header in parts.carried if _SUPPLIER.fullmatch(squeezed(plain(header))))
+    named = parts.origin.headers.get("supplier")
     priced = parts.values.get("price", np.zeros(0)) > 0
     complete = not priced.any() or len(priced) != len(network.parts.sku)
     return Labels(
         _as_of(inputs),
         _currency(parts),
-        parts.origin.headers.get("supplier") or next(likely, None),
+        named if named in parts.carried else next(likely, None),
         {} if stock is None else stock.origin.headers,
         frozenset(() if complete else network.parts.sku[~priced]),
     )
