@@ -27,7 +27,7 @@ class Orders:
 
 @dataclass(frozen=True)
 class History:
-    """No order lies in a skipped period, in a gap, or before its part's `since`."""
+    """No order lies in a skipped period, in a whole gap, or before its part's `since`."""
 
     orders: Orders
     dated: bool  # each order is a transaction; otherwise it is all of a period's demand
@@ -38,6 +38,7 @@ class History:
     since: Floats  # [P]: from when each part could be demanded; 0 for most, and may pass the span
     group_count: int
     gaps: Ints  # [K, 3]: the part, group and period of single cells that were not recorded
+    gap_shares: Floats  # [K]: for how much of the period; below 1 where stock ran out for a time
 
     @property
     def periods(self) -> int:
@@ -60,6 +61,7 @@ class History:
             edges=self.edges[: periods + 1],
             skipped=self.skipped[:periods],
             gaps=self.gaps[self.gaps[:, 2] < periods],
+            gap_shares=self.gap_shares[self.gaps[:, 2] < periods],
         )
 
     def observed(self, part: Ints, period: Ints) -> Floats:
@@ -74,7 +76,9 @@ class History:
         until = np.append(0, np.cumsum(weighted))
         whole = until[-1] - np.interp(self.since, self.edges, until)
         part, group, period = self.gaps.T
-        lost = self._summed(part, group, self.observed(part, period) * weights[period])
+        lost = self._summed(
+            part, group, self.observed(part, period) * weights[period] * self.gap_shares
+        )
         exposure = whole[:, None] - lost
         return np.where(exposure > 1e-12 * until[-1], exposure, 0)
 
@@ -82,7 +86,7 @@ class History:
         """How long each part was observed for each group in each period, [P, G, T]."""
         by_part = self.observed(np.arange(len(self.since))[:, None], np.arange(self.periods))
         observed = np.repeat(by_part[:, None], self.group_count, axis=1)
-        observed[tuple(self.gaps.T)] = 0
+        observed[tuple(self.gaps.T)] *= 1 - self.gap_shares
         return observed
 
     def totals(self) -> Floats:
@@ -126,10 +130,12 @@ class History:
         lengths = np.diff(self.edges)[sums.period]
         if self.since.any():
             lengths = self.observed(sums.part, sums.period)
+        if (self.gap_shares < 1).any():
+            lengths = self.observed_by_period()[sums.part, sums.group, sums.period]
         squares = sums.quantity**2 / lengths
         later = np.append(np.cumsum(~self.skipped[::-1])[::-1], 0)
         counted = later[np.searchsorted(self.edges[1:], self.since, side="right")]
-        part, group, period = self.gaps.T
+        part, group, period = self.gaps[self.gap_shares == 1].T
         freedom = counted[:, None] - self._summed(part, group, self.observed(part, period) > 0) - 1
         with np.errstate(divide="ignore", invalid="ignore"):
             rate = total / self.exposure()

@@ -23,13 +23,14 @@ from jaxinv._problem.schema import (
     settings_in,
     tables_in,
 )
+from jaxinv._problem.stockouts import with_stockouts
 from jaxinv._problem.table_reader import TableReader
 from jaxinv._problem.units import time_unit_named
 from jaxinv._problem.unused_columns import header_warnings
 from jaxinv._problem.values import read_value
 
 _SECTIONS = ("defaults", "settings", "columns")
-_TOP_KEYS = ("model", "time_unit", "evaluation", *KEYS, "history", "units", *_SECTIONS)
+_TOP_KEYS = ("model", "time_unit", "evaluation", *KEYS, "history", "in_stock", "units", *_SECTIONS)
 
 
 def read_inputs(given: Mapping[str, object], label: str, faults: Faults) -> Inputs:
@@ -68,6 +69,9 @@ def read_inputs(given: Mapping[str, object], label: str, faults: Faults) -> Inpu
     wanted = {"demand" if name == "history" else name for name in given}
     if any(name in wanted and name not in inputs.tables for name in tables_in(reader.model)):
         faults.raise_any()
+    if given.keys() & {"in_stock", "stockouts"}:
+        faults.raise_any()
+        inputs = with_stockouts(inputs, given.get("in_stock"), faults)
     return replace(inputs, warnings=(*faults.warnings, *header_warnings(inputs)))
 
 

@@ -12,6 +12,7 @@ from jaxinv._core.types import Ints
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.files import paths_in
 from jaxinv._problem.history.layout import Layout, open_history
+from jaxinv._problem.history.movements import Movements
 from jaxinv._problem.history.reader import ReadHistory, read_history, with_rates
 from jaxinv._problem.history.roles import KEYS, ROLES, Roles
 from jaxinv._problem.inputs import DatedParts, Inputs
@@ -35,11 +36,11 @@ def is_one_file(parts: object, history: object) -> bool:
 
 
 def with_history(inputs: Inputs, source: object, faults: Faults) -> Inputs:
-    return _with_read(inputs, _opened(inputs, source, faults), faults)
+    return _with_read(inputs, opened(inputs, source, faults), faults)
 
 
 def with_parts_and_history(inputs: Inputs, parts: object, source: object, faults: Faults) -> Inputs:
-    layout = _opened(inputs, source, faults)
+    layout = opened(inputs, source, faults)
     sheet = layout.sheet
     of_history = [at for role, at in layout.roles.items() if role not in ("sku", "since")]
     own = split_options(parts, "parts", "parts")[1]
@@ -97,10 +98,17 @@ def first_periods(inputs: Inputs, periods: int) -> Inputs:
             item=(np.cumsum(items) - 1)[movements.item],
             part_of=(np.cumsum(seen) - 1)[movements.part_of[items]],
             since=movements.since[seen],
+            out_of_stock=movements.out_of_stock.of_items(items),
         )
-    table, by_item = with_rates(tables["demand"], movements, inputs.reader.time_unit)
+    return with_movements(replace(inputs, tables=tables, dated_parts=None, cut=True), movements)
+
+
+def with_movements(inputs: Inputs, movements: Movements) -> Inputs:
+    """In place of those that were read."""
+    assert inputs.history is not None
+    table, by_item = with_rates(inputs.tables["demand"], movements, inputs.reader.time_unit)
     read = replace(inputs.history, table=table, movements=movements, by_item=by_item)
-    return _with_demand(replace(inputs, tables=tables, dated_parts=None, cut=True), read)
+    return _with_demand(inputs, read)
 
 
 def joined_history(inputs: Inputs, group: Ints, groups: int, faults: Faults) -> History | None:
@@ -131,18 +139,24 @@ def joined_history(inputs: Inputs, group: Ints, groups: int, faults: Faults) -> 
     )
 
 
-def _opened(inputs: Inputs, source: object, faults: Faults) -> Layout:
-    label = f"{inputs.label}, history"
-    source, options = split_options(source, "history", label)
+def opened(
+    inputs: Inputs,
+    source: object,
+    faults: Faults,
+    name: str = "history",
+    amounts: tuple[str, ...] = (),
+) -> Layout:
+    """A table of that shape. It takes the history's names for keys, and `amounts` as quantity."""
+    label = f"{inputs.label}, {name}"
+    source, options = split_options(source, name, label)
     aliases = [a for a in inputs.reader.columns.aliases if a.name in ROLES]
-    chosen = {}
+    chosen = {"quantity": amounts}
     for role in {alias.name for alias in aliases}:
-        own, general = (
-            [a.own for a in aliases if (a.name, a.table) == (role, t)] for t in ("history", None)
-        )
-        chosen[role] = tuple(own or general)
+        scopes = (name,) if amounts and role == "quantity" else (name, "history", None)
+        named = (tuple(a.own for a in aliases if (a.name, a.table) == (role, t)) for t in scopes)
+        chosen[role] = next(filter(None, named), chosen.get(role, ()))
     # A key's name for all tables may be meant for another, and `since` may stand in `parts`.
-    elsewhere = set(KEYS) - {alias.name for alias in aliases if alias.table == "history"}
+    elsewhere = set(ROLES if amounts else KEYS) - {a.name for a in aliases if a.table == name}
     roles = Roles({r: h for r, h in chosen.items() if h}, ("since", "quantity", *elsewhere))
     known = inputs.tables["parts"].keys["sku"].names if inputs.tables else ()
     return open_history(source, label, options, roles, faults, known)

@@ -104,7 +104,7 @@ def read_column_map(given: Mapping[str, object], place: str, model: str | None =
     sections = {
         key: value
         for key, value in given.items()
-        if key in (*tables, "history", "units")
+        if key in (*tables, "history", "in_stock", "units")
         and isinstance(value, Mapping)
         and not _summands(value)
     }
@@ -136,7 +136,9 @@ def _alias(key: str, value: str, table: str | None, place: str, known: Collectio
     # quantity = "stock" names a header Quantity, unless it stands among the history's names.
     first = [name for name, column in RECORD_COLUMNS.items() if column.table == table]
     last = (*RECORD_COLUMNS, *LIFE_COLUMNS, "supplier")
-    own_names = {"history": _OF_EXPORTS, "units": _OF_UNITS}.get(table or "", first)
+    own_names = {"history": _OF_EXPORTS, "in_stock": _OF_EXPORTS, "units": _OF_UNITS}.get(
+        table or "", first
+    )
     for names in (own_names, known, _OF_EXPORTS, last):
         for ours, own in ((key, value), (value, key)):
             name, unit = split_unit(ours)

@@ -28,7 +28,8 @@ _CHOICES = {
 }
 _OF_ALL = ("header_row", "where", "blank", "decimal", "negative", "duplicates", "dates")
 _OF_SOME = {
-    **dict.fromkeys(("issues", "start", "end", "period", "empty", "skip"), ("history",)),
+    **dict.fromkeys(("issues", "start", "end", "empty", "skip"), ("history",)),
+    "period": ("history", "in_stock"),
     "transfers": ("history",),
     "round": ("parts", "stock", "targets"),
 }

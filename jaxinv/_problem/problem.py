@@ -53,6 +53,8 @@ class Problem:
         supersessions: TableSource | None = None,
         estimates: TableSource | None = None,
         planned: TableSource | None = None,
+        in_stock: TableSource | None = None,
+        stockouts: TableSource | None = None,
         units: TableSource | None = None,
         **own_tables: TableSource | None,
     ) -> None:
@@ -74,6 +76,8 @@ class Problem:
             "supersessions": supersessions,
             "estimates": estimates,
             "planned": planned,
+            "in_stock": in_stock,
+            "stockouts": stockouts,
             "units": units,
             "defaults": defaults,
             "settings": settings,
@@ -128,7 +132,7 @@ def load(path: str | os.PathLike[str]) -> Problem:
         raise InputError(f"{shown(path)} is not a path. Give the path of a problem file.")
     file = Path(path)
     given = read_toml(file)
-    for name in (*KEYS, "history", "units", *tables_of_models()):
+    for name in (*KEYS, "history", "in_stock", "units", *tables_of_models()):
         if name in given:
             given[name] = with_paths(file, given[name])
     faults = Faults()

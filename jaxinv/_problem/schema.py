@@ -24,6 +24,7 @@ KEYS = {
     "supersessions": ("sku", "replaced_by"),
     "estimates": ("sku", "location", "like"),
     "planned": ("sku", "location"),
+    "stockouts": ("sku", "location"),
 }
 KEY_NAMES = tuple(dict.fromkeys(key for keys in KEYS.values() for key in keys))
 REQUIRED_KEYS = {table: keys if table == "lanes" else keys[:1] for table, keys in KEYS.items()}
@@ -68,6 +69,8 @@ RECORD_COLUMNS = {
     "ratio": Field(Dimension.RATIO, "supersessions", most=MAX_STOCK, positive=True),
     "use_up": Field(FLAG, "supersessions"),
     "worth": Field(TIME, "estimates", positive=True),
+    "start": Field(Dimension.DATE, "stockouts"),
+    "end": Field(Dimension.DATE, "stockouts"),
     "date": Field(Dimension.DATE, "planned"),
     "quantity": Field(Dimension.RATIO, "planned", most=MAX_STOCK),
 }

@@ -52,6 +52,7 @@ def _problem(problem: Problem) -> str:
             history.skipped,
             history.since,
             history.gaps,
+            *[history.gap_shares] * bool((history.gap_shares < 1).any()),
         ]
     return _digest(content)
 

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import jaxinv
+from jaxinv._backtest.days import orders_by_day
 from jaxinv._backtest.replay import Levels, Replay
 from jaxinv._backtest.textbook import textbook_levels
 from jaxinv._problem.problem import network_of
-from tests.backtest.helpers import PARTS, network_with, random_levels
+from tests.backtest.helpers import PARTS, PERIODS, network_with, random_levels
 from tests.references import replay as reference
 
 FIRST = 5
@@ -30,9 +31,9 @@ def assert_agrees(network, levels, by_hand):
     )
 
 
-@pytest.mark.parametrize("rule", ["fixed-lot", "min-max"])
-def test_backorders_with_lots(rule):
-    network = network_with("reorder-point", settings={"rule": rule})
+@pytest.mark.parametrize(("rule", "review"), [("fixed-lot", 1), ("min-max", 1), ("min-max", 4)])
+def test_backorders_with_lots(rule, review):
+    network = network_with("reorder-point", settings={"rule": rule}, review_period=review)
     levels = random_levels(network, most_lot=4)
 
     def by_hand(part, rows):
@@ -41,7 +42,7 @@ def test_backorders_with_lots(rule):
             own = [(time, quantity) for time, group, quantity in rows if group == at]
             stock, lot = int(levels.stock[part, at]), int(levels.lot[part, at])
             lead_time = network.parts.lead_time[part]
-            found = reference.with_backorders(own, stock, lot, lead_time, rule == "min-max")
+            found = reference.with_backorders(own, stock, lot, lead_time, rule == "min-max", review)
             served[at] = zip(*found, strict=True)
         pairs = [next(served[group]) for _, group, _ in rows]
         return [filled for filled, _ in pairs], [wait for _, wait in pairs]
@@ -84,6 +85,51 @@ def test_a_base_that_repairs_everything_stands_alone():
         Replay(alone, alone.history, FIRST)(at_bases)[:5],
         atol=1e-6,
     )
+
+
+@pytest.mark.parametrize("model", ["reorder-point", "single-site", "two-echelon"])
+def test_levels_that_change_carry_the_shelves_on(model):
+    """A depot that never runs out leaves its base alone, with the shipping time."""
+    defaults = {"single-site": {"emergency_time": 1}, "two-echelon": {"ship_time": 3}}.get(
+        model, {}
+    )
+    network = network_with(model, 1 + (model == "two-echelon"), **defaults)
+    orders, shape, depot = (
+        network.history.orders,
+        network.location_rate.shape,
+        "ship_time" in defaults,
+    )
+    stocks = 1.0 * np.random.default_rng(1).integers(0, 15, (3, *shape))
+    stocks[:, :, 0] += depot * (1000 - stocks[:, :, 0])
+    plans = [Levels(stock, np.ones(shape), np.zeros(network.rate.shape)) for stock in stocks]
+    achieved, course = Replay(network, network.history, FIRST, (8, 11)).over_time(plans)
+    demand = np.zeros((*network.rate.shape, PERIODS))
+    np.add.at(demand, (orders.part, orders.group, orders.period), orders.quantity)
+    days = np.zeros((*demand.shape, 3))
+    for part, group in np.ndindex(network.rate.shape):
+        levels = np.repeat(stocks[:, part, group + depot], [7, 3, 5])
+        lead_time = 3 if depot else network.parts.lead_time[part]
+        by_hand = demand[part, group], levels, lead_time, model != "single-site"
+        days[part, group] = reference.under_changing_levels(*by_hand)
+    met, bought, on_hand = np.moveaxis(days[:, :, FIRST:], 3, 0)
+    np.testing.assert_allclose(achieved.filled, met.sum(axis=2))
+    np.testing.assert_allclose(course.bought.sum(axis=1), bought.sum(axis=(1, 2)))
+    if depot:
+        sent = days[..., 1].sum(axis=1)
+        for part, lead_time in enumerate(network.parts.lead_time.astype(int)):
+            on_hand[part, 0] += 1000 - np.convolve(sent[part], np.ones(lead_time))[FIRST:PERIODS]
+    np.testing.assert_allclose(course.on_hand, on_hand.sum(axis=1), atol=1e-9)
+    price = network.parts.price
+    value = price @ met.sum(axis=(1, 2)) / (price @ demand[..., FIRST:].sum(axis=(1, 2)))
+    assert achieved.of("value_fill_rate") == pytest.approx(value)
+
+
+def test_totals_are_split_into_equal_orders_within_their_period():
+    row = {"sku": "A", "2024-01": 12, "2024-02": 0, "2024-03": 1, "2024-04": 11}
+    orders = orders_by_day(one_part([row], 1).history, 1.0)
+    # Half the mean of 144, 1 and 100 is 40.8, and the mean total 6. So the size is 6.8.
+    assert orders.quantity.tolist() == [6, 6, 1, 5.5, 5.5]
+    assert (orders.time // 30.42).tolist() == [0, 0, 2, 3, 3]
 
 
 def one_part(history, lead_time, **columns):

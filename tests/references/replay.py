@@ -3,15 +3,17 @@
 from collections import deque
 
 
-def with_backorders(orders, stock, lot, lead_time, up_to_stock):
-    """`orders` are (time, quantity). Gives each one's units met at once, and their summed wait."""
+def with_backorders(orders, stock, lot, lead_time, up_to_stock, review=1):
+    """`orders` are (day, quantity). Gives each one's units met at once, and their summed wait."""
     supply, position, units = [0] * stock, stock, []
-    for number, (time, quantity) in enumerate(orders):
-        units += [(number, time, len(supply))] * quantity
-        position -= quantity
-        while position <= stock - lot:
+    for day in range(orders[-1][0] + review if orders else 0):
+        for number, (time, quantity) in enumerate(orders):
+            if time == day:
+                units += [(number, time, len(supply))] * quantity
+                position -= quantity
+        while day % review == review - 1 and position <= stock - lot:
             amount = stock - position if up_to_stock else lot
-            supply += [time + lead_time] * amount
+            supply += [day + lead_time] * amount
             position += amount
     filled, wait = [0] * len(orders), [0] * len(orders)
     for place, (number, time, ordered_before) in enumerate(units):
@@ -54,3 +56,15 @@ def through_depot(orders, stock, lead_time, ship_time):
         filled.append(waits.count(0))
         wait.append(sum(waits))
     return filled, wait
+
+
+def under_changing_levels(demand, stock, lead_time, backorders):
+    """`demand` and `stock` are by day. Gives each day's units met, ordered, and left on hand."""
+    net, coming, days = stock[0], {}, []
+    for day, (asked, level) in enumerate(zip(demand, stock, strict=True)):
+        net += coming.pop(day, 0)
+        met = min(max(net, 0), asked)
+        net -= asked if backorders else met
+        coming[day + lead_time] = max(level - net - sum(coming.values()), 0)
+        days.append((met, coming[day + lead_time] + (asked - met) * (not backorders), max(net, 0)))
+    return days

@@ -16,7 +16,7 @@ from jaxinv._demand.fitted.counts import Calendar, in_season
 from jaxinv._demand.fitted.estimation import Constants, centres, sample
 from jaxinv._demand.fitted.evidence import Evidence, sums
 from jaxinv._demand.fitted.law import Fitted
-from jaxinv._demand.fitted.own_sizes import with_own_sizes
+from jaxinv._demand.fitted.own_sizes import wholly, with_own_sizes
 from jaxinv._demand.fitted.past import Past, past_at, rows_of
 from jaxinv._demand.fitted.trials import WINDOWS_AHEAD, Trials, common_sd, trials_of, window_edges
 from jaxinv._runtime.chunks import map_chunks
@@ -121,7 +121,7 @@ def _size_constants(trials: Trials) -> tuple[Constants, Constants]:
     emphasis = typical[past] ** sizes.EMPHASIS
     emphasis /= (emphasis**2).sum() / emphasis.sum()  # the weights sum to the effective count
     weight = trials.weight[trials.row] * emphasis
-    weight *= np.maximum(1 - trials.inferred, _INFERRED_WEIGHT)
+    weight *= np.maximum(1 - wholly(trials.inferred), _INFERRED_WEIGHT)
     rows, sampled = sample(weight, np.sqrt(1 + trials.size / typical[past]))
     orders = sizes.Order(rows_of(pasts, past[rows]), trials.size[rows], typical[past[rows]])
     constants = sizes.fit_sizes(orders, sampled)

@@ -21,17 +21,23 @@ _LEAST_VARIANCE = 1e-4
 _STEPS = 12
 
 
+def wholly(inferred: Floats) -> Floats:
+    """Rises to 1 as a stock point's sizes come to follow from its variance alone."""
+    return np.interp(inferred, (0.8, 1), (0, 1))
+
+
 def with_own_sizes(law: Fitted, evidence: Evidence) -> Fitted:
     count, periods = law.rate.size, evidence.history.periods
     seen = sums(evidence.point, evidence.size > 0, count) * evidence.history.dated
-    trust = np.maximum(evidence.inferred, seen**2 / (seen**2 + _MANY_SIZES**2))
+    inferred = wholly(evidence.inferred)
+    trust = np.maximum(inferred, seen**2 / (seen**2 + _MANY_SIZES**2))
     points = np.flatnonzero(trust > 0.01)
     memory = 0.5 ** ((periods - evidence.period) / (periods * HALF_LIVES[1]))
     orders, units, squares = (
         sums(evidence.point, memory * evidence.quantity * evidence.size**power, count)[points]
         for power in (-1.0, 0, 1)
     )
-    some, trust, inferred = law.at(points), trust[points], evidence.inferred[points]
+    some, trust, inferred = law.at(points), trust[points], inferred[points]
     pooled = some.size
     mean = pooled.mean ** (1 - trust) * (units / orders) ** trust
     together = (pooled.mean + pooled.variance / pooled.mean) ** (1 - trust)

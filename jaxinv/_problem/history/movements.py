@@ -1,16 +1,29 @@
 """A history as it was read, returns and all, and the orders that come of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxinv._core.history import History, Orders
 from jaxinv._core.time_units import convert_time
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.history.calendar import Calendar
 from jaxinv._problem.history.returns import netted, stable_order
 
 _REVERSAL_DAYS = 92  # a posting is seldom reversed later than a quarter after
+
+
+class OutOfStock(NamedTuple):
+    """For what share of a period an item could not be had."""
+
+    item: Ints = np.zeros(0, np.int64)
+    period: Ints = np.zeros(0, np.int64)
+    share: Floats = np.zeros(0)
+
+    def of_items(self, kept: Bools) -> "OutOfStock":
+        renumbered = self._replace(item=(np.cumsum(kept) - 1)[self.item])
+        return OutOfStock(*(column[kept[self.item]] for column in renumbered))
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,7 @@ class Movements:
     calendar: Calendar
     part_of: Ints  # [items]
     since: Floats  # [parts], in steps
+    out_of_stock: OutOfStock = field(default_factory=OutOfStock)
 
     def first(self, periods: int) -> "Movements":
         calendar = self.calendar.first(periods)
@@ -41,6 +55,11 @@ class Movements:
             unknown = np.isnan(quantity)
             gaps = np.stack([item[unknown], 0 * item[unknown], step[unknown]], axis=1)
             quantity = np.nan_to_num(quantity)
+        out = self.out_of_stock
+        cells = np.c_[out.item, 0 * out.item, out.period][out.period < len(calendar.names)]
+        shares = np.append(np.ones(len(gaps)), out.share[out.period < len(calendar.names)])
+        gaps = np.concatenate([gaps, cells])
+        once = np.sort(np.unique(gaps[:, 2] * items + gaps[:, 0], return_index=True)[1])
         reach = int(convert_time(_REVERSAL_DAYS, "day", calendar.timeline.unit))
         quantity = netted(item, step, quantity, reach)
         kept = np.flatnonzero(quantity > 0)
@@ -67,5 +86,6 @@ class Movements:
             skipped=calendar.skipped,
             since=since[self.part_of],
             group_count=1,
-            gaps=gaps,
+            gaps=gaps[once],
+            gap_shares=shares[once],
         )

@@ -124,9 +124,11 @@ def _merged(history: History, heirs: Heirs) -> History:
     np.minimum.at(since, heirs.part, history.since)
     # A cell is unknown only if none of the parts that now share it was recorded then.
     gaps = np.c_[heirs.part[history.gaps[:, 0]], history.gaps[:, 1:]]
-    gaps, count = np.unique(gaps, axis=0, return_counts=True)
-    gaps = gaps[count == np.bincount(heirs.part)[gaps[:, 0]]]
-    return replace(history, orders=orders, since=np.where(old, history.span, since), gaps=gaps)
+    gaps, at, count = np.unique(gaps, axis=0, return_inverse=True, return_counts=True)
+    shares = np.ones(len(gaps))
+    np.minimum.at(shares, at.ravel(), history.gap_shares)
+    kept, since = count == np.bincount(heirs.part)[gaps[:, 0]], np.where(old, history.span, since)
+    return replace(history, orders=orders, since=since, gaps=gaps[kept], gap_shares=shares[kept])
 
 
 def _handed_on(position: Position, heirs: Heirs) -> Position:
