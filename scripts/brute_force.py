@@ -15,6 +15,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 import jaxinv
 from tests.references import loss_networks, rationing, reorder_point, two_echelon
@@ -34,7 +35,8 @@ class Policies(NamedTuple):
     cost: np.ndarray
     wait: np.ndarray  # [N, 2]: at each of PLACES
     unfilled: np.ndarray
-    lots: np.ndarray | None = None
+    unusual: np.ndarray | bool = False  # [N, locations]: a critical level above 0, or a lot above 1
+    kept_only: np.ndarray | bool = False  # likewise: what only a level in force may be
 
 
 class Case:
@@ -61,6 +63,16 @@ class Case:
         self.owned = self.random.integers(0, 4, (len(self.parts), len(self.locations)))
         self.keep_owned = self.pick(False, False, False, True)
         self.targets = [*self.service_targets(), *self.stock_targets()]
+        self.changes = self.pick(*[None] * 7, 0, 0.4, 0.7) if self.model != "fleet" else None
+        self.deviation, self.review = self.pick(0, 0, 0.4), self.pick(0, 0, 0.5)
+        if self.rule == "min-max" or any(part.get("order_cost") for part in self.parts):
+            self.review = 0  # the model only approximates these
+        self.budget = self.pick(*[None] * 18, "investment", "purchase")
+        if self.model == "fleet" or not any(part["price"] for part in self.parts):
+            self.budget = None
+        if self.budget:
+            self.amount = self.random.uniform(0.5, 3) * sum(part["price"] for part in self.parts)
+            self.targets = [{"min_fill_rate": 0.8}, *self.stock_targets()]
 
     def pick(self, *choices):
         return choices[self.random.integers(len(choices))]
@@ -100,6 +112,12 @@ class Case:
                 yield {name: self.pick(*values)} | {key: at for key, at in scope.items() if at}
 
     def tables(self):
+        times = {"lead_time_sd": self.deviation, "review_period": self.review}
+        supply = (
+            [{"sku": "a", **times}]
+            if self.model == "reorder-point" and self.parts[0]["lead_time"]
+            else None
+        )
         cells = itertools.product(enumerate(self.parts), enumerate(PLACES))
         demand = [
             {"sku": part["sku"], self.place: place, "rate": self.rate[row, at]}
@@ -110,7 +128,12 @@ class Case:
             "two-echelon": {"ship_time": 0.3},
             "reorder-point": {"variance_to_mean": self.ratio},
         }
-        return {"parts": self.parts, "demand": demand, "defaults": defaults.get(self.model, {})}
+        return {
+            "parts": self.parts,
+            "demand": demand,
+            "supply": supply,
+            "defaults": defaults.get(self.model, {}),
+        }
 
     def problem(self):
         cells = itertools.product(enumerate(self.parts), enumerate(self.locations))
@@ -123,7 +146,7 @@ class Case:
             model=self.model,
             time_unit="year",
             evaluation=self.evaluation,
-            targets=self.targets,
+            targets=self.targets + [{"max_changes": self.changes}] * (self.changes is not None),
             stock=stock,
             settings=settings | {"keep_owned": self.keep_owned},
             **self.tables(),
@@ -161,9 +184,14 @@ class Case:
                 (found.unfilled if "fill" in name else found.wait) @ self.weights(name, target)[row]
                 for name, target in rows
             ]
-            tables.append((None, found.cost[kept], np.column_stack(usage)[kept]))
+            changed = (found.stock != self.owned[row]) | found.unusual
+            kept &= ~(found.kept_only & (changed | (self.changes in (None, 1)))).any(axis=1)
+            units = found.stock.sum(axis=1) - self.owned[row].sum() * (self.budget == "purchase")
+            cost = self.parts[row]["price"] * units.clip(0) if self.budget else found.cost
+            usage.append(changed.sum(axis=1) * (self.changes is not None))
+            tables.append((None, cost[kept], np.column_stack(usage)[kept]))
         limits = [1 - target[name] if "fill" in name else target[name] for name, target in rows]
-        return least_cost(tables, np.array(limits))
+        return least_cost(tables, np.array([*limits, (self.changes or 0) * self.owned.size]))
 
     def weights(self, name, target):
         of_part = [
@@ -192,7 +220,8 @@ def rationing_policies(case, part, rate):
         for levels in np.ndindex((stock * (case.model == "rationing") + 1,) * 2)
     ]
     own = 1 - np.array([rationing.refused(*one, rate * part["lead_time"]) for one in policies])
-    return shipping_policies(case, part, np.array([one[:1] for one in policies]), own, 0, rate)
+    found = shipping_policies(case, part, np.array([one[:1] for one in policies]), own, 0, rate)
+    return found._replace(unusual=np.array([[any(levels)] for _, levels in policies]))
 
 
 def pooling_policies(case, part, rate):
@@ -217,20 +246,41 @@ def reorder_point_policies(case, part, rate):
     lots = [n for n in range(part["min_order"], 10 if has_lots else 2) if not n % part["pack_size"]]
 
     def at_one_location(rate):
-        sizes = reorder_point.geometric_sizes(case.ratio)[:60]
+        sizes = reorder_point.geometric_sizes(case.ratio)[:80]
         point = rate and reorder_point.StockPoint(rate, part["lead_time"], sizes, case.rule)
-        for stock, lot in itertools.product(range(MOST[case.model] + 1), lots if rate else [0]):
+        if rate and part["sku"] == "a" and part["lead_time"] and (case.deviation or case.review):
+            point.demand = demand_in_random_time(case, part, point)
+        for stock, lot in itertools.product(
+            range(MOST[case.model] + 1), {1, *lots} if rate else [0]
+        ):
             if not rate:
-                yield stock, part["holding_cost"] * stock, 0, 0
+                yield stock, part["holding_cost"] * stock, 0, 0, 0, 0
             elif stock - lot >= -1 or part["backorder_cost"]:
                 at = point.figures(stock, lot)
                 cost = part["holding_cost"] * (stock if part["pipeline_holding"] else at.on_hand)
                 cost += part["order_cost"] * at.replenishments
                 cost += part["backorder_cost"] * at.backorders
-                yield stock, cost, at.backorders / rate, at.unfilled
+                yield stock, cost, at.backorders / rate, at.unfilled, lot > 1, lot not in lots
 
-    ways = np.array(list(itertools.product(*map(at_one_location, rate)))).reshape(-1, 2, 4)
-    return Policies(ways[..., 0], ways[..., 1].sum(axis=1), ways[..., 2], ways[..., 3])
+    ways = np.array(list(itertools.product(*map(at_one_location, rate)))).reshape(-1, 2, 6)
+    stock, cost, wait, unfilled, *marks = ways.transpose(2, 0, 1)
+    return Policies(stock, cost.sum(axis=1), wait, unfilled, *(mark > 0 for mark in marks))
+
+
+def demand_in_random_time(case, part, point):
+    """Over a gamma lead time, plus a uniform part of the review period."""
+    counts, mean = point.units, point.order_rate * part["lead_time"]
+    in_lead_time = stats.poisson.pmf(counts, mean)
+    if case.deviation:
+        shape = (part["lead_time"] / case.deviation) ** 2
+        in_lead_time = stats.nbinom.pmf(counts, shape, shape / (shape + mean))
+    since = point.order_rate * case.review
+    since_review = special.gammainc(counts + 1, since) / since if since else counts == 0
+    demand, of_count = 0, counts == 0
+    for chance in np.convolve(in_lead_time, since_review)[: len(counts)]:
+        demand += chance * of_count
+        of_count = np.convolve(of_count, point.sizes)[: len(counts)]
+    return demand
 
 
 POLICIES = {
@@ -291,6 +341,8 @@ def verdict(seed):
     case = case_of(seed)
     optimum = case.optimum()
     try:
+        if case.budget:
+            return "budget", false_of_a_budget(case)
         result = jaxinv.solve(case.problem(), case.method, gap=0)
     except jaxinv.InputError as error:
         return "refused", f"a plan costs {optimum}, but: {error}" * bool(optimum < np.inf)
@@ -311,6 +363,15 @@ def verdict(seed):
     return result.status, "; ".join(text for text, is_false in faults.items() if is_false)
 
 
+def false_of_a_budget(case):
+    given = {"target": "min_fill_rate", "start": 0.5, "stop": 0.8, case.budget: case.amount}
+    beyond = jaxinv.frontier(case.problem(), points=2, **given).to_dict()["unreachable_target"]
+    if beyond is None:
+        return ""
+    case.targets[0] = {"min_fill_rate": beyond}
+    return f"{beyond} is said to be beyond the budget" * bool(case.optimum() <= case.amount)
+
+
 def was_tried(case, plan):
     small_lots = "order_quantity" not in plan or plan["order_quantity"].max() < 10
     return small_lots and plan["stock"].max() <= MOST.get(case.model, MOST_IN_A_FLEET)
@@ -324,6 +385,10 @@ def main(count, first=0):
         except Exception:
             status, fault = "crashed", traceback.format_exc(limit=-3)
         statuses[MODELS[seed % len(MODELS)], status] += 1
+        if not (seed + 1) % 100:
+            print(
+                f"Up to seed {seed}: {time.process_time():.0f} CPU s", file=sys.stderr, flush=True
+            )
         if fault:
             faults += 1
             case = case_of(seed)

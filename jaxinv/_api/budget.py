@@ -50,7 +50,7 @@ class Budget:
     def as_cost(self, network: Network) -> tuple[Network, float]:
         """A network whose cost is what is spent, plus the sum returned.
 
-        What is owned is free, and more stock does not harm service. So the least purchase is the
+        What is owned is free. So if more stock does not harm service, the least purchase is the
         least investment that keeps the owned units, less their worth.
         """
         if self.kind == COST:
@@ -136,7 +136,8 @@ class BudgetSearch:
             self.missed *= self.missed < self.met  # a heuristic may have failed at a looser slack
             return
         self.missed = slack
-        if (result.lower_bound or 0) > (enough + owned) * (1 + 1e-12):
+        is_proof = not owned or _more_is_no_worse(network, result.evaluation)
+        if is_proof and (result.lower_bound or 0) > (enough + owned) * (1 + 1e-12):
             self.ruled_out = max(self.ruled_out, slack)
 
     def _fresh_options(self) -> Options:
@@ -159,6 +160,20 @@ class BudgetSearch:
         network = replace(self._network_at(self.met), evaluation=found.evaluation)
         evaluated = _models.build(network).evaluate(plan_in(found, network))
         return replace(evaluated, method=found.method)
+
+
+def _more_is_no_worse(network: Network, evaluation: str) -> bool:
+    """Whether it is proven that a plan still meets its targets once it keeps all owned units.
+
+    Where locations depend on each other, only exact figures are known to improve with stock, and
+    a wait only if the quicker lanes are asked first. To place a unit may also take a change.
+    """
+    if any(target.name == "max_changes" for target in network.listed_targets):
+        return False
+    asks = network.locations.asks
+    times = (network.lanes.lateral_time[at, list(order)] for at, order in enumerate(asks) if order)
+    in_order = all((np.diff(own) >= 0).all() for own in times)
+    return not (network.declaration.depot or any(asks)) or (evaluation == "exact" and in_order)
 
 
 def best_within(network: Network, kind: str, amount: float, options: Options) -> Result | None:

@@ -6,7 +6,7 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +74,7 @@ def case(name: str, folder: Path, parts: int, locations: int, **dialect: str) ->
     )
 
 
-def write_ledger(folder: Path, rows: int, **dialect: str) -> tuple[Path, float]:
+def write_ledger(folder: Path, rows: int, files: int = 1, **dialect: str) -> tuple[Path, float]:
     """A problem with a synthetic ledger of three years at five plants, and its net issues.
 
     One movement in seven is a receipt, and one issue in fifty is reversed the next day.
@@ -96,10 +96,14 @@ def write_ledger(folder: Path, rows: int, **dialect: str) -> tuple[Path, float]:
         "Quantity": np.where(kind == 261, -size, size),
     }
     by_day = pd.DataFrame(ledger).take(np.argsort(day, kind="stable"))
-    by_day.to_csv(folder / "ledger.csv", index=False, **dialect)
+    if files == 1:
+        by_day.to_csv(folder / "ledger.csv", index=False, **dialect)
+    for number, piece in by_day.groupby(np.sort(day) * files // 1095) if files > 1 else ():
+        piece.to_csv(folder / f"ledger-{number:02}.csv", index=False, **dialect)
     parts_table = pd.DataFrame({"sku": sku, "price": 10, "lead_time [day]": 30})
     parts_table.to_csv(folder / "parts.csv", index=False)
     history = 'history = { path = "ledger.csv", where = { "Movement type" = [261, 262] } }'
+    history = history.replace("ledger", "ledger-*") if files > 1 else history
     (folder / "problem.toml").write_text(PROBLEM.replace('demand = "demand.csv"', history))
     return folder / "problem.toml", size[len(undone) : issued].sum()
 
@@ -117,12 +121,25 @@ def ledger_case(name: str, folder: Path, rows: int, **dialect: str) -> Case:
     return Case(name, f"{rows:,} movements", ours, {"read_csv": Rival(read_csv, 0.2)})
 
 
+def files_case(folder: Path, rows: int, files: int) -> Case:
+    """The ledger in several files may take 1.3 times as long as in one."""
+
+    def loading(count: int) -> Callable[[], float]:
+        (own := folder / f"in-{count}").mkdir()
+        path = write_ledger(own, rows, count)[0]
+        return lambda: observed_network(jaxinv.load(path)).history.orders.quantity.sum()
+
+    rivals = {"one file": Rival(loading(1), 1 / 1.3)}
+    return Case(f"load it from {files} files", f"{rows:,} movements", loading(files), rivals)
+
+
 def cases() -> Iterator[Case]:
     with tempfile.TemporaryDirectory() as name:
         yield case("load a million rows", Path(name), 50_000, 20)
         yield case("load them with decimal commas", Path(name), 50_000, 20, sep=";", decimal=",")
         yield case("load a million parts", Path(name), 1_000_000, 1)
         yield ledger_case("load a ledger", Path(name), 1_000_000)
+        yield files_case(Path(name), 1_000_000, 12)
         yield ledger_case(
             "load it with decimal commas", Path(name), 1_000_000, sep=";", decimal=","
         )
@@ -134,8 +151,8 @@ if __name__ == "__main__":
             problem = write_problem(Path(temporary), count, 20)
             print(f"{20 * count:>9,} demand rows:", end=" ", flush=True)
             subprocess.run([sys.executable, "-c", MEASURE, problem], check=True)
-    for count in (1_000_000, 10_000_000):
+    for count, files in ((1_000_000, 1), (1_000_000, 12), (10_000_000, 12)):
         with tempfile.TemporaryDirectory() as temporary:
-            problem = write_ledger(Path(temporary), count)[0]
-            print(f"{count:>10,} movements:", end=" ", flush=True)
+            problem = write_ledger(Path(temporary), count, files)[0]
+            print(f"{count:>10,} movements in {files} files:", end=" ", flush=True)
             subprocess.run([sys.executable, "-c", MEASURE, problem], check=True)
