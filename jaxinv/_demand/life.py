@@ -33,10 +33,14 @@ def with_life_applied(network: Network) -> Network:
 
 
 def remaining_demand(network: Network) -> SpanDemand:
-    """Up to `until`; none for a part without one. A rate that ends early was lowered to match."""
-    assert network.life is not None
-    time = np.maximum(network.life.until[:, None], _exposed_time(network))
-    return SpanDemand.of(law_of(network), time)
+    """Up to `until`, or to the day on which the last units that can be bought expire.
+
+    It is at least that of a lead time: a rate that ends sooner was lowered to match.
+    """
+    life, exposed = network.life, _exposed_time(network)
+    assert life is not None
+    expiry = (life.last_order.clip(0) + life.shelf_life)[:, None] + exposed
+    return SpanDemand.of(law_of(network), np.minimum(life.until[:, None], expiry).clip(exposed))
 
 
 def _exposed_time(network: Network) -> Floats:

@@ -99,9 +99,10 @@ def test_planned_demand_is_ordered_a_lead_time_ahead_and_changes_no_level(review
     assert result.orders.empty and result.cancellations.empty
 
 
-def ending(last_order, until="2027-12-31", held=6, **others):
-    parts = [{"sku": "A", "End": until, "LTB": last_order}]
-    columns, position = {"until": "End", "last_order": "LTB"}, [{"sku": "A", "on_hand": held}]
+def ending(last_order, until="2027-12-31", held=6, keeps=0, **others):
+    parts = [{"sku": "A", "End": until, "LTB": last_order, "Keeps": keeps}]
+    columns = {"until": "End", "last_order": "LTB", "shelf_life": "Keeps"}
+    position = [{"sku": "A", "on_hand": held}]
     return jaxinv.solve(store(parts, "10/year", columns=columns, position=position, **others))
 
 
@@ -113,6 +114,8 @@ def test_a_last_time_buy_is_the_newsvendors_quantity():
     by_cost = ending("2026-02-15", targets=None, defaults={"backorder_cost": "180/year"})
     assert by_cost.orders["units"].item() == 26 - 6
     assert ending("2026-02-15", held=28).orders.empty
+    # Units that keep for 290 days last a year from today: P(D <= 15) = 0.9513 under Poisson(10).
+    assert ending("2026-02-15", keeps=290).orders["units"].item() == 15 - 6
 
 
 def test_a_depot_makes_the_last_time_buy_for_all_its_bases():
