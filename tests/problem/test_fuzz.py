@@ -10,6 +10,7 @@ import io
 import os
 import random
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -235,9 +236,9 @@ def first_problem_file(rng, folder):
         (folder / name).write_text(damaged(text, rng) if rng.random() < 0.5 else text)
     history, columns = some_history(rng, folder)
     others = [str(folder / name) for name in rng.sample(list(texts), rng.randint(0, 3))]
-    draft = draft_of(survey([str(history), *others], {}, columns), str(folder / "joined.xlsx"))
-    if draft.joined is not None:
-        (folder / "joined.xlsx").write_bytes(as_workbook(draft.joined))
+    draft = draft_of(survey([str(history), *others], {}, columns), str(folder / "copy"))
+    for path, table in draft.copies.items():
+        Path(path).write_bytes(as_workbook(table, "copy"))
     (folder / "problem.toml").write_text(problem_text(draft, folder, "poisson"))
     tomllib.loads((folder / "problem.toml").read_text())
     assert_sound(load(folder / "problem.toml"))

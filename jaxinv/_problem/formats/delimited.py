@@ -25,7 +25,11 @@ _MAX_ODD_ROWS = 50_000  # with more, reading all rows one by one is no slower
 
 def read_delimited(data: bytes, sample: str, label: str, expected: Expected) -> Sheet:
     """`data` is valid UTF-8, and `sample` its start."""
-    delimiter, heading, body_start = _find_table(sample, label, expected)
+    alike = (found for head, found in expected.heads.items() if head and sample.startswith(head))
+    found: tuple[str, Heading, int] = next(alike, None) or _find_table(sample, label, expected)
+    delimiter, heading, body_start = found
+    if sample[:body_start].endswith("\n"):
+        expected.heads[sample[:body_start]] = found
     top, width = heading.last_row, len(heading.headers)
     pieces = np.array_split(np.frombuffer(data, np.uint8), len(data) // 2**18 + 1)
     lines = sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces) or data.count(b"\r")

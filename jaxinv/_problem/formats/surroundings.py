@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -45,6 +46,8 @@ class Expected:
     meaning: Callable[[str], str | None]  # the known column that a header stands for
     real_names: Collection[str] = ()  # keys that look like a totals label but are none
     options: Options = NO_OPTIONS
+    # What was found of each text up to the end of its header: the next file may start alike.
+    heads: dict[str, Any] = field(default_factory=dict)
 
 
 def trimmed(sheet: Sheet, expected: Expected) -> Sheet:
