@@ -29,7 +29,7 @@ def with_life_applied(network: Network) -> Network:
         network = _with_scrap(network, life, exposed)
     if "order_cost" in network.own and np.isfinite(np.minimum(life.until, life.shelf_life)).any():
         network = _with_caps(network, life, exposed)
-    return network
+    return _with_retired_levels_changed(network, life)
 
 
 def remaining_demand(network: Network) -> SpanDemand:
@@ -106,6 +106,17 @@ def _peers(law: Fitted, seen: np.ndarray, rate: Floats) -> Ints:
     near = points[first[:, None] + np.arange(count)]
     median = np.argsort(law.size.mean.ravel()[near], axis=1)[:, count // 2]
     return near[np.arange(len(near)), median]
+
+
+def _with_retired_levels_changed(network: Network, life: Life) -> Network:
+    """Where changes are few, these come first: a level that stayed would keep being reordered."""
+    limits, forced = network.stock_limits, np.zeros(network.stock_limits.most.shape, bool)
+    scopes = [target for target in network.listed_targets if target.name == "max_changes"]
+    for target in sorted(scopes, key=lambda target: -target.allowed_changes):  # a lock wins
+        forced[target.cells] = target.allowed_changes > 0
+    least = np.maximum(limits.least, limits.least_total[:, None])
+    most = np.where(forced & life.retired[:, None], np.minimum(least, limits.most), limits.most)
+    return replace(network, stock_limits=limits._replace(most=most))
 
 
 def _with_scrap(network: Network, life: Life, exposed: Floats) -> Network:

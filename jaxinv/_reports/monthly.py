@@ -52,8 +52,8 @@ _TABLES = {
     ),
     "overview": (
         "Each part's use and levels",
-        "The forecast is the rate that the plan is made for. Cover is how long the new stock lasts "
-        "at that rate.",
+        "The forecast is for the next twelve months. Cover is how long the new stock lasts at that "
+        "rate.",
         "",
     ),
 }

@@ -49,6 +49,14 @@ def test_a_superseded_part_is_not_ordered_under_its_old_level():
     assert network_of(store(ABC[:2], **tables)).owned.tolist() == [0, 18]
 
 
+def test_a_superseded_level_is_among_the_few_that_change():
+    parts = [{"sku": "A", "price": 1}, *ABC[1:]]
+    stock = [{"sku": sku, "stock": units} for sku, units in zip("ABC", (1, 80, 500), strict=True)]
+    targets = [{"min_fill_rate": 0.95, "max_changes": 0.34}]
+    result = jaxinv.solve(store(parts, stock=stock, targets=targets, **links("AB")))
+    assert rows(result.changes, "sku", "new") == [("A", 0)]
+
+
 def test_an_estimate_weighs_as_much_as_its_worth():
     history = monthly_history(known=np.full(24, 20), lumpy=np.tile([0, 0, 0, 60], 6))
     estimates = [

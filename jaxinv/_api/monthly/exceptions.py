@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._api.monthly.orders import Replenishment, life_of
-from jaxinv._api.monthly.trends import Trends, yearly_forecast
+from jaxinv._api.monthly.trends import Trends, coming_rate, yearly_forecast
 from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.time_units import convert_time
@@ -124,7 +124,7 @@ def _shortages(network: Network, plan: Plan) -> Iterator[Kind]:
     """Open orders without a date count as a month's demand each, spread over a lead time."""
     if (position := network.position) is None:
         return
-    life, rate, unit = life_of(network), network.location_rate, network.time_unit
+    life, rate, unit = life_of(network), coming_rate(network), network.time_unit
     lead_time = network.supply_times.lead_time
     if network.declaration.depot:
         lead_time = np.where(np.arange(rate.shape[1]) > 0, network.locations.ship_time, lead_time)

@@ -9,6 +9,8 @@ from jaxinv._core.history import History
 from jaxinv._core.network import Network
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._demand import Fitted
+from jaxinv._demand.fitted.forecast import forecast
 from jaxinv._demand.spans import SpanDemand
 
 _MONTHS = (1, 3, 6, 12)  # that count as lately: a jump shows in the first, a fading in the last
@@ -33,12 +35,23 @@ class Trends(NamedTuple):
 
 
 def yearly_forecast(network: Network) -> Floats:
-    """[P, L]. A depot, or a component, has the demand that others pass on to it."""
-    rate = network.location_rate
+    """The next twelve months, [P, L]. A depot, or a component, has what others pass on to it."""
+    rate, year = network.location_rate, convert_time(1, "year", network.time_unit)
+    if isinstance(network.fitted_law, Fitted):  # its rate is that of the season planned for
+        rate = rate * network.fitted_law.season.mean(axis=2)
     if network.cover is not None and network.declaration.depot:
         rate = np.where(rate > 0, rate, network.cover.rate)
-    lives = True if network.life is None else ~network.life.retired[:, None]
-    return rate * lives * convert_time(1, "year", network.time_unit)
+    if (life := network.life) is None:
+        return rate * year
+    time = np.maximum(life.until[:, None], network.supply_times.lead_time)
+    return rate * np.minimum(time, year) * ~life.retired[:, None]
+
+
+def coming_rate(network: Network) -> Floats:
+    """[P, L]: in the next period, with its season and trend."""
+    if network.history is None or not isinstance(network.fitted_law, Fitted):
+        return network.location_rate
+    return forecast(network, 1).mean[..., 0] * network.history.periods / network.history.span
 
 
 def last_years_use(network: Network) -> Floats:
