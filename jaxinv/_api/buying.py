@@ -33,8 +33,8 @@ def buy_list(model: Model, result: Result) -> pd.DataFrame:
     """From what is owned, or from empty shelves, to the result's plan."""
     network, plan = model.network, plan_in(result, model.network)
     planned = np.ceil(plan.stock).astype(np.int64)
-    owned = network.owned_at
-    owned = (np.ceil(owned) if network.position is None else np.floor(owned + 1e-9)).astype(int)
+    held = network.owned_at
+    owned = (np.ceil(held) if network.position is None else np.floor(held + 1e-9)).astype(np.int64)
     moves = stock_changes.moves(network, owned, planned)
     moved = moves.applied_to(owned)
     purchases = stock_changes.additions(stock_changes.order_quantities(network, moved, planned))
