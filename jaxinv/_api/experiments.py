@@ -50,7 +50,7 @@ def checked_experiment(
         raise InputError(
             f"Model '{network.model}' is simulated without batches. Leave out batch_size."
         )
-    # The fitted law counts a lead time in whole periods, which a random one would not keep to.
+    # The fitted law counts a lead time in whole days, which a random one would not keep to.
     is_constant = network.demand_law == "fitted" and "constant" in supply.lead_times
     mean, sd, _ = network.supply_times
     if lead_times is None and sd.any():

@@ -12,13 +12,10 @@ class Arrivals:
     """Draws demands inside the event loop. An order is a run of demands with no time between."""
 
     def __init__(self, setup: Setup, lead_times: str, variation: Array) -> None:
-        self.runs, routes, self.rules = setup
-        self.lead_times, self.variation, self.period = lead_times, variation, routes.period
-        intensity = jnp.asarray(self.runs.order_rate)
-        if self.rules.periodic:
-            intensity = -jnp.log1p(-jnp.minimum(intensity * self.period, 1 - 1e-9))
-        self.edges = jnp.cumsum(intensity, axis=0)
-        self.thresholds, self.mean_gap = self.edges[:-1] / self.edges[-1], 1 / self.edges[-1]
+        self.runs, _, self.rules = setup
+        self.lead_times, self.variation = lead_times, variation
+        edges = jnp.cumsum(jnp.asarray(self.runs.order_rate), axis=0)
+        self.thresholds, self.mean_gap = edges[:-1] / edges[-1], 1 / edges[-1]
 
     @property
     def words(self) -> int:
@@ -35,7 +32,7 @@ class Arrivals:
 
     def after(self, last: Demand, words: list[Array]) -> Demand:
         runs, rules = self.runs, self.rules
-        gap, stream = self._next_order(last.stream, words[0])
+        gap, stream = self._next_order(words[0])
         lead, repair = draws.uniforms(words[:2][-1])  # not used if there is only one word
         lead_time = draws.unit_lead_time(lead, self.lead_times, self.variation)
         demand = Demand(gap, stream, lead_time, repair if rules.local_repair else None)
@@ -56,9 +53,9 @@ class Arrivals:
             opens=jnp.where(continues, 0.0, 1.0),
         )
 
-    def whole_order(self, last_stream: Array, words: list[Array]) -> Demand:
+    def whole_order(self, words: list[Array]) -> Demand:
         """The next order as one demand, with its size as `left`."""
-        gap, stream = self._next_order(last_stream, words[0])
+        gap, stream = self._next_order(words[0])
         lead, chance = draws.uniforms(words[1])
         lead_time = draws.unit_lead_time(lead, self.lead_times, self.variation)
         return Demand(gap, stream, lead_time, left=self._size(stream, chance))
@@ -67,15 +64,9 @@ class Arrivals:
         shape = jnp.asarray([own(each, stream) for each in self.runs.shape.swapaxes(0, 1)])
         return draws.order_size(chance, self.rules.sizes, own(self.runs.size, stream), shape)
 
-    def _next_order(self, last_stream: Array, word: Array) -> tuple[Array, Array]:
+    def _next_order(self, word: Array) -> tuple[Array, Array]:
         """The time until it comes, and its stream."""
         timing, origin = draws.uniforms(word)
-        if self.rules.periodic:
-            # Periods lie end to end on a line, each with a stretch for every stream. A stream
-            # orders if a Poisson process has a point in its stretch; further points do not count.
-            point = (own(self.edges, last_stream) + draws.exponential(timing)) * self.mean_gap
-            gap, origin = jnp.floor(point) * self.period, point - jnp.floor(point)
-        else:
-            gap = draws.exponential(timing) * self.mean_gap
+        gap = draws.exponential(timing) * self.mean_gap
         passed = (jnp.where(origin >= edge, 1.0, 0.0) for edge in self.thresholds)
         return gap, sum(passed, jnp.zeros_like(gap))

@@ -116,13 +116,8 @@ def _failures(
     )
     at = part, group, replication % orders.rate.shape[2]
     length, rate = (runs.warm_up + runs.counted)[runs.family[part]], orders.rate[at]
-    if orders.period:  # the Poisson arrivals of one period are merged below
-        rate = -np.log1p(-np.minimum(rate * orders.period, 0.9999)) / orders.period
     stream = np.repeat(np.arange(len(part)), random.poisson(rate * length))
     time = random.random(len(stream)) * length[stream]
-    if orders.period:
-        stream, period = np.unique([stream, (time / orders.period).astype(np.int64)], axis=1)
-        time = (period + random.random(len(part))[stream]) * orders.period
     tick = np.minimum(time / length[stream] * TICKS, TICKS).astype(np.int64)
     order = np.argsort(tick)
     if orders.law != "single":

@@ -73,14 +73,12 @@ class _State(NamedTuple):
 
 
 @program
-def run_lots(runs: Run[Array], up_to: Array, *, sizes: SizeLaw, periodic: bool) -> Tally[Array]:
-    """If `periodic`, time counts periods, each with one order at most."""
-
+def run_lots(runs: Run[Array], up_to: Array, *, sizes: SizeLaw) -> Tally[Array]:
     def replications(run: Run[Array]) -> Tally[Array]:
         seeds = random_bits(jnp.asarray(run.seed), jnp.arange(REPLICATIONS))
         return jax.vmap(
             lambda rate, size, shape, seed: _replication(
-                run._replace(rate=rate, size=size, shape=shape, seed=seed), up_to, sizes, periodic
+                run._replace(rate=rate, size=size, shape=shape, seed=seed), up_to, sizes
             ),
             in_axes=-1,
             out_axes=-1,
@@ -89,7 +87,7 @@ def run_lots(runs: Run[Array], up_to: Array, *, sizes: SizeLaw, periodic: bool) 
     return jax.vmap(replications)(runs)
 
 
-def _replication(run: Run[Array], up_to: Array, sizes: SizeLaw, periodic: bool) -> Tally[Array]:
+def _replication(run: Run[Array], up_to: Array, sizes: SizeLaw) -> Tally[Array]:
     seed = jnp.asarray(run.seed)
     total_rate, groups = run.rate.sum(), jnp.arange(len(run.rate))
     shares, reorder_point = jnp.cumsum(run.rate)[:-1] / total_rate, run.stock - run.lot
@@ -98,10 +96,7 @@ def _replication(run: Run[Array], up_to: Array, sizes: SizeLaw, periodic: bool) 
     def following(number: Array, time: Array) -> _Demand:
         for_gap, for_size = uniforms(random_bits(seed, 2 * number + 2))
         group = (uniforms(random_bits(seed, 2 * number + 3))[0] > shares).sum()
-        if periodic:
-            gap = 1 + jnp.floor(exponential(for_gap) / -jnp.log1p(-jnp.minimum(total_rate, 1)))
-        else:
-            gap = exponential(for_gap) / total_rate
+        gap = exponential(for_gap) / total_rate
         at = group if len(groups) > 1 else 0
         units = order_size(for_size, sizes, run.size[at], run.shape[at], whole)
         return _Demand(number + 1, time + gap, group, units)

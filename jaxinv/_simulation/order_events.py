@@ -47,9 +47,9 @@ def run_orders(
     arrivals = Arrivals(setup, lead_times, variation)
     last_step = schedule.warm_up + schedule.counted
 
-    def order_after(number: Array, stream: Array) -> Demand:
+    def order_after(number: Array) -> Demand:
         words = [draws.random_bits(seed, 1 + 2 * number + use) for use in range(2)]
-        return arrivals.whole_order(stream, words)
+        return arrivals.whole_order(words)
 
     def step(number: Array, state: _State) -> _State:
         order, due = state.order, state.due - state.order.gap
@@ -64,13 +64,13 @@ def run_orders(
             on_hand - taken,
             jnp.where(slot & (due <= 0), lead_time, due),
             state.coming - arrived + slot[:, None] * taken,
-            order_after(number + 1, order.stream),
+            order_after(number + 1),
             {name: total + counts * added[name] for name, total in state.sums.items()},
         )
 
     phase = draws.uniforms(draws.random_bits(seed, jnp.asarray(0)))[0]
     due, coming = _first_orders(runs, phase, slots)
-    order = order_after(jnp.asarray(0), 0 * phase)
+    order = order_after(jnp.asarray(0))
     sums = jax.tree.map(jnp.zeros_like, _measures(order, coming[0], phase, setup))
     state = _State(jnp.subtract(runs.stock, coming.sum(axis=0)), due, coming, order, sums)
     sums = jax.lax.fori_loop(0, last_step.max(), step, state).sums

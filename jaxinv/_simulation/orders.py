@@ -49,7 +49,6 @@ class Orders:
     together: Floats
     shape: Floats  # [P, G, K, 1 or REPLICATIONS]: the fields of Lognormals, or none
     mean_rate: Floats  # [P, G]: orders per time unit, over all that the parameters may be
-    period: float = 0.0  # 0: Poisson arrivals. Else a location gets at most one order a period
     one_lead_time: bool = True  # for all units of an order; else each has its own
     day: float = 0.0  # if above 0, a lead time is whole days, from an evening to a morning
 
@@ -62,13 +61,7 @@ class Orders:
         return cls(law, rate, sizes, 2 * sizes - 1, no_shape, rate[..., 0])
 
     def delay(self, time: Floats) -> Floats:
-        """A lead time as orders see it: none is served by the unit that it has itself reordered.
-
-        With periods it is rounded up to whole ones, less a trifle, so that a unit is there for the
-        order of the period in which it comes.
-        """
+        """A lead time as orders see it: none is served by the unit that it has itself reordered."""
         if self.day:
             return (np.maximum(np.ceil(time / self.day - 1e-6), 1) - 0.5) * self.day
-        if self.period:
-            return (np.maximum(np.ceil(time / self.period - 1e-9), 1) - 1e-9) * self.period
         return time if self.law == "single" else np.maximum(time, 1e-200)

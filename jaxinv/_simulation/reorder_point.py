@@ -146,11 +146,13 @@ def _tally(
     at = row, location = np.nonzero(unit_rate)
     rate, size, shape = (field[at] for field in demand)
     times = network.supply_times.at(parts[row] * stock.shape[1] + location)
-    lead_time = longest = half_cycle = orders.delay(times.lead_time)
+    # Where time goes by days, `delay` holds the half day until a daily review.
+    review = times.review_period * (times.review_period > orders.day)
+    lead_time = longest = half_cycle = orders.delay(times.lead_time) - orders.day / 2 * (review > 0)
     if experiment.lead_times == "gamma":
         lead_time, half_cycle = waves(lead_time, times.lead_time_sd)
         longest = lead_time[:, -1]
-    ahead = rate.sum(axis=1).max(axis=1) * (longest + times.review_period)
+    ahead = rate.sum(axis=1).max(axis=1) * (longest + review)
     if ahead.max(initial=0) > _MOST_ORDERS_IN_A_LEAD_TIME:
         raise InputError(
             f"Part '{network.parts.sku[parts[row[ahead.argmax()]]]}' has too many orders in a lead "
@@ -167,16 +169,15 @@ def _tally(
 
     point = np.repeat(np.arange(len(row)), pieces.astype(int))
     label = (parts[row] * stock.shape[1] + location)[point] * _MOST_PIECES
-    period = orders.period or 1.0
     runs = Run(
-        rate=np.maximum(rate[point] * period, _LEAST_RATE),
+        rate=np.maximum(rate[point], _LEAST_RATE),
         size=size[point],
         shape=shape[point],
         stock=stock[at][point].astype(float),
         lot=whole_lots(network, parts, lot)[at][point],
-        lead_time=(np.rint(lead_time / period) if orders.period else lead_time)[point],
+        lead_time=lead_time[point],
         half_cycle=half_cycle[point],
-        review_period=times.review_period[point] / period,
+        review_period=review[point],
         seed=experiment.seeds(label + ranges(pieces.astype(int))),
         skipped=skipped[point],
         counted=np.ceil(counted / pieces)[point],
@@ -188,7 +189,6 @@ def _tally(
         row_bytes=8 * REPLICATIONS * (48 + 8 * rate.shape[1]),
         effort=runs.skipped + runs.counted,
         sizes=orders.law,
-        periodic=orders.period > 0,
     )
 
     def by_stock_point(of_pieces: Floats) -> Floats:
@@ -196,6 +196,4 @@ def _tally(
         np.add.at(total, (row[point], location[point]), of_pieces)
         return total
 
-    time, on_hand, backorders = (field * period for field in sums[4:7])
-    timed = sums._replace(time=time, on_hand=on_hand, backorders=backorders)
-    return jax.tree.map(by_stock_point, timed)
+    return jax.tree.map(by_stock_point, sums)

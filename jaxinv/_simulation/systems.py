@@ -53,7 +53,6 @@ class Routes(NamedTuple):
     local_repair_time: Floats  # [locations]
     window: float = np.inf  # a longer wait is late
     patience: float = -1.0  # the longest wait for the own pipeline before a lateral is sought
-    period: float = 0.0
 
 
 class Rules(NamedTuple):
@@ -67,7 +66,6 @@ class Rules(NamedTuple):
     on_hand: bool = False  # whether stock on hand is measured
     by_group: bool = False  # whether streams are groups
     sizes: SizeLaw = "single"
-    periodic: bool = False
     one_lead_time: bool = True
 
     @property
@@ -111,7 +109,6 @@ def setup_of(network: Network, plan: Plan, orders: Orders) -> Setup:
         on_hand=supply.timed or not network.parts.pipeline_holding.all(),
         by_group=by_group,
         sizes=orders.law,
-        periodic=orders.period > 0,
         one_lead_time=orders.one_lead_time or orders.law == "single",
     )
     stock, rate = np.rint(plan.stock).astype(np.int64), network.rate @ members.T
@@ -169,5 +166,4 @@ def _routes(network: Network, supply: Supply, homes: Ints, orders: Orders) -> Ro
         orders.delay(np.nan_to_num(locations.local_repair_time[sites])),
         window,
         patience,
-        orders.period,
     )

@@ -129,33 +129,33 @@ def test_a_poisson_plan_is_verified_against_the_variance_that_the_problem_gives(
     assert "only under Poisson" in facts(planned, network_of(problem))[-3].value
 
 
-def test_orders_by_period_are_simulated_as_a_loop_over_periods_plays_them():
-    """Two bases whose depot is never out. A shipping time of 2.5 periods counts as 3."""
+def test_lognormal_orders_are_simulated_as_plain_draws_play_them():
+    """Two bases whose depot is never out. Shipping counts as 3 days of 2, less half of one."""
     chance, stock = np.array([0.3, 0.8]), np.array([4, 9])
     problem = jaxinv.Problem(
         model="two-echelon",
         time_unit="day",
         parts=[{"sku": "a", "holding_cost": 1, "lead_time": 0}],
         demand=[{"sku": "a", "location": name, "rate": 1} for name in "AB"],
-        defaults={"ship_time": 5},
+        defaults={"ship_time": 4.2},
     )
     sizes = Lognormals(*np.array([0.5, 0.8, 0.1, 2, 0.3, 0, 9]))
     each = np.ones((1, 2, 1))
     shape = each[:, :, None] * np.array(sizes)[:, None]
     rate = chance[None] / 2
-    orders = Orders("lognormal", rate[..., None], each * sizes.moment(1), 6 * each, shape, rate, 2)
+    orders = Orders(
+        "lognormal", rate[..., None], each * sizes.moment(1), 6 * each, shape, rate, day=2
+    )
     plan = Plan(np.array([[200.0, *stock]]), np.zeros((1, 2), int))
     experiment = Experiment(lambda _: orders, demands=600_000)
     found = base_stock.simulate(network_of(problem), plan, None, experiment).tables["plan"]
 
-    rng, periods = np.random.default_rng(0), (400_000, 2)
-    usual, huge = rng.lognormal(0.5, 0.8, periods), rng.lognormal(2, 0.3, periods)
-    size = np.floor(
-        np.where(rng.random(periods) < 0.1, huge, usual).clip(0, 9) + rng.random(periods)
-    )
+    rng, shape = np.random.default_rng(0), (100_000, 2, 14)
+    usual, huge = rng.lognormal(0.5, 0.8, shape), rng.lognormal(2, 0.3, shape)
+    size = np.floor(np.where(rng.random(shape) < 0.1, huge, usual).clip(0, 9) + rng.random(shape))
     assert size.mean() == pytest.approx(sizes.moment(1), rel=0.005)
-    asked = size * (rng.random(periods) < chance)
-    on_hand, asked = np.maximum(stock - asked[:-2] - asked[1:-1], 0), asked[2:]
+    earlier = np.arange(13) < rng.poisson(5 * rate, shape[:2])[..., None]
+    on_hand, asked = np.maximum(stock - (size[..., 1:] * earlier).sum(axis=2), 0), size[..., 0]
     units = np.minimum(asked, on_hand).sum(axis=0) / asked.sum(axis=0)
     lines = ((asked > 0) & (asked <= on_hand)).sum(axis=0) / (asked > 0).sum(axis=0)
     np.testing.assert_allclose(found["fill_rate"].value[0, 1:], units, atol=0.008)

@@ -12,7 +12,7 @@ from jaxinv._core.lots import NOMINAL_ORDER_COST, ordered_in_lots, orders_up_to_
 from jaxinv._core.network import Network
 from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._demand import Compound, Law
+from jaxinv._demand import Law
 from jaxinv._models.reorder_point.bounds import Choices
 from jaxinv._models.reorder_point.policy import Point, Service, services
 from jaxinv._models.reorder_point.positions import Grid, tabulate
@@ -82,8 +82,7 @@ class StockPoints:
 
     @functools.cached_property
     def _tabulated(self) -> tuple[Array, Grid[Floats]]:
-        given = self.network.supply_times.at()
-        times = given if isinstance(self.law, Compound) or given.variance.any() else given.lead_time
+        times = self.network.supply_times.at()
         in_lots = (self.spread(ordered_in_lots(self.network)) > 0) & ~self.is_idle
         table, grid = tabulate(self.law, np.arange(len(in_lots)), times, in_lots)
         return to_device(table), grid
