@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.types import Floats
+from jaxinv._demand.fitted import Fitted
 from jaxinv._demand.law import Law
 
 
@@ -27,3 +28,24 @@ def matching_compound(law: Law, lead_time: Floats) -> Match:
     mean, variance = law.moments(np.arange(law.rate.size), duration.ravel())
     ratio = (variance / np.where(mean > 0, mean, 1)).reshape(time.shape)
     return Match(time, np.maximum(ratio, 1))
+
+
+class Uncertainty(NamedTuple):
+    """Squared coefficients of variation of a demand rate, which lasts. [P, L] each."""
+
+    total: Floats
+    seasonal: Floats  # the part of it that a part's locations share
+
+
+def size_and_uncertainty(law: Fitted, duration: Floats) -> tuple[Floats, Uncertainty]:
+    """The mean of geometric orders that vary as much as the law's, and what varies besides."""
+    size, spread = law.size
+    ratio, time = size + spread / size, np.broadcast_to(law.exposed_time(duration), size.shape)
+
+    def beyond_orders(mean: Floats, variance: Floats) -> Floats:
+        excess = (variance - mean * ratio.ravel()) / np.maximum(mean, 1e-100) ** 2
+        return np.maximum(excess, 0).reshape(size.shape)
+
+    total = beyond_orders(*law.moments(np.arange(size.size), time.ravel()))
+    own = beyond_orders(*map(np.ravel, law.demand_in(time, time**2)))
+    return np.maximum(ratio + 1, 2) / 2, Uncertainty(total, np.maximum(total - own, 0) / (1 + own))

@@ -8,7 +8,6 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._demand.compound import compound_range
 from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
@@ -63,8 +62,7 @@ class TwoEchelon(MultiItemModel):
         self._set_start()
         self.bases: Bases = ExactBases(self.pipelines)
         if evaluation != "exact":
-            size, limits = resupply.order_size, self.stock_limits
-            self.bases = TwoMomentBases(self.pipelines, size, evaluation, limits)
+            self.bases = TwoMomentBases(resupply, evaluation, self.stock_limits)
 
     def _set_start(self) -> None:
         """The least stock. A free part gets ample stock, or under a cap is searched up to that."""
@@ -83,7 +81,7 @@ class TwoEchelon(MultiItemModel):
         means, size = np.column_stack([self.pipelines.depot, at_bases]), self.resupply.order_size
         used = np.column_stack([self.pipelines.depot > 0, self.has_demand])
         if size is not None:
-            return compound_range(means.ravel(), 2 * size.ravel() - 1)[1].reshape(used.shape) * used
+            return self.resupply.reach(means) * used
         stock = poisson_reach(means, NEGLIGIBLE_SHARE / 2)
         stock[:, 1:] += self.has_demand
         return stock

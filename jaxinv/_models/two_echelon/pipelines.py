@@ -9,9 +9,11 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxinv._core.network import Network
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Floats, Ints
-from jaxinv._demand import law_of
-from jaxinv._demand.matching import matching_compound
+from jaxinv._demand import Fitted, law_of
+from jaxinv._demand.compound import compound_range
+from jaxinv._demand.matching import size_and_uncertainty
 from jaxinv._queueing.geometric_orders import SINGLE_UNITS
 from jaxinv._queueing.poisson import StockMeasures, poisson_measures, poisson_reach
 from jaxinv._runtime.chunks import map_chunks
@@ -35,35 +37,56 @@ class Pipelines(NamedTuple):
         return self.own + self.share * self.depot[:, None]
 
 
+class Rates(NamedTuple):
+    """Covariances of uncertain rates, each relative to its mean."""
+
+    base: Floats  # [P, J]: of a base's rate with itself
+    with_depot: Floats  # [P, J]
+    depot: Floats  # [P]
+
+
 class Resupply(NamedTuple):
     pipelines: Pipelines
     in_transit: Floats  # [P]: the mean units on their way to a base
     order_size: Floats | None  # [P, 1 + J]: the mean at the depot and each base; None if all are 1
+    rates: Rates | None  # None if they are known
+
+    def reach(self, means: Floats) -> Ints:
+        """Stock that pipelines of orders with these means all but never exceed. Both have the
+        depot's column first, and then any of the bases'."""
+        assert self.order_size is not None
+        ratio, times = 2 * self.order_size[:, : means.shape[1]] - 1, None
+        if self.rates is not None:
+            variance = np.c_[self.rates.depot, self.rates.base][:, : means.shape[1]].ravel()
+            times = SupplyTimes(1 + variance, np.sqrt(variance * (1 + variance)), 0 * variance)
+        return compound_range(means.ravel(), ratio.ravel(), times)[1].reshape(means.shape)
 
 
 def resupply_of(network: Network) -> Resupply:
     """Under any law, orders are taken to be Poisson and geometric, with that law's two moments."""
     law, locations, rate = law_of(network), network.locations, network.location_rate
     repaired_here, lead_time = locations.local_repair_share, network.parts.lead_time[:, None]
-    shipping, repair = (
-        matching_compound(law, np.outer(network.factor(name), getattr(locations, name)))
+    ship_time, repair_time = (
+        np.outer(network.factor(name), getattr(locations, name))
         for name in ("ship_time", "local_repair_time")
     )
     sent = rate * (1 - repaired_here)
     total = sent.sum(axis=1)
     share = sent / np.where(total > 0, total, 1)[:, None]
-    own = rate * repaired_here * repair.time + sent * shipping.time
-    # Where time goes in whole periods, only the way from the supplier to a base is rounded up.
-    ship_time = np.outer(network.factor("ship_time"), locations.ship_time)
-    at_depot = law.exposed_time(lead_time + ship_time) - law.exposed_time(ship_time)
-    at_depot = at_depot if network.demand_law == "fitted" else lead_time
+    shipping = sent * law.exposed_time(ship_time)
+    own = rate * repaired_here * law.exposed_time(repair_time) + shipping
+    size, rates, at_depot = law.size.mean.copy(), None, lead_time
+    if isinstance(law, Fitted):
+        # Only the whole way from the supplier to a base is rounded up to days.
+        at_depot = law.exposed_time(lead_time + ship_time) - law.exposed_time(ship_time)
+        size, (variance, seasonal) = size_and_uncertainty(law, lead_time + ship_time)
+        with_depot = share * variance + (1 - share) * seasonal
+        rates = Rates(variance[:, 1:], with_depot[:, 1:], (share * with_depot).sum(axis=1))
     pipelines = Pipelines((sent * at_depot).sum(axis=1), own[:, 1:], share[:, 1:])
     # Each unit of an order goes to the depot or not by itself, which leaves geometric sizes.
-    sent_size = 1 + (1 - repaired_here) * (matching_compound(law, lead_time).order_size - 1)
-    size = shipping.order_size
-    size[:, 0] = np.maximum((share * sent_size).sum(axis=1), 1)
-    in_transit = (sent * shipping.time).sum(axis=1)
-    return Resupply(pipelines, in_transit, None if size.max() < SINGLE_UNITS else size)
+    size[:, 0] = np.maximum((share * (1 + (1 - repaired_here) * (size - 1))).sum(axis=1), 1)
+    is_poisson = rates is None and size.max() < SINGLE_UNITS
+    return Resupply(pipelines, shipping.sum(axis=1), None if is_poisson else size, rates)
 
 
 @program

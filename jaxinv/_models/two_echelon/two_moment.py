@@ -14,10 +14,9 @@ from jaxinv._core.fields import MAX_STOCK
 from jaxinv._core.ragged import ranges
 from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Floats, Ints
-from jaxinv._demand.compound import compound_range
 from jaxinv._models.two_echelon import two_moment_programs as programs
 from jaxinv._models.two_echelon.bases import Bases, DepotValues, Measures, Terms
-from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Pipelines
+from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Resupply
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import Program
@@ -32,20 +31,18 @@ _BASE_BYTES = 256
 
 
 class TwoMomentBases(Bases):
-    def __init__(
-        self, pipelines: Pipelines, size: Floats | None, evaluation: str, limits: StockLimits
-    ) -> None:
-        """`size`, [P, 1 + J], is the mean order at each location, or None for single units."""
+    def __init__(self, resupply: Resupply, evaluation: str, limits: StockLimits) -> None:
+        pipelines, _, size, self.rates = resupply
         super().__init__(pipelines)
         self.in_orders, self.evaluation, depot = size is not None, evaluation, pipelines.depot
         self.size = np.ones(limits.least.shape) if size is None else size
-        ratio = 2 * self.size[:, 0] - 1
+        ratio = 2 * self.size[:, 0] - 1 + (0 if self.rates is None else self.rates.depot * depot)
         deviation = np.sqrt(depot * ratio)
         if size is None:
             self.top = poisson_reach(depot, NEGLIGIBLE_TAIL)
             deviation *= depot > _LONGEST_UNIT_BY_UNIT
         else:
-            self.top = compound_range(depot, ratio)[1] * (depot > 0)
+            self.top = resupply.reach(depot[:, None])[:, 0] * (depot > 0)
         step = np.maximum(deviation, self.size[:, 0]) // _STEPS_A_DEVIATION
         is_limited = (limits.least[:, 0] > 0) | (limits.most[:, 0] < self.top + step)
         self.step = np.where(is_limited, 1, np.maximum(step, 1)).astype(np.int64)
@@ -96,12 +93,16 @@ class TwoMomentBases(Bases):
         Each fit is a mixed Poisson law, so by Jensen's inequality a Poisson law does no worse. And
         each unit that waits at the depot adds at least min(price, 1) to its base's value.
         """
+        ample, pipelines = self.top[terms.part], self.pipelines.take(terms.part)
+        if self.rates is not None:  # where only the second argument holds
+            return np.asarray(
+                (np.minimum(terms.backorder_price, 1) * pipelines.longest).sum(axis=1)
+            )
         relaxed = terms._replace(
             stockout_penalty=0 * terms.stockout_penalty,
             least=0 * terms.least,
             most=np.full(terms.most.shape, MAX_STOCK),
         )
-        ample, pipelines = self.top[terms.part], self.pipelines.take(terms.part)
         values = self._values(relaxed, np.arange(len(ample)), ample)
         per_unit = (pipelines.share * np.minimum(terms.backorder_price, 1)).sum(axis=1)
         return np.asarray(values.value - ample - values.error + per_unit * pipelines.depot)
@@ -154,9 +155,10 @@ class TwoMomentBases(Bases):
 
     def _run(self, program: Program, parts: Ints, *columns: np.ndarray) -> tuple[Floats, ...]:
         pipelines, size = self.pipelines.take(parts), self.size[parts]
+        rates = self.rates and self.rates._make(column[parts] for column in self.rates)
         found: tuple[Floats, ...] = map_chunks(
             program,
-            (pipelines, size, *(column.astype(float) for column in columns)),
+            (pipelines, rates, size, *(column.astype(float) for column in columns)),
             effort=pipelines.depot / size[:, 0] + (pipelines.own / size[:, 1:]).max(axis=1),
             row_bytes=_BASE_BYTES * size.shape[1],
             evaluation=self.evaluation,

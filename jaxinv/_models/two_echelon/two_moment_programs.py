@@ -5,6 +5,8 @@ With B the depot's backorders, a base's pipeline X has (Kranenburg, section 7.2.
     E X = own + share E B,      Var X = E X + share^2 (Var B - E B)   (`graves`; `metric`: E X).
 
 `mixture` takes these moments given that the depot is empty. Otherwise X is just the own pipeline.
+
+Uncertain rates add to the variance, and a unit that is asked for is likelier to find them high.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._models.two_echelon.pipelines import Pipelines
+from jaxinv._models.two_echelon.pipelines import Pipelines, Rates
 from jaxinv._queueing.bisection import least_whole
 from jaxinv._queueing.geometric_orders import order_measures
 from jaxinv._queueing.metric import backorder_overdispersion, pipeline_mean, pipeline_overdispersion
@@ -40,6 +42,7 @@ class _Law(NamedTuple):
     mean: Array  # [1 or 2, J, N]
     variance: Array
     chance: Array  # [1 or 2, 1, N]
+    over_time: Array | float = 1.0  # [J, N]: the mean pipeline, over that which a unit finds
 
     def mixed(self, values: Array) -> Array:
         return sum(
@@ -64,39 +67,47 @@ class _Base(NamedTuple):
 
 @program
 def measures(
-    batch: tuple[Pipelines, Array, Array], *, evaluation: str, in_orders: bool
+    batch: tuple[Pipelines, Rates | None, Array, Array], *, evaluation: str, in_orders: bool
 ) -> tuple[Array, ...]:
-    pipelines, size, stock = batch
-    depot, law = _depot(pipelines, size.T, stock[:, 0], evaluation, in_orders)
+    pipelines, rates, size, stock = batch
+    depot, law = _depot(pipelines, rates, size.T, stock[:, 0], evaluation, in_orders)
     bases = _measures(stock.T[1:], law, in_orders)
     return tuple(jnp.vstack(pair).T for pair in zip(depot, bases, strict=True))
 
 
 @program
 def best_bases(
-    batch: tuple[Pipelines, Array, Array, Array, Array, Array, Array],
+    batch: tuple[Pipelines, Rates | None, Array, Array, Array, Array, Array, Array],
     *,
     evaluation: str,
     in_orders: bool,
 ) -> tuple[Array, Array]:
     """Each base's best stock at a depot stock, [N, J], and the sum of their values."""
-    pipelines, size, depot_stock, *terms = batch
-    law = _depot(pipelines, size.T, depot_stock, evaluation, in_orders)[1]
+    pipelines, rates, size, depot_stock, *terms = batch
+    law = _depot(pipelines, rates, size.T, depot_stock, evaluation, in_orders)[1]
     stock, value = (_by_bisection if in_orders else _by_walk)(law, _Base(*(t.T for t in terms)))
     return stock.T, value.sum(axis=0)
 
 
 def _depot(
-    pipelines: Pipelines, size: Array, stock: Array, evaluation: str, in_orders: bool
+    pipelines: Pipelines,
+    rates: Rates | None,
+    size: Array,
+    stock: Array,
+    evaluation: str,
+    in_orders: bool,
 ) -> tuple[Triple, _Law]:
     """The depot's measures, and the law that its backorders give the bases."""
     mean = jnp.asarray(pipelines.depot) / size[0]
     if in_orders:
-        orders = order_measures(stock, size[0], mean, mean)
-        waiting, stockout = orders.waiting, orders.above + orders.level
-        # The cap holds for any backorders of Poisson orders, and keeps rounding out of the ratio.
-        overdispersion = orders.waiting_square - waiting * (1 + waiting)
-        overdispersion = jnp.clip(overdispersion, 0, 2 * mean * waiting)
+        # Over time, and then as a unit finds them. Both are negative binomial, of the same ratio.
+        doubt = 0.0 if rates is None else rates.depot
+        means = mean[None] if rates is None else jnp.stack([mean, mean * (1 + doubt)])
+        orders = order_measures(stock + 0 * means, size[0], means, means * (1 + doubt * mean))
+        waiting, stockout = orders.waiting[0], (orders.above + orders.level)[-1]
+        # The cap holds for any backorders of such orders, and keeps rounding out of the ratio.
+        overdispersion = orders.waiting_square[0] - waiting * (1 + waiting)
+        overdispersion = jnp.clip(overdispersion, 0, 2 * means[-1] * waiting)
         on_hand = jnp.maximum(stock + size[0] * (waiting - mean), 0)
     else:
         waiting, on_hand, _, stockout = at = poisson_measures(stock, mean)
@@ -119,12 +130,34 @@ def _depot(
         )
         chance = jnp.stack([stockout, 1 - stockout])
     share = size[0] / size[1:] * pipelines.share.T
-    variance = mean = jnp.asarray(
-        pipeline_mean(pipelines.own.T / size[1:], share, waiting[:, None])
-    )
-    if evaluation != "metric":
-        variance = mean + pipeline_overdispersion(share, overdispersion[:, None])
-    return at_depot, _Law(size[1:], mean, variance, chance[:, None])
+    own, slope = pipelines.own.T / size[1:], mean * stockout
+    found = mean = jnp.asarray(pipeline_mean(own, share, waiting[:, None]))
+    excess = jnp.asarray(pipeline_overdispersion(share, overdispersion[:, None]))
+    if rates is not None:
+        found, excess = _as_a_unit_finds(rates, own, share * waiting, share * slope, excess)
+    variance = found + excess * (evaluation != "metric")
+    over_time = 1.0 if rates is None else mean[0] / jnp.maximum(found[0], 1e-300)
+    return at_depot, _Law(size[1:], found, variance, chance[:, None], over_time)
+
+
+def _as_a_unit_finds(
+    rates: Rates, own: Array, waiting: Array, slope: Array, excess: Array
+) -> tuple[Array, Array]:
+    """The mean of a base's pipeline, and its variance beyond that, under uncertain rates.
+
+    Let the base's rate be off by the share b, and the depot's by d. To first order, the pipeline
+    gains own b + waiting (b - d) + slope d, where `waiting` is its mean at the depot, and `slope`
+    how that grows with d. `excess` holds the last term's variance already. The result is exact for
+    gamma rates at either extreme: a depot that is always empty, or never.
+    """
+    base, both, depot = rates.base.T, rates.with_depot.T, rates.depot
+    apart = jnp.maximum(base - 2 * both + depot, 0)
+    gain = waiting * (base - both) + slope * both
+    excess += (waiting**2 + excess) * apart / (1 + depot) + own * (own * base + 2 * gain)
+    excess += 2 * waiting * slope * (both - depot)
+    mean = own + waiting
+    found = mean + own * base + gain
+    return found[None], jnp.maximum(excess, 0) * found / jnp.maximum(mean, 1e-300)
 
 
 def _measures(stock: Array, law: _Law, in_orders: bool) -> Triple:
@@ -133,13 +166,14 @@ def _measures(stock: Array, law: _Law, in_orders: bool) -> Triple:
         return law.mixed(at.backorders), law.mixed(at.on_hand), law.mixed(at.stockout)
     size, mean, _ = law.only
     orders = order_measures(stock, *law.only)
+    size *= law.over_time
     on_hand = jnp.maximum(stock + size * (orders.waiting - mean), 0)
     return size * orders.waiting, on_hand, orders.above + orders.level
 
 
 def _by_walk(law: _Law, base: _Base) -> tuple[Array, Array]:
     """Up the stocks from where the law has any mass. Below that, a value is linear."""
-    _, mean, variance, _ = law
+    mean, variance = law.mean, law.variance
     extra = jnp.where(variance > mean, 1 - mean / variance, 0)
     first = jnp.maximum(jnp.floor(mean - _DEVIATIONS_BELOW * jnp.sqrt(variance)), 0)
     first_mass, lowest = negative_binomial_pmf(first, mean, variance), first.min(axis=0)
@@ -183,17 +217,18 @@ def _by_bisection(law: _Law, base: _Base) -> tuple[Array, Array]:
     """
     size, mean, variance = law.only
     ratio, penalty = variance / jnp.maximum(mean, 1e-300), base.stockout_penalty / size
+    price = base.backorder_price * law.over_time
     deviation = jnp.sqrt(variance + mean * (1 - 1 / size))
 
     def stops_paying(stock: Array) -> Array:
         at = order_measures(stock, *law.only)
-        saving = base.backorder_price * at.above + penalty * at.level
-        change = penalty * (at.one_above - at.level) - base.backorder_price * at.one_above
+        saving = price * at.above + penalty * at.level
+        change = penalty * (at.one_above - at.level) - price * at.one_above
         return (saving <= 1) & (change <= 0)
 
     # Further down, the law has too little mass to tell a rise from a fall.
     low = jnp.floor(size * jnp.maximum(mean - 6 * deviation, 0))
-    odds = jnp.log(base.backorder_price + penalty + 2)
+    odds = jnp.log(price + penalty + 2)
     high = jnp.ceil(size * (mean + jnp.sqrt(2 * odds) * deviation + (odds + 1) * (1 + 2 * ratio)))
     last = least_whole(stops_paying, low, high)
     stocks = jnp.stack([base.least, jnp.clip(last, base.least, base.most)])
