@@ -22,8 +22,10 @@ def cells(problem: jaxinv.Problem, holdout: int) -> Iterator[str]:
     for result in results:
         low, high = result.fill_rate_interval
         yield f"{result.fill_rate_achieved:.1%} ({100 * low:.1f} to {100 * high:.1f})"
-    yield " / ".join(f"{result.plans['fill_rate_achieved'].iloc[-1]:.1%}" for result in results)
-    for rule in ("plan", "textbook"):
+    achieved = [result.plans.set_index("rule")["fill_rate_achieved"] for result in results]
+    for rule in ("textbook", "planner"):
+        yield " / ".join(f"{by_rule[rule]:.1%}" for by_rule in achieved)
+    for rule in ("plan", "textbook", "planner"):
         points = [result.curve[result.curve["rule"] == rule] for result in results]
         money, service = (
             np.concatenate([curve[name] for curve in points])

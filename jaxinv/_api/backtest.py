@@ -9,16 +9,15 @@ import pandas as pd
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from, plan_in
 from jaxinv._backtest import comparison
-from jaxinv._backtest.comparison import PLAN, TEXTBOOK, TODAY, Trial
+from jaxinv._backtest.comparison import PLAN, PLANNER, TEXTBOOK, TODAY, Trial
 from jaxinv._backtest.holdout import first_held_out, history_of
-from jaxinv._backtest.replay import Achieved, Levels, Replay, replayable_supply
-from jaxinv._backtest.textbook import textbook_levels
+from jaxinv._backtest.replay import Levels, Replay, replayable_supply
+from jaxinv._backtest.textbook import planner_levels, textbook_levels
 from jaxinv._core import progress
 from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
 from jaxinv._core.tables import plan_table
-from jaxinv._core.targets import Target
 from jaxinv._core.types import Ints
 from jaxinv._demand.fitted import Fitted, outlook
 from jaxinv._demand.fitted.fitting import FEWEST_PERIODS
@@ -35,6 +34,7 @@ from jaxinv._problem.review import require_goal
 from jaxinv._runtime.blas import one_blas_thread
 from jaxinv._solvers.outcome import Outcome
 
+_RULES = {TEXTBOOK: textbook_levels, PLANNER: planner_levels}
 _USUAL_SERVICE_LEVEL = 0.95
 # The other plans of the curve: factors on the price of missing a target, and textbook levels.
 _FACTORS = 2.0 ** np.array([-10, -7, -5, -4, -3, -2, -1, 1, 2, 3, 5, 8])
@@ -70,7 +70,7 @@ def backtest(
         method, gap, time_limit: As in `solve`.
 
     The result is that of `solve` or `evaluate`, with what was achieved beside what was promised.
-    Its `plans` sets the `stock` table and the textbook rule beside it.
+    Its `plans` sets the `stock` table and the textbook's rule and a planner's beside it.
     """
     whole = observed_network(problem)
     history = history_of(whole)
@@ -96,10 +96,11 @@ def backtest(
     service_level = _service_level(known, trial.promised)
     today = [] if whole.today is None else [trials.given(TODAY, whole.today)[1]]
     own = [trial, *map(trials.solved, _other_plans(model, result))] if plan is None else []
-    textbook = [trials.textbook(level) for level in sorted({*_SERVICE_LEVELS, service_level})]
-    curve = comparison.plans_table(whole, [*sorted(own, key=lambda t: t.promised), *textbook])
-    at_target = next(each for each in textbook if each.promised == service_level)
-    plans = comparison.plans_table(whole, [trial, *today, at_target])
+    levels = sorted({*_SERVICE_LEVELS, service_level})
+    rules = [trials.by_rule(rule, level) for rule in _RULES for level in levels]
+    curve = comparison.plans_table(whole, [*sorted(own, key=lambda t: t.promised), *rules])
+    at_target = [each for each in rules if each.promised == service_level]
+    plans = comparison.plans_table(whole, [trial, *today, *at_target])
     tables = {"plans": comparison.beside_curve(plans, curve), "curve": curve}
     return trials.reported(result, trial, tables, first)
 
@@ -119,9 +120,9 @@ class _Trials:
         result, levels = self.model.evaluate(plan.of_parts(self.rows)), _levels(self.whole, plan)
         return result, Trial(rule, result.fill_rate, levels, self.replay(levels))
 
-    def textbook(self, service_level: float) -> Trial:
-        levels = self._widened(textbook_levels(self.known, history_of(self.known), service_level))
-        return Trial(TEXTBOOK, service_level, levels, self.replay(levels))
+    def by_rule(self, rule: str, service_level: float) -> Trial:
+        levels = self._widened(_RULES[rule](self.known, history_of(self.known), service_level))
+        return Trial(rule, service_level, levels, self.replay(levels))
 
     def reported(
         self, result: Result, trial: Trial, tables: dict[str, pd.DataFrame], first: int
@@ -142,7 +143,7 @@ class _Trials:
         targets = result.targets.copy()
         planned_for = comparison.targets_in(whole, targets)
         reached = [
-            value if target.is_on_stock else _achieved(whole, achieved, target)
+            value if target.is_on_stock else achieved.of_target(target)
             for target, value in zip(planned_for, targets["value"], strict=True)
         ]
         targets.insert(list(targets).index("value") + 1, "achieved", np.array(reached, float))
@@ -156,6 +157,7 @@ class _Trials:
             **outlook(known, unfilled[:, known.groups.location], achieved.duration)[0],
             "fill_rate_achieved": achieved.of("fill_rate"),
             "line_fill_rate_achieved": achieved.of("line_fill_rate"),
+            "value_fill_rate_achieved": achieved.of("value_fill_rate"),
             "targets": targets,
             "backtest": {
                 "period": history.period_unit,
@@ -192,14 +194,6 @@ class _Trials:
         for everywhere, column in zip(wide, levels, strict=True):
             everywhere[self.rows] = column
         return wide
-
-
-def _achieved(network: Network, achieved: Achieved, target: Target) -> float:
-    if target.measure != "value_fill_rate":
-        return achieved.of_target(target)
-    price = np.nan_to_num(network.parts.price)[:, None]
-    by_value = achieved._replace(units=achieved.units * price, filled=achieved.filled * price)
-    return by_value.of_target(replace(target, name="min_fill_rate"))
 
 
 def _levels(network: Network, plan: Plan) -> Levels:

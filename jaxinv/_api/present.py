@@ -68,10 +68,15 @@ def _at_the_service_of(present: Result, network: Network) -> Network:
 
 
 def _figures(found: Result, network: Network) -> dict[str, float | None]:
-    """The cost, the investment, and over all demand the fill rate and each target's measure."""
+    """The cost, the investment, and over all demand the fill rates and each target's measure."""
     demand = network.rate.sum(axis=0)
     waiting = float(np.nan_to_num(found.groups["wait"].to_numpy(float)) @ demand)
     sums = {"wait": waiting / (demand.sum() or 1), "backorders": waiting}
     measures = [target.measure for target in network.targets if not target.is_on_stock]
-    keys = ("cost", "investment", *dict.fromkeys([*measures, "fill_rate"]))
+    others = [
+        key
+        for key in ("line_fill_rate", "value_fill_rate")
+        if getattr(found, key, None) is not None
+    ]
+    keys = ("cost", "investment", *dict.fromkeys([*measures, "fill_rate", *others]))
     return {key: sums[key] if key in sums else getattr(found, key, None) for key in keys}

@@ -11,7 +11,8 @@ from jaxinv._core.network import Network
 from jaxinv._core.targets import Target
 from jaxinv._core.types import Floats
 
-PLAN, TODAY, TEXTBOOK = "plan", "today", "textbook"
+PLAN, TODAY, TEXTBOOK, PLANNER = "plan", "today", "textbook", "planner"
+FILL_RATES = ("fill_rate_achieved", "line_fill_rate_achieved", "value_fill_rate_achieved")
 _MOST_MISSES = 100
 
 
@@ -31,9 +32,10 @@ def plans_table(network: Network, trials: Sequence[Trial]) -> pd.DataFrame:
         {
             "rule": [trial.rule for trial in trials],
             "fill_rate": [trial.promised for trial in trials],
-            "fill_rate_achieved": [trial.achieved.of("fill_rate") for trial in trials],
-            "line_fill_rate_achieved": [trial.achieved.of("line_fill_rate") for trial in trials],
-            "wait_achieved": [trial.achieved.of("wait") for trial in trials],
+            **{
+                name: [trial.achieved.of(name.removesuffix("_achieved")) for trial in trials]
+                for name in (*FILL_RATES, "wait_achieved")
+            },
             "investment": np.where(units > 0, units * price, 0).sum(axis=1),
             "units": units.sum(axis=1),
         }
@@ -44,29 +46,38 @@ def plans_table(network: Network, trials: Sequence[Trial]) -> pd.DataFrame:
 
 
 def beside_curve(plans: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
-    """Add what jaxinv's plans need for each row's achieved fill rate, and achieve for its money.
+    """Add what jaxinv's plans need for each row's service, and what they achieve for its money.
 
-    All are read off the curve in hindsight, between its points. They are NaN beyond its ends.
+    The same service is no worse in any of the three fill rates. All are read off the curve in
+    hindsight, between its points. They are NaN beyond its ends.
     """
     own = curve[curve["rule"] == PLAN].dropna(subset="investment").sort_values("investment")
-    money = np.log1p(own["investment"].to_numpy())
-    service = np.maximum.accumulate(own["fill_rate_achieved"].to_numpy())
+    money, nothing = np.log1p(own["investment"].to_numpy()), np.full(len(plans), np.nan)
+    units, *others = (np.maximum.accumulate(own[name].to_numpy()) for name in FILL_RATES)
 
-    def read_off(at: pd.Series, known: Floats, wanted: Floats) -> Floats:
+    def read_off(at: Floats, known: Floats, wanted: Floats, below: float = np.nan) -> Floats:
         if len(own) < 2:
-            return np.full(len(at), np.nan)
+            return nothing
         known, first = np.unique(known, return_index=True)
-        found = np.interp(at, known, wanted[first], np.nan, np.nan)
-        return np.where(plans["rule"] == PLAN, np.nan, found)
+        return np.where(
+            plans["rule"] == PLAN, np.nan, np.interp(at, known, wanted[first], below, np.nan)
+        )
 
-    achieved = plans["fill_rate_achieved"]
+    theirs = plans[list(FILL_RATES)].to_numpy(float).T
+    for_all = for_units = read_off(theirs[0], units, money)
+    for reached, achieved in zip(others, theirs[1:], strict=True):
+        needed = read_off(achieved, reached, money, below=0)
+        for_all = np.where(np.isnan(achieved), for_all, np.maximum(for_all, needed))
     plans = plans.assign(
-        same_service_investment=np.expm1(read_off(achieved, service, money)),
-        same_investment_fill_rate=read_off(np.log1p(plans["investment"]), money, service),
+        same_service_investment=np.expm1(for_all),
+        same_investment_fill_rate=read_off(np.log1p(plans["investment"].to_numpy()), money, units),
+        same_units_investment=np.expm1(for_units),
+        same_units_line_fill_rate=read_off(for_units, money, others[0]),
+        same_units_value_fill_rate=read_off(for_units, money, others[1]),
     )
     if "ordering_cost" in own:
         ordering = own["ordering_cost"].to_numpy()
-        plans["same_service_ordering_cost"] = read_off(achieved, service, ordering)
+        plans["same_service_ordering_cost"] = read_off(for_all, money, ordering)
     return plans
 
 

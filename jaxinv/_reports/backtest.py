@@ -5,18 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from jaxinv._backtest.comparison import PLAN, TEXTBOOK, TODAY, targets_in
+from jaxinv._backtest.comparison import PLAN, PLANNER, TEXTBOOK, TODAY, targets_in
 from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
+from jaxinv._core.targets import Target
 from jaxinv._reports import text
-from jaxinv._reports.decision import Fact, provenance
+from jaxinv._reports.decision import Fact, Tone, provenance
 from jaxinv._reports.formats import Formats, is_missing
+from jaxinv._reports.present import OTHER_FILL_RATES, worse_fill_rates
 from jaxinv._reports.service import target_name
 from jaxinv._reports.tables import Table, left_out
 from jaxinv._reports.terminal import MOST_ROWS, aligned, drawn
 
-NAMES = {PLAN: "This plan", TODAY: "Today's stock", TEXTBOOK: "Textbook rule"}
+NAMES = {
+    PLAN: "This plan",
+    TODAY: "Today's stock",
+    TEXTBOOK: "Textbook rule",
+    PLANNER: "Planner's rule",
+}
+_MISSED = "missed"
 _MISSES_IN_SUMMARY = 5
 
 
@@ -26,7 +34,7 @@ def summary(result: Result, network: Network) -> str:
         plans(result),
         misses(result, network, _MISSES_IN_SUMMARY),
     ]
-    blocks = [subtitle(result, network), aligned(facts(result))]
+    blocks = [subtitle(result, network), aligned(facts(result, network))]
     return "\n\n".join([*blocks, *(drawn(table) for table in tables if table is not None)])
 
 
@@ -40,23 +48,32 @@ def subtitle(result: Result, network: Network) -> str:
     )
 
 
-def facts(result: Result) -> list[Fact]:
+def facts(result: Result, network: Network) -> list[Fact]:
     run, achieved = result.backtest, result.fill_rate_achieved
-    promised, verdict = Fact("Promised fill rate", share(result.fill_rate)), ""
+    promised, notes = Fact("Promised fill rate", share(result.fill_rate)), []
     low = result.fill_rate - 0.01  # without an interval, a point is taken to be chance
     if (interval := getattr(result, "fill_rate_interval", None)) is not None:
         low, high = interval
         promised = promised._replace(note=f"90% interval: {low:.1%} to {high:.1%}")
         place = "below" if achieved < low else "above" if achieved > high else "within"
-        verdict = f"{place} the interval"
+        notes.append(f"{place} the interval")
+    missed = [verdict for *_, verdict in _verdicts(result, network) if verdict.startswith(_MISSED)]
+    notes += [f"{text.counted(len(missed), 'target')} missed"] * bool(missed)
+    tone: Tone = "bad" if achieved < low or _MISSED in missed else "plain" if missed else "good"
     demand = f"{text.number(run['units_expected'], 3)} were expected"
     if run["unseen_share"]:
         demand += f"; {share(run['unseen_share'])} were of parts never asked for before"
     plan = result.plans.iloc[0]
     held = text.counted(plan["units"], "unit")
+    others = [
+        Fact(f"Achieved {way}", share(plan[f"{key}_achieved"]), _promise(result, key))
+        for key, way in OTHER_FILL_RATES.items()
+        if not is_missing(plan[f"{key}_achieved"])
+    ]
     return [
         promised,
-        Fact("Achieved fill rate", share(achieved), verdict, "bad" if achieved < low else "good"),
+        Fact("Achieved fill rate", share(achieved), "; ".join(notes), tone),
+        *others,
         Fact("Stock", held)
         if is_missing(plan["investment"])
         else Fact("Investment", text.money(plan["investment"]), f"in {held}"),
@@ -65,25 +82,36 @@ def facts(result: Result) -> list[Fact]:
     ]
 
 
+def _promise(result: Result, key: str) -> str:
+    promised = getattr(result, key, None)
+    return "" if promised is None or is_missing(promised) else f"{share(promised)} promised"
+
+
 def _savings(result: Result) -> Iterator[Fact]:
-    """Against each other rule: the same service for less, or more service for the same money."""
+    """Against each other rule: the same service for less, or more units for the same money."""
     for row in result.plans[1:].to_dict("records"):
         gained = 100 * (row["same_investment_fill_rate"] - row["fill_rate_achieved"])
-        claims = []
-        theirs, ours = row["investment"], row["same_service_investment"]
-        if not is_missing(theirs - ours):
+        claims, theirs = [], row["investment"]
+        if not is_missing(theirs - (ours := row["same_service_investment"])):
             claims.append(f"the same service for {_less_by(theirs, ours)}")
         if claims and "ordering_cost" in row:
             ordering = _less_by(row["ordering_cost"], row["same_service_ordering_cost"])
             claims[0] += f" in stock, and {ordering} {text.per(result.time_unit)} for ordering"
-        elif not is_missing(gained):
+        worse = worse_fill_rates(
+            {key: row[f"same_units_{key}"] for key in OTHER_FILL_RATES},
+            {key: row[f"{key}_achieved"] for key in OTHER_FILL_RATES},
+        )
+        if worse:
+            less = _less_by(theirs, row["same_units_investment"])
+            claims += [f"as many units for {less}"]
+        elif "ordering_cost" not in row and not is_missing(gained):
             more = "more" if gained >= 0 else "less"
-            claims.append(f"{abs(gained):.1f} points {more} for the same money")
+            claims.append(f"{abs(gained):.1f} points {more} in units for the same money")
         if claims:
-            label = f"Against {'the ' * (row['rule'] == TEXTBOOK)}{NAMES[row['rule']].lower()}"
+            label = f"Against {'the ' * (row['rule'] != TODAY)}{NAMES[row['rule']].lower()}"
             value, *other = claims
-            remark = ", ".join([*(f"or {claim}" for claim in other), "in hindsight"])
-            yield Fact(label, value[0].upper() + value[1:], remark)
+            remarks = [*(f"or {claim}" for claim in other), *[worse] * bool(worse), "in hindsight"]
+            yield Fact(label, value[0].upper() + value[1:], ", ".join(remarks))
 
 
 def _less_by(theirs: float, ours: float) -> str:
@@ -93,24 +121,29 @@ def _less_by(theirs: float, ours: float) -> str:
     return f"{text.number(float(f'{abs(saved):.3g}'))} {'less' if saved >= 0 else 'more'}"
 
 
-def targets(result: Result, network: Network, most_rows: int) -> Table | None:
-    formats, rows = Formats(result.time_unit), []
+def _verdicts(result: Result, network: Network) -> Iterator[tuple[Target, dict, str]]:
     low = getattr(result, "fill_rate_interval", [np.inf])[0]
     planned_for = targets_in(network, result.targets)
     for target, row in zip(planned_for, result.targets.to_dict("records"), strict=True):
         key, achieved = target.measure, row["achieved"]
-        unit = target.unit_for(row["value"], result.time_unit)
+        violation = (achieved - target.limit) * (1 if target.name.startswith("max_") else -1)
+        verdict = _MISSED if violation > target.limit * TARGET_ROUNDING else "met"
+        if verdict == _MISSED and key == "fill_rate" and not target.scope and achieved >= low:
+            verdict = "missed, within the interval"
+        yield target, row, "no demand" if np.isnan(achieved) else verdict
+
+
+def targets(result: Result, network: Network, most_rows: int) -> Table | None:
+    formats, rows = Formats(result.time_unit), []
+    for target, row, verdict in _verdicts(result, network):
+        key, unit = target.measure, target.unit_for(row["value"], result.time_unit)
         figures = [
             share(row[name])
             if key.endswith("fill_rate")
             else formats.value(key, row[name], None, unit)
             for name in ("limit", "value", "achieved")
         ]
-        violation = (achieved - target.limit) * (1 if target.name.startswith("max_") else -1)
-        verdict = "missed" if violation > target.limit * TARGET_ROUNDING else "met"
-        if verdict == "missed" and key == "fill_rate" and not target.scope and achieved >= low:
-            verdict = "missed, within the interval"
-        rows.append([target_name(target), *figures, "no demand" if np.isnan(achieved) else verdict])
+        rows.append([target_name(target), *figures, verdict])
     if not rows:
         return None
     rows.sort(key=lambda row: not row[-1].startswith("missed"))
@@ -128,7 +161,10 @@ def plans(result: Result) -> Table:
     columns = {
         "Promised": map(share, result.plans["fill_rate"]),
         "Achieved": map(share, result.plans["fill_rate_achieved"]),
-        "Orders met whole": map(share, result.plans["line_fill_rate_achieved"]),
+        **{
+            way.capitalize(): map(share, result.plans[f"{key}_achieved"])
+            for key, way in OTHER_FILL_RATES.items()
+        },
         "Mean wait": (formats.value("wait", wait) for wait in result.plans["wait_achieved"]),
         text.label(money): (formats.value(money, amount) for amount in result.plans[money]),
     }
@@ -141,7 +177,8 @@ def plans(result: Result) -> Table:
         ["", *columns],
         [False, *[True] * len(columns)],
         [list(row) for row in rows],
-        "The textbook rule is normal safety stock for each part by itself.",
+        "The textbook rule is normal safety stock for each part by itself. The planner's is a "
+        "smoothed forecast with negative binomial safety stock, and a level for each ABC class.",
     )
 
 

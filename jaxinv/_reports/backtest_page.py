@@ -1,6 +1,6 @@
 """The files that `backtest --out` writes."""
 
-from jaxinv._backtest.comparison import PLAN, TEXTBOOK, TODAY
+from jaxinv._backtest.comparison import PLAN, PLANNER, TEXTBOOK, TODAY
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 from jaxinv._reports import backtest, plots
@@ -9,7 +9,7 @@ from jaxinv._reports.formats import Formats
 from jaxinv._reports.page import Notes, Plot, listing_of, render
 
 _MOST_TARGETS, _MOST_MISSES = 500, 25
-_COLOURS = {PLAN: plots.MAIN, TODAY: plots.ACCENT, TEXTBOOK: plots.SOFT}
+_COLOURS = {PLAN: plots.MAIN, TODAY: plots.ACCENT, TEXTBOOK: plots.SOFT, PLANNER: "#2f855a"}
 _RULES = (
     "Shelves start full at the history's first period. Only the periods named above are counted.",
     "An order is filled in part if need be. The fill rate counts the units of all parts, also of "
@@ -36,7 +36,7 @@ def files(result: Result, network: Network) -> dict[str, str]:
         ),
         Notes("How it was replayed", [_BY_DATE if dated else _BY_PERIOD, *_RULES]),
     ]
-    subtitle, facts = backtest.subtitle(result, network), backtest.facts(result)
+    subtitle, facts = backtest.subtitle(result, network), backtest.facts(result, network)
     return {
         "result.json": result.to_json() + "\n",
         "plan.csv": spreadsheet_csv(result.plan),

@@ -30,6 +30,7 @@ class Listing:
     count: int
     note: str = ""
     page_rows: int = PAGE_ROWS
+    charts: Mapping[str, object] | None = None  # a last column, which chart.js draws
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from jaxinv._api.advice import Advice
 from jaxinv._api.monthly.exceptions import MOST_ROWS
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import buying, monthly, present, result_plots, sections
+from jaxinv._reports import buying, histories, monthly, present, result_plots, sections
 from jaxinv._reports.assumptions import assumptions
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats
@@ -35,6 +35,7 @@ def result_page(result: Result, network: Network, advice: Advice | None = None) 
         sections.price_of_targets(result, network, formats, _MOST_GROUPS),
         _plan(result, network, formats),
         _reasons(advice, network, formats),
+        histories.listing(network, formats),
         *(
             listing_of(title, table, formats)
             for title, table in sections.model_tables(result, network)

@@ -1,15 +1,17 @@
 """`backtest`, from the history to the report."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxinv
+from jaxinv._backtest.comparison import FILL_RATES, beside_curve
 from jaxinv._cli.app import run
 from jaxinv._problem.problem import observed_network
-from jaxinv._reports.backtest import summary
+from jaxinv._reports.backtest import _savings, facts, summary
 from scripts.lumpy_history import draw_history, example_files
 
 
@@ -256,7 +258,7 @@ def test_the_command_reports_the_example(configs, tmp_path, capsys):
     assert low < result["fill_rate_achieved"] == result["targets"][0]["achieved"] < high
     assert not result["warnings"]
     for rival in result["plans"][1:]:
-        assert rival["same_service_investment"] < rival["investment"]
+        assert rival["same_units_investment"] < rival["investment"]
         assert rival["same_investment_fill_rate"] > rival["fill_rate_achieved"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Achieved service against investment" in page
@@ -265,3 +267,40 @@ def test_the_command_reports_the_example(configs, tmp_path, capsys):
     again = ["backtest", problem, "--holdout", "12", "--plan", str(tmp_path / "plan.csv"), "--json"]
     assert run(again) == 0
     assert json.loads(capsys.readouterr().out)["fill_rate_achieved"] == result["fill_rate_achieved"]
+
+
+def test_the_same_service_is_no_worse_by_lines_or_by_value():
+    rates = [[0.5, 0.4, 0.1], [0.9, 0.75, 0.4], [0.99, 0.95, 0.8]]
+    curve = pd.DataFrame(rates, columns=FILL_RATES).assign(rule="plan", investment=[10, 100, 1000])
+    plans = pd.DataFrame([[0.9, 0.75, 0.4], [0.9, 0.7, 0.8], [0.9, 0.92, 0.91]], columns=FILL_RATES)
+    plans = beside_curve(plans.assign(rule="today", investment=500), curve)
+    assert plans["same_units_investment"].tolist() == pytest.approx([100] * 3)
+    assert plans["same_service_investment"].tolist() == pytest.approx(
+        [100, 1000, np.nan], nan_ok=True
+    )
+    said = [
+        f"{fact.value} {fact.note}"
+        for fact in _savings(SimpleNamespace(plans=plans.loc[[0, 0, 1, 2]]))
+    ]
+    assert said[0].startswith("The same service for 400 less") and "but" not in said[0]
+    assert said[1].startswith("The same service for 500 more or as many units for 400 less, but")
+    assert "same service" not in said[2] and "40.0% against 91.0% by value" in said[2]
+
+
+@pytest.mark.parametrize(("last", "tone"), [(3, "good"), (9, "bad")])
+def test_a_missed_target_is_never_under_a_green_tile(last, tone):
+    history = [
+        {"sku": sku, **{f"2024-0{month}": units for month in range(1, 6)}, "2024-06": end}
+        for sku, units, end in (("A", 3, last), ("B", 300, 300))
+    ]
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="month",
+        parts=[{"sku": sku, "holding_cost": 1, "lead_time": 1} for sku in "AB"],
+        history=history,
+        targets=[{"sku": "A", "min_fill_rate": 0.99}],
+        settings={"demand_law": "poisson"},
+    )
+    result = jaxinv.backtest(problem, 1, pd.DataFrame({"sku": ["A", "B"], "stock": [7, 500]}))
+    assert result.fill_rate_achieved > result.fill_rate - 0.01
+    assert facts(result, observed_network(problem))[1].tone == tone

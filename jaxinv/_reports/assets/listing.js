@@ -4,8 +4,8 @@ const PRINTED_ROWS = 2000;
 
 function animate(section) {
   const find = (selector) => section.querySelector(selector);
-  const { columns, count, pageRows } = JSON.parse(find("script").textContent);
-  const headings = [...section.querySelectorAll("th")];
+  const { columns, count, pageRows, charts } = JSON.parse(find("script").textContent);
+  const headings = [...section.querySelectorAll("th:not(.chart)")];
   const [search, previous, next] = ["input", ".previous", ".next"].map(find);
   const order = Array.from({ length: count }, (_, row) => row);
   let matching = order;
@@ -19,6 +19,7 @@ function animate(section) {
         cell.textContent = column.texts[column.codes[row]] ?? "";
         if (column.numeric) cell.className = "number";
       }
+      if (charts) line.append(chartOf(charts, row));
       return line;
     });
     find("tbody").replaceChildren(...rows);
