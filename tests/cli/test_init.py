@@ -330,3 +330,10 @@ def test_the_next_command_is_quoted_for_the_system_s_shell(monkeypatch):
     assert for_shell("my plans/p.toml") == "'my plans/p.toml'"
     monkeypatch.setattr(sys, "platform", "win32")
     assert [for_shell(r"C:\plans\p.toml"), for_shell("a b")] == [r"C:\plans\p.toml", '"a b"']
+
+
+def test_stock_under_its_own_header_is_a_level_and_no_count(init):
+    assert init(issues=ISSUES, today="sku,stock\nA,5\n") == 0 and written().position is None
+    Path("problem.toml").unlink()
+    assert init("issues", "today", count="Item,On hand\nA,2\n") == 0
+    assert (written().today.stock[0, 0], written().position.on_hand[0, 0]) == (5, 2)

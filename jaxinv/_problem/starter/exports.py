@@ -63,6 +63,11 @@ class Export:
         return {"stock", "reorder_point"} <= set(self.sheet.headers)
 
     @property
+    def has_own_stock(self) -> bool:
+        others = (self.position(name) for name in ("on_order", "minimum", "maximum"))
+        return {"sku", "stock"} <= set(self.sheet.headers) and set(others) == {None}
+
+    @property
     def has_receipts(self) -> bool:
         return self.position("ordered") is not None and self.position("received") is not None
 

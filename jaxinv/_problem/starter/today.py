@@ -62,20 +62,23 @@ def add_today(
     lists += [demand] if demand.is_wide else []
     counts = [e for e in lists if e.position("stock") is not None]
     counts += [e for e in lists if e.position("quantity") is not None and e.path not in used]
-    counted = placed("stock", [e for e in counts if not e.is_a_plan])
+    purchases = [e for e in exports.others if e.has_open_orders]
+    orders = placed("list of orders", sorted(purchases, key=lambda e: e.has_receipts))
+    # Under jaxinv's own headers `stock` is a level, unless open orders have no other count.
+    own = [
+        e for e in counts if e.is_a_plan or (e.has_own_stock and (len(counts) > 1 or not orders))
+    ]
+    counted = placed("stock", [e for e in counts if e not in own])
     levels = placed("list of levels", [e for e in lists if e.levels()])
-    purchases = sorted(
-        (e for e in exports.others if e.has_open_orders), key=lambda e: e.has_receipts
-    )
-    orders = placed("list of orders", purchases)
+    stock = None if levels else placed("stock", own) or (None if orders else counted)
 
     if not (levels and levels.is_a_plan):
         systems = (system_that_orders_below(e.sheet.headers) for e in (demand, *exports.others))
         draft.orders_below = next(filter(None, systems), None)
     if levels:
         draft.tables["stock"] = _as_levels(draft, levels)
-    elif counted and not orders:
-        draft.tables["stock"] = _as_stock(draft, copy_of(counted))
+    elif stock:
+        draft.tables["stock"] = _as_stock(draft, copy_of(stock))
     for export in () if levels else lists:
         for at in filter(None, map(export.position, ("minimum", "maximum", "lot"))):
             draft.warnings.append(
@@ -130,7 +133,8 @@ def _as_levels(draft: Draft, stock: Export) -> Export:
 def _as_stock(draft: Draft, stock: Export) -> Export:
     """Without levels, the units on hand are all that a plan can be compared with."""
     _name_count(stock, "stock")
-    stock.remarks.append("No levels are given, so the units on hand stand in for them.")
+    if not stock.has_own_stock:
+        stock.remarks.append("No levels are given, so the units on hand stand in for them.")
     stock.columns |= {name: "" for name in ("reorder_point", "order_quantity") if stock.has(name)}
     draft.lacking += ["stock"] * bool(np.isnan(numbers_in(stock, "stock")).any())
     _fit_amounts(stock, "stock", "sum")
