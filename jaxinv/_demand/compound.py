@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._demand.compound_tables import in_fixed_time, in_random_time, rows_a_call
+from jaxinv._demand.compound_tables import (
+    GeometricOrders,
+    in_fixed_time,
+    in_random_time,
+    rows_a_call,
+)
 from jaxinv._demand.law import Law, Moments, OnOrder
 from jaxinv._runtime.chunks import buckets
 from jaxinv._runtime.threads import shape_by_shape
@@ -47,6 +52,14 @@ class Compound(Law):
     ) -> Iterator[OnOrder]:
         rate, ratio = self.rate.ravel()[points], self.variance_to_mean.ravel()[points]
         return _on_order(rate, ratio, SupplyTimes.of(times))
+
+    def source(self, points: Ints, times: SupplyTimes, in_lots: Bools | bool = False) -> Any:
+        """With reviews, the number of orders has no law that is a few negative binomials."""
+        if times.review_period.any():
+            return None
+        rate, ratio = self.rate.ravel()[points], self.variance_to_mean.ravel()[points]
+        ends, last = 2 / (ratio + 1), compound_range(rate, ratio, times)[1]
+        return GeometricOrders(rate * ends, ends, times, last * 1.0, np.ones(len(rate)))
 
     def scaled(self, factor: Floats) -> Self:
         return replace(self, rate=self.rate * factor)

@@ -5,6 +5,7 @@ and the fields of `SupplyTimes` as mean numbers of orders. The cells must hold a
 """
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +13,48 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.ragged import ranges
-from jaxinv._core.types import Floats
+from jaxinv._core.supply import SupplyTimes
+from jaxinv._core.types import Floats, Ints
+from jaxinv._demand import transforms
+from jaxinv._demand.law import Counts
+from jaxinv._demand.levels import EVERY_STEP
+from jaxinv._demand.shared import Extent
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import program
 
 _CELLS_A_CALL = 2**15  # so that a call stays in a processor's cache
+_POISSON = 1e-13  # a squared variation of the time that counts as none
 _BLOCK = 32  # cells in turn; longer blocks mean more loop trips, shorter ones more to chain
+
+
+class GeometricOrders(NamedTuple):
+    """The law as a `shared.Source`, on a lattice of single units."""
+
+    orders: Any  # per time
+    ends: Any  # the chance that an order ends at each unit
+    times: SupplyTimes
+    last: Any  # a level that demand all but never passes
+    width: Any
+
+    def take(self, rows: Ints) -> "GeometricOrders":
+        return jax.tree.map(lambda column: column[rows], self)
+
+    def counts(self, on_rate: Any = 1.0, on_times: Any = (1.0,) * 3) -> tuple[Counts, Counts]:
+        """Poisson orders in a time with a gamma law are negative binomial."""
+        mean, sd = self.times.lead_time * on_times[0], self.times.lead_time_sd * on_times[1]
+        shape = (mean**2 + 1e-200) / (sd**2 + _POISSON * (mean**2 + 1e-200))
+        counts = Counts(
+            *(each[:, None] for each in (self.width, self.orders * on_rate * mean, shape))
+        )
+        return counts, counts
+
+    def extent(self, found: Counts) -> Extent:
+        return Extent(self.width, EVERY_STEP * self.width, self.last)
+
+    def sizes(self, width: Array, cells: int) -> transforms.Sizes:
+        loss = (1 - self.ends) ** jnp.arange(cells + 1.0) / self.ends
+        transform = transforms.transform_of(loss[None], width)
+        return transforms.Sizes(transform, np.ones(1), 1 / self.ends, width, 0 * width, 1.0, 0.0)
 
 
 def in_random_time(arguments: Floats, cells: int) -> Floats:

@@ -7,17 +7,30 @@ index is part * L + location, its place in a flattened [P, L] array.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
 
+Column = TypeVar("Column")  # a NumPy array, or inside a program a JAX one
+
 
 class Moments(NamedTuple):
     mean: Floats
     variance: Floats
+
+
+class Counts(NamedTuple, Generic[Column]):
+    """A number of orders, as a mixture of J negative binomials: [N, J].
+
+    Any chance that is left over is that of no order.
+    """
+
+    chance: Column
+    mean: Column
+    shape: Column  # the variance is mean + mean² / shape
 
 
 class OnOrder(NamedTuple):
@@ -39,8 +52,9 @@ class OnOrder(NamedTuple):
     average: Floats  # [N, C]: over time
     # [N, 3]: the mean units above the last cell, of before, after and average. None: negligible.
     beyond: Floats | None = None
-    # [N, C]: P(after > cell) where sizes are fractions, which lie between cells. Elsewhere NaN.
-    exceeds: Floats | None = None
+    exceeds: Floats | None = None  # [N, C]: P(after > cell), where sums lie between the cells
+    # [N] each: `even` of `levels`, and the number of the last level. None: every cell is a level.
+    levels: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +91,10 @@ class Law(ABC):
     @abstractmethod
     def scaled(self, factor: Floats) -> Self:
         """The law with `factor`, [P, L], times as much demand."""
+
+    def source(self, points: Ints, times: SupplyTimes, in_lots: Bools | bool = False) -> Any:
+        """The same as a `shared.Source`, or None if the law cannot be had in that form."""
+        return None
 
     @property
     def order_rate(self) -> Floats:

@@ -11,6 +11,7 @@ from jaxinv._core.network import Network, Plan
 from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Compound, Law, law_of
+from jaxinv._models.kernels import OnDevice
 from jaxinv._models.loads import check_load
 from jaxinv._models.loss_tables import LossTables
 from jaxinv._models.loss_terms import (
@@ -22,6 +23,7 @@ from jaxinv._models.loss_terms import (
     terms_of,
 )
 from jaxinv._models.multi_item import Assessment, Description, Itemised, MultiItemModel
+from jaxinv._models.pooling.kernel import by_chains, by_descent
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
 from jaxinv._models.separate_stock import ErlangLosses, StandAlone
 from jaxinv._models.stock_limits import nearest_allowed
@@ -110,6 +112,19 @@ class LossNetwork(MultiItemModel):
 
     def deepened(self, ceiling: Floats) -> Table | None:
         return self.stock_table.deepened(ceiling)
+
+    @property
+    def has_kernel(self) -> bool:
+        return is_poisson(self.law) and not self.stock_limits.least_total.any()
+
+    def kernel(self, varied: Collection[str], keeps_plans: bool) -> OnDevice | None:
+        if not self.has_kernel or (
+            self.network.demand_law != "poisson" and "variance_to_mean" in varied
+        ):
+            return None
+        if self.evaluation == "exact" and any(self.network.locations.asks):
+            return by_chains(self, self.terms, self.stock_table, keeps_plans)
+        return by_descent(self, self.terms, keeps_plans)
 
     def itemised(self, parts: Ints, policies: Ints) -> Itemised:
         terms = self.terms.of(parts)

@@ -73,11 +73,12 @@ def terms_of(network: Network, lead_time: Floats) -> Terms:
 
 def shipping_of(terms: Terms, shares: Floats) -> Shipping:
     """`shares` is [N, L, A + 2]: from own stock, from each location asked, and by emergency."""
+    xp = shares.__array_namespace__()
     return Shipping(
         shares[..., 1:].sum(axis=-1).T,
         shares[..., -1].T,
-        np.einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_cost).T,
-        np.einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_time).T,
+        xp.einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_cost).T,
+        xp.einsum("nla,la->nl", shares[..., 1:-1], terms.lateral_time).T,
     )
 
 
@@ -114,16 +115,16 @@ def shortage_values(terms: Terms, prices: Shortage) -> tuple[Floats, Floats]:
     Without laterals, a part's value is its holding cost on all stock, less `pipeline_credit`,
     plus each location's emergency share times the first of these.
     """
-    parts = terms.parts
-    at_location = np.eye(parts.rate.shape[1])[terms.group_location]
+    parts, xp = terms.parts, terms.parts.rate.__array_namespace__()
+    at_location = xp.eye(parts.rate.shape[1])[terms.group_location]
     wait_price, unfilled_price = (prices[kind] @ at_location for kind in (WAIT, UNFILLED))
     per_loss = parts.emergency_cost + parts.holding_cost * parts.unheld_time
     emergency = parts.rate * per_loss[:, None] + wait_price * parts.emergency_time[:, None]
     cheapest = emergency
     for place in range(terms.lateral_cost.shape[1]):
-        lateral = parts.rate * np.outer(parts.lateral_cost_factor, terms.lateral_cost[:, place])
-        lateral += wait_price * np.outer(parts.lateral_time_factor, terms.lateral_time[:, place])
-        cheapest = np.where(terms.asked[:, place], np.minimum(cheapest, lateral), cheapest)
+        lateral = parts.rate * xp.outer(parts.lateral_cost_factor, terms.lateral_cost[:, place])
+        lateral += wait_price * xp.outer(parts.lateral_time_factor, terms.lateral_time[:, place])
+        cheapest = xp.where(terms.asked[:, place], xp.minimum(cheapest, lateral), cheapest)
     return emergency + unfilled_price, cheapest + unfilled_price
 
 

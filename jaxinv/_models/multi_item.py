@@ -18,6 +18,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand.fitted import outlook
 from jaxinv._models import target_report
 from jaxinv._models.base import Model
+from jaxinv._models.kernels import OnDevice
 from jaxinv._models.own_targets import OwnTargets, own_targets
 from jaxinv._models.rows import UNFILLED, WAIT, Rows, Shortage, row_targets, rows_of
 from jaxinv._models.steady.in_force import InForce
@@ -104,6 +105,9 @@ class MultiItemModel(Model, Portfolio):
         """The stock, [N, L], that `min_stock` and `max_stock` limit."""
         return policies[:, : len(self.network.locations.name)]
 
+    def policies_holding(self, stock: Ints) -> Ints:
+        return self.policies_of(Plan(stock.astype(float), stock[:, :0]))
+
     def stock_decides(self) -> Bools:
         """The parts, [P], whose shortage at a location falls with the stock there, and only so.
 
@@ -160,6 +164,15 @@ class MultiItemModel(Model, Portfolio):
     def cost_and_usage(self, parts: Ints, policies: Ints) -> tuple[Floats, Floats]:
         cost, shortage = self.assess(parts, policies, self.rows.kinds)
         return cost, self.rows.usage(parts, shortage)
+
+    @property
+    def has_kernel(self) -> bool:
+        """Whether `kernel` is likely to give one."""
+        return False
+
+    def kernel(self, varied: Collection[str], keeps_plans: bool) -> OnDevice | None:
+        """For scenarios that differ in these inputs, none with a greater load than this model."""
+        return None
 
     def itemised(self, parts: Ints, policies: Ints) -> Itemised:
         """The cost and usage of `columns`, term by term. The name "" holds whatever is left."""

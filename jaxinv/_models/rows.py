@@ -49,6 +49,10 @@ class Rows(NamedTuple):
     def kinds(self) -> tuple[str, ...]:
         return tuple(self.volume)
 
+    def of_parts(self, parts: Ints) -> "Rows":
+        volume = {kind: each[parts] for kind, each in self.volume.items()}
+        return Rows(volume, self.on_groups, self.on_parts[parts])
+
     def usage(self, parts: Ints, shortage: Shortage) -> Floats:
         """[N, R], of policies of these parts."""
         if not self.on_groups:
@@ -61,7 +65,7 @@ class Rows(NamedTuple):
 
     def prices(self, multipliers: Floats) -> Shortage:
         """What each kind of shortage costs at multipliers [R] or [P, R]. 0 if no row limits it."""
-        prices = dict.fromkeys(KIND_OF.values(), np.zeros_like(self.volume[self.kinds[0]]))
+        prices = dict.fromkeys(KIND_OF.values(), 0 * self.volume[self.kinds[0]])
         if not self.on_groups:
             return prices | {WAIT: self.volume[WAIT] * multipliers}
         by_row = self.on_parts * multipliers

@@ -56,9 +56,14 @@ class StockTable:
             self.columns = model.plan(model.start)
 
     @property
-    def unlisted_cost(self) -> Floats:
+    def unlisted_units(self) -> Floats:
+        """The least stock of a policy that is allowed and not listed."""
         units = np.maximum(self._held + self._extra + 1, self._least_units)
-        cost = np.maximum(self._unit_cost * units - self._credit, 0)
+        return np.where(self._is_complete | self._model.pinned, _NO_POLICY, units)
+
+    @property
+    def unlisted_cost(self) -> Floats:
+        cost = np.maximum(self._unit_cost * self.unlisted_units - self._credit, 0)
         cost = np.where(self._is_complete, _NO_POLICY, cost)
         # A pinned part is free, or has no demand.
         return np.where(self._model.pinned, self._model.idle_cost(), cost)

@@ -4,6 +4,7 @@ import functools
 import math
 import threading
 from collections.abc import Hashable, Iterator
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike
 
 from jaxinv._core.types import Ints
-from jaxinv._runtime.programs import Program, program
+from jaxinv._runtime.programs import Program, local_devices, once, program, to_device
 from jaxinv._runtime.threads import core_count, device_memory, in_parallel
 
 # On a CPU, a tile's working set stays in one core's cache, and a chunk of many tiles outweighs the
@@ -22,6 +23,7 @@ from jaxinv._runtime.threads import core_count, device_memory, in_parallel
 _TILE_BYTES, _CPU_CHUNK_BYTES = 2**17, 2**22
 # Two chunks are under way at once, beside their results and the tables that they share.
 _DEVICE_MEMORY_SHARE = 16
+_MOST_ON_A_GPU = 256  # scenarios; a shorter sweep would be mostly padding
 _ALIGNMENT = 64  # bytes; on a CPU, JAX reads an array so aligned where it is
 
 
@@ -71,29 +73,34 @@ def map_chunks(
     program: Program,
     batch: PyTree,
     *shared: PyTree,
-    row_bytes: int,
+    row_bytes: int = 0,
     effort: np.ndarray | None = None,
+    together: int | None = None,
     **static: Hashable,
 ) -> PyTree:
     """`program(batch, *shared, **static)`, for a pytree `batch` whose first axis has any length.
 
     `row_bytes` is the working memory of one row. Every output must have the batch as its first
     axis. Rows that run together take as long as the slowest. So those that need like work should
-    be adjacent, or else come with their `effort`, a count.
+    be adjacent, or else come with their `effort`, a count. Rows that are whole scenarios run so
+    many `together` instead, on each of the machine's devices in turn.
     """
     leaves, structure = jax.tree.flatten(batch)
     count = len(leaves[0])
-    size = _sizes(count, row_bytes)
+    size = _sizes(count, row_bytes) if together is None else _Sizes(together, together, together)
+    devices = local_devices() if together and count > together else []
+    placed = [to_device(shared, device) for device in devices] if len(devices) > 1 else [shared]
     # A chunk of many tiles is sorted by itself, which keeps its rows in the cache.
     order = _by_effort(effort) if effort is not None and size.tile == size.length else None
 
-    def run(rows: slice | Ints) -> PyTree:
+    def run(rows: slice | Ints, turn: int = 0) -> PyTree:
         taken = len(range(count)[rows] if isinstance(rows, slice) else rows)
         pieces = [_chunk_of(leaf, rows, taken, size) for leaf in leaves]
         chunk, keywords = jax.tree.unflatten(structure, pieces), tuple(static.items())
-        answers = _in_tiles(
-            np.array(taken), chunk, shared, of=program, keywords=keywords, tile=size.tile
-        )
+        with jax.default_device(devices[turn]) if len(placed) > 1 else nullcontext():
+            answers = _in_tiles(
+                np.array(taken), chunk, placed[turn], of=program, keywords=keywords, tile=size.tile
+            )
         return jax.tree.map(lambda answer: answer[:taken], answers)
 
     if count <= size.used and effort is None:
@@ -105,7 +112,7 @@ def map_chunks(
         nonlocal outputs
         rows: slice | Ints = slice(start, start + size.used)
         if effort is None:
-            pieces = run(rows)
+            pieces = run(rows, start // size.used % len(placed))
         elif order is not None:
             rows = order[rows]
             pieces = run(rows)
@@ -141,9 +148,11 @@ def _in_tiles(
     take = functools.partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
     put = functools.partial(lax.dynamic_update_slice_in_dim, axis=0, allow_negative_indices=False)
 
+    traced_once = once(lambda rows: of.function(rows, *shared, **dict(keywords)))
+
     def answers_at(start: Array) -> PyTree:
         rows = jax.tree.map(lambda leaf: take(leaf, start, tile), chunk)
-        return of.jitted(rows, *shared, **dict(keywords))  # jitted, so that it is traced once
+        return traced_once(rows)
 
     def advance(index: Array, answers: PyTree) -> PyTree:
         start = index * tile
@@ -171,6 +180,13 @@ def _chunk_of(array: np.ndarray, rows: slice | Ints, taken: int, size: _Sizes) -
         array.take(rows, axis=0, out=chunk[:taken], mode="clip")
     chunk[taken : max(-(-taken // size.tile), 1) * size.tile] = chunk[taken - 1] if taken else 0
     return chunk
+
+
+def side_by_side(row_bytes: int, most: int) -> int:
+    """How many rows of this working memory run best together, up to `most` on a CPU."""
+    if device_memory():
+        return min(rows_within(chunk_bytes(), row_bytes), _MOST_ON_A_GPU)
+    return min(rows_within(_CPU_CHUNK_BYTES, row_bytes), most)
 
 
 def _sizes(count: int, row_bytes: int) -> _Sizes:

@@ -13,6 +13,7 @@ from jaxinv._runtime.settings import own_settings
 Function = Callable[..., PyTree]
 Call = tuple["Program", tuple[PyTree, ...], dict[str, Hashable]]
 
+STATIC = {"static": True}  # marks a field of a pytree that is no array: each value compiles anew
 PROGRAMS: dict[str, "Program"] = {}
 _recordings: list[list[Call]] = []
 
@@ -61,9 +62,18 @@ def program(function: Function) -> Program:
     return Program(function)
 
 
+def once(function: Function) -> Function:
+    """Inside a program: the function, traced once however often it is called or measured."""
+    return jax.jit(function)
+
+
 def current_device() -> jax.Device:
     chosen = jax.default_device.value
     return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
+def local_devices() -> list[jax.Device]:
+    return jax.local_devices(backend=current_device().platform)
 
 
 def to_host(arrays: PyTree) -> PyTree:
@@ -73,10 +83,10 @@ def to_host(arrays: PyTree) -> PyTree:
         return jax.tree.map(np.asarray, jax.block_until_ready(arrays))
 
 
-def to_device(arrays: PyTree) -> PyTree:
+def to_device(arrays: PyTree, device: jax.Device | None = None) -> PyTree:
     """Place arrays once that many calls will read."""
     with own_settings(), jax.transfer_guard("allow"):
-        return jax.device_put(arrays)
+        return jax.device_put(arrays, device)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import TypeVar, cast
 
 import jax
 
-from jaxinv._runtime.programs import current_device
+from jaxinv._runtime.programs import current_device, local_devices
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -31,7 +31,7 @@ def in_parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[A
 
     # One thread more than cores, as each leaves its core idle while it hands work to XLA.
     # A GPU's memory is shared by all that run: one computes, while the next is copied.
-    helpers = 1 if device_memory() else core_count()
+    helpers = 2 * len(local_devices()) - 1 if device_memory() else core_count()
     others = [_threads(os.getpid()).submit(work_through) for _ in items[1 : helpers + 1]]
     work_through()
     for other in others:

@@ -1,8 +1,7 @@
 """A table of policies in a fixed shape, for pricing inside a jitted loop.
 
-Parts have from one policy to many thousands, so each part's policies fill as many blocks of equal
-width as they need. A policy's *slot* is block * WIDTH + its place in the block. The last axis, S,
-is one of scenarios: they share the policies, each at its own cost and usage.
+Slots are those of the engine's tables. The last axis, S, is one of scenarios: they share the
+policies, each at its own cost and usage.
 """
 
 import functools
@@ -14,13 +13,10 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
+from jaxinv._engine.table import SLOT_MASK, WIDTH, key, layout, value_in
 from jaxinv._queueing.short_axes import LONGEST_WRITTEN_OUT, pick
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._solvers.portfolio import Table
-
-WIDTH = 16
-# Room for the slots of the largest table. It leaves 27 bits of a value, a relative 1e-8.
-_SLOT_MASK = 2**25 - 1
 
 
 class Blocks(NamedTuple):
@@ -35,17 +31,6 @@ class Choice(NamedTuple):
     least_value: Array  # [P, S]: the least values, rounded down; 0 for padding
     cost: Array  # [S]
     usage: Array  # [G, S]
-
-
-def layout(part: Ints) -> tuple[Ints, Ints]:
-    """For columns sorted by part: the column in each slot, [R, WIDTH], or -1; each block's part."""
-    counts = np.bincount(part)
-    blocks = -(-counts // WIDTH)
-    size = round_up(int(blocks.sum()), 16)
-    first_slot, first_column = WIDTH * (np.cumsum(blocks) - blocks), np.cumsum(counts) - counts
-    column = np.full(size * WIDTH, -1)
-    column[np.arange(len(part)) + (first_slot - first_column)[part]] = np.arange(len(part))
-    return column.reshape(size, WIDTH), pad_rows(np.repeat(np.arange(len(counts)), blocks), size)
 
 
 def blocks_of(table: Table, scale: Floats) -> tuple[Blocks, Ints]:
@@ -89,20 +74,11 @@ def choose(blocks: Blocks, multipliers: Array) -> Choice:
     return choice_of(blocks, best)
 
 
-def key(value: Array, place: Array | int) -> Array:
-    """A value with its last bits replaced by its place.
-
-    Floats of 0 or more sort as their bits do, so one minimum finds both a value and its place, and
-    values that differ by rounding alone tie.
-    """
-    return jax.lax.bitcast_convert_type(value, jnp.int64) & ~_SLOT_MASK | place
-
-
 def choice_of(blocks: Blocks, best: Array) -> Choice:
     """From each part's least key, which holds the whole slot."""
-    least_value = jax.lax.bitcast_convert_type(best & ~_SLOT_MASK, jnp.float64)
+    least_value = value_in(best)
     real = least_value < jnp.inf
-    slot = jnp.where(real, best & _SLOT_MASK, 0)
+    slot = jnp.where(real, best & SLOT_MASK, 0)
     cost, usage = (jnp.where(real, each, 0).sum(axis=-2) for each in in_slots(blocks, slot))
     return Choice(slot, jnp.where(real, least_value, 0), cost, usage)
 
@@ -117,5 +93,4 @@ def in_slots(blocks: Blocks, slot: Array) -> tuple[Array, Array]:
 
 def rounded_down(costs: Array) -> Array:
     """To the precision of `choose`, so that costs which differ by rounding alone are equal."""
-    bits = jax.lax.bitcast_convert_type(costs, jnp.int64)
-    return jax.lax.bitcast_convert_type(bits & ~_SLOT_MASK, jnp.float64)
+    return value_in(key(costs, 0))

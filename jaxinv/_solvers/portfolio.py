@@ -158,6 +158,14 @@ class Portfolio(ABC):
         Unless `prove` is set, a model may skip costly confirmation and give a bound of -inf.
         """
 
+    def stock_of(self, policies: Ints) -> Ints:
+        """The stock at each location, [N, L]."""
+        return policies
+
+    def policies_holding(self, stock: Ints) -> Ints:
+        """A plan's policies, from its stock alone."""
+        return stock
+
     def first_multipliers(self) -> Floats | None:
         """A good guess, [R], at the best multipliers, if the model has one."""
         return None

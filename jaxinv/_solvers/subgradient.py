@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from jaxinv._engine.table import WIDTH
 from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import program
-from jaxinv._solvers.blocks import WIDTH, Blocks, choose, in_slots, rounded_down, values, weighted
+from jaxinv._solvers.blocks import Blocks, choose, in_slots, rounded_down, values, weighted
 from jaxinv._solvers.exchange import Offers, polish
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.

@@ -8,7 +8,9 @@ from jaxinv._core.options import BATCHED
 from jaxinv._core.targets import LIMITS
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
+from jaxinv._runtime.threads import device_memory
 from jaxinv._solvers.portfolio import Table
+from jaxinv._solvers.stacked.plans import FEW_PARTS
 from jaxinv._sweeps.families import PRICE_COLUMNS
 from jaxinv._sweeps.job import EVALUATE, LAGRANGIAN, Job
 from jaxinv._sweeps.scenarios import Scenarios
@@ -16,6 +18,8 @@ from jaxinv._sweeps.stacking import stacked_columns
 
 _MOST_SCENARIOS = 1024
 _MOST_PARTS = 2**17  # of all the scenarios in a chunk
+# Stock points of all the scenarios in a chunk: a second or two of work, which a restart repeats.
+_POINTS_ON_DEVICE, _GPU_SPEED = 2**19 * 1.25, 16
 _MOST_CELLS = 2**22  # numbers in the policies of a search
 _POLICIES_OF_A_PART = 32  # besides its neighbours
 
@@ -61,11 +65,26 @@ def batching_of(job: Job, model: Model) -> Batching:
         return Batching(stacked_columns(model), _most(_MOST_PARTS / parts))
     if job.method != BATCHED:
         return Batching()
+    if runs_on_device(job, model):
+        points = _POINTS_ON_DEVICE * (_GPU_SPEED if device_memory() else 1)
+        return Batching(stacked_columns(model), _most(max(points / (parts * locations), 32)))
+    return Batching(stacked_columns(model), hosted_copies(model))
+
+
+def runs_on_device(job: Job, model: Model) -> bool:
+    """So few parts are left to the host, which lists their policies and proves the optimum."""
+    if job.method != BATCHED or not isinstance(model, MultiItemModel):
+        return False
+    return model.has_kernel and len(model.pinned) > FEW_PARTS
+
+
+def hosted_copies(model: Model) -> int:
+    """How many scenarios the host prices at once."""
+    assert isinstance(model, MultiItemModel)
     policies = len(model.start) * (_POLICIES_OF_A_PART + 2 * len(model.steps))
     if not model.searches_locally and (table := _first_table(model)) is not None:
         policies += 2 * len(table.columns.part)
-    cells = policies * (model.start.shape[1] + len(model.limits) + 2)
-    return Batching(stacked_columns(model), _most(_MOST_CELLS / cells))
+    return _most(_MOST_CELLS / (policies * (model.start.shape[1] + len(model.limits) + 2)))
 
 
 def _table_columns(model: MultiItemModel) -> tuple[str, ...]:

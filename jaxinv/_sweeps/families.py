@@ -22,6 +22,8 @@ from jaxinv._sweeps.scenarios import Scenarios
 
 # Where a part's holding cost comes from these two, it is proportional to them as well.
 PRICE_COLUMNS = ("price", "holding_rate")
+# The inputs with which demand in a lead time, and so the size of a model's tables, grows.
+LOAD_COLUMNS = ("rate", "variance_to_mean", "lead_time", "lead_time_sd", "review_period")
 _WIDEST_FACTOR = 1e9
 
 
@@ -77,6 +79,14 @@ class Factors:
             values[:, place] = abs(is_rest - ratio**power)
         return replace(self, values=values)
 
+    def ceiled(self) -> "Factors":
+        """Each load at the top of its band, and all else as in the template."""
+        values = np.tile(self.own, (len(self), 1))
+        for place, axis in enumerate(self.axes):
+            if axis.name in LOAD_COLUMNS:
+                values[:, place] = _top_of_band(axis, self.values[:, place])
+        return replace(self, values=values)
+
     def are_safe(self, template: Network) -> Bools:
         """Members that are valid if the template is. Any others need the reader's own checks."""
         safe, factors = np.ones(len(self), bool), {name: self[name] for name in self.names}
@@ -100,6 +110,12 @@ class Factors:
         return self["holding_cost"][:, None] * np.where(priced, from_price[:, None], 1)
 
 
+def _top_of_band(axis: Axis, values: Floats) -> Floats:
+    """2, 8, 32 and so on: one set of tables serves a band, so the usual half to double is one."""
+    top = 2 * 4 ** np.ceil((np.log(values / 2) / np.log(4)).round(9))
+    return np.maximum(top, 2) if axis.verb == "scale" else top
+
+
 def is_priced(network: Network) -> Bools:
     return ~np.isnan(network.parts.holding_rate)
 
@@ -110,6 +126,7 @@ def find_families(scenarios: Scenarios, batched: Collection[str]) -> Iterator[Fa
     members = members[~scenarios.faulty(members)]
     kind = np.zeros(len(members), int)
     level: dict[str, Floats] = {}
+    bands = []
     for axis in (axis for axis in scenarios.axes if axis.verb):
         values = axis.values
         if axis.name in batched:
@@ -117,6 +134,8 @@ def find_families(scenarios: Scenarios, batched: Collection[str]) -> Iterator[Fa
             ordinary = (values > 0) & (values < np.inf)
             logs = np.log(np.where(ordinary, values, 1))
             level[axis.name] = level.get(axis.name, 0) + logs[axis.places(members)]
+            if axis.name in LOAD_COLUMNS:
+                bands.append(_top_of_band(axis, np.exp(logs))[axis.places(members)])
             values = np.where(ordinary, 1, values)
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         kind = pd.factorize(kind * len(distinct) + codes[axis.places(members)])[0]
@@ -131,7 +150,7 @@ def find_families(scenarios: Scenarios, batched: Collection[str]) -> Iterator[Fa
         log_of("rate") + log_of("lead_time"),
         log_of("max_wait") - log_of("emergency_time"),
     )
-    ordered = members[np.lexsort((slack, load, kind))]
+    ordered = members[np.lexsort((slack, load, *bands, kind))]
     counts = np.bincount(kind)
     for end, count in zip(np.cumsum(counts), counts, strict=True):
         yield Family(int(likeliest[end - count]), ordered[end - count : end])

@@ -8,15 +8,16 @@ from jax import Array
 
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._engine.table import layout
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.rows import UNFILLED
-from jaxinv._runtime.programs import program
-from jaxinv._solvers.blocks import Blocks, layout, padded_parts, weighted
+from jaxinv._runtime.chunks import map_chunks, side_by_side
+from jaxinv._runtime.programs import program, to_device
+from jaxinv._solvers.blocks import Blocks, padded_parts, weighted
 from jaxinv._solvers.lagrangian import first_table
 from jaxinv._solvers.portfolio import Table
 from jaxinv._solvers.subgradient import ascent, iterations_for
 from jaxinv._solvers.targets import Targets
-from jaxinv._sweeps.devices import map_devices, rows_side_by_side, sharded
 from jaxinv._sweeps.families import Factors, is_priced
 from jaxinv._sweeps.rows import (
     Figures,
@@ -27,6 +28,8 @@ from jaxinv._sweeps.rows import (
     stock_figures,
     verdicts,
 )
+
+_MOST_SIDE_BY_SIDE = 32  # on a CPU, where scenarios fill the vector registers
 
 
 class Terms(NamedTuple):
@@ -48,13 +51,9 @@ class Answer(NamedTuple):
 
 
 @program
-def ascend_all(batch: tuple[Array, Array], terms: Terms, *, mesh: Any) -> Answer:
+def ascend_all(batch: tuple[Array, Array], terms: Terms) -> Answer:
     """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
-    return sharded(_ascend, mesh)(batch, terms)
-
-
-def _ascend(factors: tuple[Array, Array], terms: Terms) -> Answer:
-    on_costs, on_waits = factors
+    on_costs, on_waits = batch
     blocks = Blocks(
         weighted(terms.costs[..., None], on_costs.T),
         weighted(terms.waits[..., None], on_waits.T),
@@ -105,7 +104,8 @@ class SharedTable:
 
     def ascend(self, batch: Sequence[Floats]) -> Answer:
         row_bytes = self.terms.costs[0].nbytes * (1 + len(self.model.limits))
-        return map_devices(ascend_all, tuple(batch), self.terms, most=rows_side_by_side(row_bytes))
+        together = side_by_side(row_bytes, _MOST_SIDE_BY_SIDE)
+        return map_chunks(ascend_all, tuple(batch), to_device(self.terms), together=together)
 
     def batch(self, factors: Factors) -> tuple[Floats, Floats]:
         """Waits are measured against their targets, so a target's factor divides them."""

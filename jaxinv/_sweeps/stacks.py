@@ -1,6 +1,7 @@
-"""The members of a family, run as copies of the parts in one network."""
+"""The members of a family: on their model's kernel, or as copies of the parts in one network."""
 
-from dataclasses import replace
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -12,20 +13,21 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.target_report import contradicting_stock_limits
+from jaxinv._solvers.stacked import widening
+from jaxinv._solvers.stacked.plans import FEW_PARTS, Plans
+from jaxinv._solvers.stacked.relaxation import Relaxation, Start
+from jaxinv._sweeps.anchors import Anchors
+from jaxinv._sweeps.batching import hosted_copies, runs_on_device
 from jaxinv._sweeps.families import Factors
 from jaxinv._sweeps.job import EVALUATE, Job
+from jaxinv._sweeps.on_device import WIDEST_GAP, DeviceRun
 from jaxinv._sweeps.rows import Piece, joined
-from jaxinv._sweeps.search import widening
-from jaxinv._sweeps.search.plans import FEW_PARTS, Plans
-from jaxinv._sweeps.search.relaxation import Relaxation, Start
 from jaxinv._sweeps.stack_rows import Found, StackRows
 from jaxinv._sweeps.stacking import limits_of, stacked, stacked_plan
 
 # A scenario starts from its values rounded to powers of these ratios, each solved from the one
 # before. Where pricing is exact it is also quick, and the first is enough.
 _ANCHOR_RATIOS = (4.0, 2**0.5)
-_MOST_ANCHOR_BYTES = 2**25
-_WIDEST_GAP = 0.01  # a plan that is further above its bound, or its estimate, is left to `auto`
 
 
 class Stacks:
@@ -33,7 +35,8 @@ class Stacks:
 
     def __init__(self, job: Job, template: Network) -> None:
         self._job, self._template = job, template
-        self._anchors: dict[tuple[str, float, bytes], Start] = {}
+        self._anchors: dict[str, Anchors[Start]] = {}  # by evaluation
+        self._latest: tuple[tuple[str, bytes], DeviceRun | None] | None = None
 
     def run(self, members: Ints, factors: Factors) -> Piece | None:
         """Halves them until all have one evaluation, and none is refused with the others."""
@@ -41,13 +44,47 @@ class Stacks:
             # `auto` chooses an evaluation by the size of a problem, so ask it at both extremes.
             lightest, *others = map(self._alone, factors.extremes()[: len(members)])
             if all(other.evaluation == lightest.evaluation for other in others):
-                piece = self._run(members, factors, lightest.evaluation)
+                piece = self._run_alike(members, factors, lightest)
                 warnings = *self._template.warnings, *lightest.warnings
                 return piece and piece._replace(warnings=warnings)
         except InputError:
             pass
         halves = np.array_split(np.arange(len(members)), 2) if len(members) > 1 else ()
         return joined(self.run(members[half], factors.take(half)) for half in halves)
+
+    def _run_alike(self, members: Ints, factors: Factors, lightest: Model) -> Piece | None:
+        evaluation, left = lightest.evaluation, np.ones(len(members), bool)
+        pieces: list[Piece | None] = []
+        if runs_on_device(self._job, lightest):
+            assert isinstance(lightest, MultiItemModel)
+            bands = factors.ceiled()
+            band = np.unique(bands.values, axis=0, return_inverse=True)[1].ravel()
+            for number in np.unique(band):
+                device = self._on_device(bands.take(band == number), evaluation)
+                if device is not None and (some := (band == number) & device.serves(factors)).any():
+                    pieces.append(piece := device.run(members[some], factors.take(some)))
+                    left &= ~np.isin(members, piece.rows["scenario"].to_numpy())
+        rows = np.flatnonzero(left)
+        is_large = len(rows) > 1 and runs_on_device(self._job, lightest)
+        most = hosted_copies(lightest) if is_large else len(members)
+        for start in range(0, len(rows), most):
+            some = rows[start : start + most]
+            pieces.append(self._run(members[some], factors.take(some), evaluation))
+        return joined(pieces)
+
+    def _on_device(self, top: Factors, evaluation: str) -> DeviceRun | None:
+        top = top.take(np.zeros(1, int))
+        key = evaluation, top.values.tobytes()
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, None  # the last band's tables go first
+            with suppress(InputError):  # the top of a band may be beyond the model's limits
+                model = _models.build(stacked(self._template, top, evaluation))
+                assert isinstance(model, MultiItemModel)
+                if not contradicting_stock_limits(model.network) and (
+                    ready := model.kernel(top.names, self._job.keeps_plans)
+                ):
+                    self._latest = key, DeviceRun(self._job, model, top, ready)
+        return self._latest[1]
 
     def _alone(self, factors: Factors) -> Model:
         model = _models.build(stacked(self._template, factors))
@@ -95,7 +132,7 @@ class Stacks:
             if model.searches_locally:
                 estimate = _widened(relaxation, plans, estimate)
             estimate = np.where(priced_exactly, plans.bound, np.fmax(estimate, plans.bound))
-            near = plans.cost <= estimate * (1 + _WIDEST_GAP) + 1e-9
+            near = plans.cost <= estimate * (1 + WIDEST_GAP) + 1e-9
             bound = np.fmax(plans.bound, relaxation.proven(near & ~priced_exactly))
         if model.lost_policies:
             raise InputError("Some copy has a policy that could not be evaluated.")
@@ -106,32 +143,23 @@ class Stacks:
         return rows.of_policies(plans.policy, limits, found)
 
     def _start(self, factors: Factors, ratios: tuple[float, ...], evaluation: str) -> Start | None:
-        """Each scenario's anchor, which depends on its own values alone."""
         if not ratios:
             return None
-        rounded = factors.rounded(ratios[-1])
-        cells, cell = np.unique(rounded.values, axis=0, return_inverse=True)
-        keys = [(evaluation, ratios[-1], values.tobytes()) for values in cells]
-        found = {key: self._anchors[key] for key in keys if key in self._anchors}
-        if new := [at for at, key in enumerate(keys) if key not in found]:
-            anchors = replace(rounded, values=cells[new])
-            model = _models.build(stacked(self._template, anchors, evaluation))
-            assert isinstance(model, MultiItemModel)
-            start = self._start(anchors, ratios[:-1], evaluation)
-            relaxation = Relaxation(model, limits_of(model, anchors), start)
-            relaxation.converge(thorough=True)
-            for at, *ending in zip(new, *relaxation.ending(), strict=True):
-                found[keys[at]] = Start(*(field.copy() for field in ending))
-            if len(self._anchors) * found[keys[0]].policy.nbytes > _MOST_ANCHOR_BYTES:
-                self._anchors.clear()
-            self._anchors |= found
-        fields = zip(*(found[key] for key in keys), strict=True)
-        return Start(*(np.stack(field)[cell.ravel()] for field in fields))
+        solve = partial(self._solve_anchors, evaluation)
+        return self._anchors.setdefault(evaluation, Anchors(solve)).of(factors, ratios)
+
+    def _solve_anchors(self, evaluation: str, anchors: Factors, ratios: tuple[float, ...]) -> Start:
+        model = _models.build(stacked(self._template, anchors, evaluation))
+        assert isinstance(model, MultiItemModel)
+        start = self._start(anchors, ratios, evaluation)
+        relaxation = Relaxation(model, limits_of(model, anchors), start)
+        relaxation.converge(thorough=True)
+        return relaxation.ending()
 
 
 def _widened(relaxation: Relaxation, plans: Plans, estimate: Floats) -> Floats:
     """Improve the plans that `auto` would have to take over. Gives the new estimates."""
-    enough, estimate = estimate * (1 + _WIDEST_GAP), estimate.copy()
+    enough, estimate = estimate * (1 + WIDEST_GAP), estimate.copy()
     far = np.flatnonzero(np.isfinite(plans.cost) & (plans.cost > enough))
     if len(far) and relaxation.parts <= FEW_PARTS and len(relaxation.portfolio.steps):
         estimate[far] = widening.by_steps(relaxation, plans, far)

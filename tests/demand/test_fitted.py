@@ -11,7 +11,7 @@ import jaxinv
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._demand import Fitted, law_of
 from jaxinv._demand.fitted.counts import Calendar, order_counts
-from jaxinv._demand.fitted.on_order import LEVEL_CHANCES, LEVELS
+from jaxinv._demand.fitted.lattice import LEVEL_CHANCES, LEVELS
 from jaxinv._problem.problem import network_of
 from scripts.lumpy_history import draw_history
 

@@ -7,25 +7,17 @@ demand of a lead time less one day on order, and that since the last review, whi
 Levels that stand for `plan_for` answer for every such time that begins within it.
 """
 
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-Column = TypeVar("Column")  # a NumPy array, or inside a program a JAX one
+from jaxinv._demand.law import Counts
 
 # Moments of `plan_for`, each paired with one moment between two reviews. Sorted by their demand,
 # they are joined in eight slices, which are thinner where shortages happen.
 _MOMENTS, _STRIDE = 96, 37  # a stride near the golden section pairs them evenly
 _SLICE_STARTS = (0, 22, 40, 55, 68, 79, 87, 93)
 _SLICES = np.eye(len(_SLICE_STARTS))[np.searchsorted(_SLICE_STARTS, range(_MOMENTS), "right") - 1]
-
-
-class Counts(NamedTuple, Generic[Column]):
-    """[N, J]. Any chance that is left over is that of no order."""
-
-    chance: Column
-    mean: Column
-    shape: Column  # the variance is mean + mean² / shape
 
 
 class Calendar(NamedTuple):

@@ -11,7 +11,7 @@ Given the state, orders are a Poisson stream. A size is lognormal around the lev
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -21,13 +21,18 @@ from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand.fitted.counts import (
     Calendar,
-    Counts,
     in_season,
-    order_counts,
     starts,
     whole_days,
 )
-from jaxinv._demand.fitted.on_order import LEVEL_CHANCES, LEVELS, Point, distributions
+from jaxinv._demand.fitted.lattice import (
+    LEVEL_CHANCES,
+    LEVELS,
+    Lattice,
+    distributions,
+    even_for,
+    width_for,
+)
 from jaxinv._demand.law import Law, Moments, OnOrder
 
 _TAIL_SDS = 3.1  # tables reach this far into the law of a unit's order: all but 0.1% of units
@@ -87,14 +92,26 @@ class Fitted(Law):
     def on_order(
         self, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
     ) -> Iterator[OnOrder]:
-        law, times = self.at(points), SupplyTimes.of(times)
-        found, average = order_counts(
-            *(law.arrivals, law.shape, law.obsolete, law.season, *times, self.calendar),
+        return distributions(self.source(points, SupplyTimes.of(times), in_lots))
+
+    def source(self, points: Ints, times: SupplyTimes, in_lots: Bools | bool = False) -> Lattice:
+        law = self.at(points)
+        size, largest = law.size, law.largest_order()
+        return Lattice(
+            **{
+                each.name: getattr(law, each.name)
+                for each in fields(Lattice)
+                if hasattr(law, each.name)
+            },
+            times=times,
+            waiting=(1 - law.least) * in_lots,
+            largest=largest,
+            high_size=law.size_moment(1)[..., -2] * 1.25,
+            width=width_for(size, largest, law.least),
+            even=even_for(law.shape, law.level_sd),
             reviewed=bool((times.review_period > self.calendar.day).any()),
+            fractions=not law.least.all(),
         )
-        sizes = (getattr(law, name) for name in Point._fields[3:])
-        point = Point(found, average, (1 - law.least) * in_lots, *sizes)
-        return distributions(point, law.reach(found), law.size)
 
     def scaled(self, factor: Floats) -> Self:
         """More orders, of the same sizes."""
@@ -143,13 +160,11 @@ class Fitted(Law):
         huge = lognormal(self.huge_log_mean[..., None], self.huge_log_sd[..., None])
         return common + self.huge_chance[..., None] * (huge - common)
 
-    def reach(self, found: Counts[Floats]) -> Floats:
-        """A stock beyond which more gains next to nothing."""
+    def largest_order(self) -> Floats:
+        """A size beyond which more stock gains next to nothing."""
         sd = np.hypot(self.log_sd, self.level_sd)
         largest = np.exp(self.log_mean + sd**2 + _TAIL_SDS * sd)
         huge_units = self.huge_chance * np.exp(self.huge_log_mean + self.huge_log_sd**2 / 2)
         huge_sds = -ndtri(np.minimum(ndtr(-_TAIL_SDS) * self.size.mean / (huge_units + 1e-99), 1))
         huge = np.exp(self.huge_log_mean + self.huge_log_sd * (self.huge_log_sd + huge_sds))
-        count = (found.mean + 5 * np.sqrt(found.mean + found.mean**2 / found.shape)).max(axis=1)
-        largest = np.minimum(np.maximum(largest, huge), self.most)
-        return largest + 1 + count * self.size_moment(1)[..., -2] * 1.25
+        return np.minimum(np.maximum(largest, huge), self.most)

@@ -5,9 +5,9 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._demand.fitted.counts import Column
 from jaxinv._demand.fitted.evidence import Evidence
 from jaxinv._demand.fitted.totals import dispersion
+from jaxinv._demand.law import Column
 
 # As shares of the history's length. The fit chooses how much each of these memories counts.
 HALF_LIVES = np.array([2, 1 / 4, 1 / 16])

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.nn import sigmoid, softmax
 
-from jaxinv._demand.fitted.counts import Column
 from jaxinv._demand.fitted.estimation import Constants, Prior, maximise
 from jaxinv._demand.fitted.past import Past
+from jaxinv._demand.law import Column
 from jaxinv._runtime.programs import program
 
 PRIOR: Prior = {

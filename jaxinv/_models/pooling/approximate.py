@@ -78,11 +78,11 @@ def _assessed(
     batch: tuple[Array, Array], terms: Terms, iterations: Array, *, asks: Asks
 ) -> tuple[Array, ...]:
     parts, stock = batch
-    cost, shortage, converged = _assess(terms.of(parts), floats(stock.T), iterations, asks)
+    cost, shortage, converged = assess(terms.of(parts), floats(stock.T), iterations, asks)
     return cost, jnp.asarray(shortage[WAIT]), jnp.asarray(shortage[UNFILLED]), converged
 
 
-def _assess(
+def assess(
     terms: Terms, stock: Array, iterations: Array, asks: Asks
 ) -> tuple[Array, Shortage, Array]:
     lanes = terms.lateral_cost, terms.lateral_time

@@ -1,6 +1,7 @@
 """Exact evaluation: each stock vector's Markov chain, in batches of like size."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array
@@ -48,15 +49,23 @@ def chain_fits(stock: Ints | Floats) -> Bools:
     return small & (chain_work(stock) <= MOST_WORK) & (stock.shape[-1] <= MOST_LOCATIONS)
 
 
-def exact_shares(
-    stock: Ints, load: Floats, asks: Sequence[Sequence[int]], part: Ints | None = None
-) -> Floats:
-    """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency.
+class Chains(NamedTuple):
+    """A batch of chains of one size, and the stock vectors that they serve."""
 
-    Every chain must fit. Rows with the same `part` must have the same load; those that differ
-    only in their largest stock are then solved in one pass.
+    tallest: Floats  # [C, L]: each with the most stock that is asked of its leader
+    row: Ints  # [C]: one stock vector that has its load
+    leader: Ints  # [C]
+    served: Ints  # [N]: stock vectors
+    chain: Ints  # [N]: each one's
+    level: Ints  # [N]: its stock at the leader
+
+
+def chains_of(stock: Ints, part: Ints | None, narrowest: int = 0) -> dict[tuple[int, int], Chains]:
+    """By their phases and levels. Every chain must fit.
+
+    Rows with the same `part` must have the same load; those that differ only in their largest stock
+    are then solved in one pass.
     """
-    routes = routes_of(asks)
     rows = np.arange(len(stock))
     leader = stock.argmax(axis=1)
     level = stock[rows, leader]
@@ -69,36 +78,49 @@ def exact_shares(
     phases = (tallest + 1).prod(axis=1).astype(int)
     tallest[np.arange(len(first)), leader[first]] = highest
 
-    shares = np.empty((len(stock), len(routes), routes.shape[1] + 1))
-    # Narrow chains get a program of their own only where there are enough to pay for compiling it.
-    narrowest = 16 if len(routes) > 2 else 8 if len(first) < _MANY_CHAINS else 4
-    batches = [
-        (width, levels, alike[members])
-        for width, alike in buckets(phases, narrowest)
-        for levels, members in buckets(highest[alike] + 1, _LEAST_LEVELS, growth=8)
-    ]
-
-    def solve(batch: tuple[int, int, Ints]) -> None:
-        width, levels, chains = batch
+    def batch(chains: Ints) -> Chains:
         chains = chains[np.lexsort((highest[chains], np.minimum(phases[chains], PANEL + 1)))]
-        solved = map_chunks(
-            _chains,
-            (tallest[chains], load[first[chains]], leader[first[chains]]),
-            routes,
-            row_bytes=48 * width * (width + shares[0].size) + 8 * levels * shares[0].size,
-            phases=width,
-            levels=levels,
-        )
         place = np.full(len(first), -1)
         place[chains] = np.arange(len(chains))
-        served = np.flatnonzero(place[chain] >= 0)
-        shares[served] = solved[place[chain[served]], level[served]]
+        served, own = np.flatnonzero(place[chain] >= 0), first[chains]
+        return Chains(
+            tallest[chains], own, leader[own], served, place[chain[served]], level[served]
+        )
 
-    if len(first) < _MANY_CHAINS:  # then compiling takes longest, and shapes compile side by side
-        in_parallel(solve, batches)
-    else:
-        for batch in batches:
-            solve(batch)
+    # Narrow chains get a program of their own only where there are enough to pay for compiling it.
+    narrowest = narrowest or (16 if stock.shape[1] > 2 else 8 if len(first) < _MANY_CHAINS else 4)
+    return {
+        (width, levels): batch(alike[members])
+        for width, alike in buckets(phases, narrowest)
+        for levels, members in buckets(highest[alike] + 1, _LEAST_LEVELS, growth=8)
+    }
+
+
+def chain_bytes(phases: int, levels: int, routes: Ints) -> int:
+    shares = routes.size + len(routes)
+    return 48 * phases * (phases + shares) + 8 * levels * shares
+
+
+def exact_shares(
+    stock: Ints, load: Floats, asks: Sequence[Sequence[int]], part: Ints | None = None
+) -> Floats:
+    """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency."""
+    routes, batches = routes_of(asks), chains_of(stock, part)
+    shares = np.empty((len(stock), len(routes), routes.shape[1] + 1))
+
+    def solve(size: tuple[int, int]) -> None:
+        (phases, levels), chains = size, batches[size]
+        solved = map_chunks(
+            solved_chains,
+            (chains.tallest, load[chains.row], chains.leader),
+            routes,
+            row_bytes=chain_bytes(phases, levels, routes),
+            phases=phases,
+            levels=levels,
+        )
+        shares[chains.served] = solved[chains.chain, chains.level]
+
+    in_parallel(solve, list(batches))  # so that their shapes compile side by side
     return shares
 
 
@@ -114,7 +136,7 @@ def _distinct(columns: list[Ints]) -> tuple[Ints, Ints]:
 
 
 @program
-def _chains(
+def solved_chains(
     chains: tuple[Array, Array, Array], routes: Array, *, phases: int, levels: int
 ) -> Array:
     stock, load, leader = chains

@@ -6,11 +6,14 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._models.loss_network import LossNetwork
 from jaxinv._models.loss_terms import pipeline_credit, shortage_values
 from jaxinv._models.pooling.relaxation import (
+    FEW_SPLITS,
     MOST_SPLITS,
+    SLIGHT_GAP_IF_QUICK,
     Locations,
     cheapest_alone,
     members_of,
     pooled_bound,
+    price_of_a_miss,
 )
 from jaxinv._models.stock_limits import least_units, nearest_allowed
 from jaxinv._queueing.overflow import Pool
@@ -18,10 +21,9 @@ from jaxinv._solvers.descent import descend, descend_from_several
 from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 
 # A part gets more work if its gap is above these shares of the mean value of a part.
-_SLIGHT_GAP, _SLIGHT_GAP_IF_QUICK = 1e-2, 0.15
+_SLIGHT_GAP = 1e-2
 _WIDE_GAP = 2.0
 _SEARCHED_GAP = 2e-3
-_FEW_SPLITS = 12
 _PARTS_AT_ONCE = 768
 
 
@@ -64,7 +66,7 @@ def quick_bounds(model: LossNetwork, pool: Pool | None, multipliers: Floats) -> 
         if pool is not None:
             gained = relaxed.most_gained()
             gaps = relaxed.beside_the_mean(gained, bounds[parts] + gained)
-            pooled = relaxed.pooled(pool, gaps, _SLIGHT_GAP_IF_QUICK, np.inf)
+            pooled = relaxed.pooled(pool, gaps, SLIGHT_GAP_IF_QUICK, np.inf)
             bounds[parts] = np.maximum(bounds[parts], pooled)
     return bounds
 
@@ -73,7 +75,6 @@ class _Relaxed:
     """Some parts with each location on its own, and every miss at the price of the cheapest source.
 
     Under any evaluation, a shelf is empty at least as often as if it served only its own demand.
-    Under the approximations, a lateral shipment also costs a lead time of holding at its source.
     """
 
     def __init__(self, model: LossNetwork, parts: Ints, multipliers: Floats) -> None:
@@ -85,10 +86,7 @@ class _Relaxed:
         self.credit = pipeline_credit(model.terms)[parts]
         price, least = self.lateral, self.limits.least
         if model.evaluation != "exact":
-            # Stock that serves others does not count here, so a shelf may act as if below `least`.
-            with_pipeline = np.minimum(price + self.holding_cost * self.load, self.emergency)
-            is_free = ~least.any(axis=1, keepdims=True)
-            price = np.where(is_free, with_pipeline, price)
+            price = price_of_a_miss(self.load, self.holding_cost, self.emergency, price, least)
         self.stock, self.lost = cheapest_alone(
             self.load, self.holding_cost, price, least, self.limits.most
         )
@@ -125,7 +123,7 @@ class _Relaxed:
             rows = widest_first[first : first + _PARTS_AT_ONCE]
             sides = self.load, self.lateral, self.emergency - self.lateral
             locations = Locations(*(each[rows] for each in sides))
-            splits = np.where(gaps[rows] > wide, MOST_SPLITS, _FEW_SPLITS)
+            splits = np.where(gaps[rows] > wide, MOST_SPLITS, FEW_SPLITS)
             alone = np.delete(self.values[rows], members_of(pool), axis=1)
             bounds[rows] = pooled_bound(self.holding_cost[rows, 0], locations, pool, splits)
             bounds[rows] += alone.sum(axis=1) - self.credit[rows]

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxinv._core.types import Floats, Ints
+from jaxinv._queueing.arrays import SameArray
 from jaxinv._queueing.erlang import cheapest_stock, erlang_loss, one_more_unit
 from jaxinv._queueing.overflow import Pool
 from jaxinv._runtime.chunks import map_chunks
@@ -22,7 +23,10 @@ from jaxinv._runtime.programs import program
 _LEVELS, _FEWER_LEVELS = 16, 8  # stocks at which a shelf is worked out
 _FEW_LOCATIONS = 8
 _BRANCHES = 4
-MOST_SPLITS = 48
+FEW_SPLITS, MOST_SPLITS = 12, 48  # the first close most of the gap that all of them can
+# A sweep works out this bound for a part whose plain one is further off than this share of the mean
+# value of a part. That takes a third of a scenario's time.
+SLIGHT_GAP_IF_QUICK = 0.15
 _CUTS = 7  # in the search for the price of a budget
 _LEAST_UNIT_COST = 1e-16  # of the penalty; below it, more stock changes nothing that shows
 _NO_TOP = 1e15
@@ -49,24 +53,40 @@ def cheapest_alone(
     load: Floats, unit_cost: Floats, penalty: Floats, least: Ints, most: Ints
 ) -> tuple[Ints, Floats]:
     """The allowed stock that minimises unit_cost * stock + penalty * loss, and its loss."""
-    unit_cost = np.maximum(unit_cost, _LEAST_UNIT_COST * penalty + 1e-300)
     batch = [each.ravel() for each in np.broadcast_arrays(load, unit_cost, penalty, least, most)]
-    stock, loss = map_chunks(_cheapest_alone, batch, effort=batch[0], row_bytes=64)
+    stock, loss = map_chunks(cheapest_and_lost, batch, effort=batch[0], row_bytes=64)
     return stock.reshape(load.shape), loss.reshape(load.shape)
 
 
 @program
-def _cheapest_alone(batch: list[Array]) -> tuple[Array, Array]:
+def cheapest_and_lost(batch: list[Array]) -> tuple[Array, Array]:
     load, unit_cost, penalty, least, most = batch
+    unit_cost = jnp.maximum(unit_cost, _LEAST_UNIT_COST * penalty + 1e-300)
     stock = jnp.clip(cheapest_stock(load, unit_cost, penalty), least, most)
     return stock.astype(int), erlang_loss(stock, load)
+
+
+def price_of_a_miss(
+    load: SameArray,
+    unit_cost: SameArray,
+    emergency: SameArray,
+    lateral: SameArray,
+    least: SameArray,
+) -> SameArray:
+    """Under the approximations, a lateral shipment also costs a lead time of holding at its source.
+
+    Stock that serves others does not count then, so a shelf may act as if it were below `least`.
+    """
+    xp = load.__array_namespace__()
+    with_pipeline = xp.minimum(lateral + unit_cost * load, emergency)
+    return xp.where(least.any(axis=1, keepdims=True), lateral, with_pipeline)
 
 
 def pooled_bound(holding_cost: Floats, locations: Locations, pool: Pool, splits: Ints) -> Floats:
     """For `members_of` the pool, under algorithm 6.1, with holding charged on all stock."""
     batch = splits, holding_cost, Locations(*(each[:, members_of(pool)] for each in locations))
     bounds: Floats = map_chunks(
-        _pooled_bounds, batch, effort=splits, row_bytes=2**13, mains=len(pool.mains)
+        pooled_bounds, batch, effort=splits, row_bytes=2**13, mains=len(pool.mains)
     )
     return bounds
 
@@ -78,7 +98,7 @@ def members_of(pool: Pool) -> Ints:
 
 
 @program
-def _pooled_bounds(batch: tuple[Array, Array, Locations], *, mains: int) -> Array:
+def pooled_bounds(batch: tuple[Array, Array, Locations], *, mains: int) -> Array:
     """Best-first search, with each part's own number of splits.
 
     Axes run levels, locations, nodes, parts. Nested `vmap`s of the loops trace twice as slowly.

@@ -10,10 +10,12 @@ from jaxinv._core.lots import point_offset, stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Compound, Law, law_of
+from jaxinv._models.kernels import OnDevice
 from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.reorder_point.bounds import allowed
 from jaxinv._models.reorder_point.cautions import cautions, reviewed_in_lots
+from jaxinv._models.reorder_point.kernel import MOST_ROWS, on_device
 from jaxinv._models.reorder_point.least_total import raised_to_total
 from jaxinv._models.reorder_point.listing import combined
 from jaxinv._models.reorder_point.policy import Service
@@ -86,6 +88,16 @@ class ReorderPoint(MultiItemModel):
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         is_allowed = self._allows(parts, policies).all(axis=1, keepdims=True)
         return super().columns(parts, np.where(is_allowed, policies, -1))._replace(policy=policies)
+
+    @property
+    def has_kernel(self) -> bool:
+        shares_a_total = self.locations > 1 and self.stock_limits.least_total.any()
+        return not shares_a_total and len(self.limits) <= MOST_ROWS
+
+    def kernel(self, varied: Collection[str], keeps_plans: bool) -> OnDevice | None:
+        if "variance_to_mean" in varied:
+            return None  # the sizes change, and with them every table
+        return on_device(self, self.stock_points, varied, keeps_plans)
 
     def first_multipliers(self) -> Floats:
         return rough_multipliers(self.stock_points, self.targets, self.plan(self.start).usage)
@@ -196,10 +208,8 @@ class ReorderPoint(MultiItemModel):
         return np.c_[stock, lot.astype(np.int64)]
 
     def _task(self, multipliers: Floats, parts: Ints) -> Task[Floats]:
-        by_group, points = self.rows.prices(multipliers), self.stock_points
-        prices = {kind: self.network.by_location(by_group[kind]) for kind in KINDS}
-        prices[WAIT] = prices[WAIT] * self._wait
-        flat = [price.ravel() for price in prices.values()]
+        points = self.stock_points
+        flat = points.prices(self.rows.prices(multipliers))
         task = Task(points.points, points.choices, flat, self._own_limits, np.zeros_like(flat[0]))
         return rows_of(task, points.of_parts(parts).ravel())
 

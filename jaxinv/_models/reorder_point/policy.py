@@ -58,6 +58,12 @@ class Service(NamedTuple, Generic[Column]):
 def service(table: Array, point: Point[Array], reorder_point: Array, lot: Array) -> Service[Array]:
     """Stock on hand is the mean position, less the mean lead-time demand, plus backorders."""
     shortages = [policy_shortage(table, point, kind, reorder_point, lot) for kind in range(3)]
+    return _with_costs(point, reorder_point, lot, shortages)
+
+
+def _with_costs(
+    point: Point[Array], reorder_point: Array, lot: Array, shortages: list[Array]
+) -> Service[Array]:
     net = mean_position(point, reorder_point, lot) - point.grid.on_order
     on_hand = jnp.where(reorder_point + lot > 0, jnp.maximum(net + shortages[BACKORDERS], 0), 0)
     replenishments = cycle_orders(point, lot) / cycle_weight(point, lot)
@@ -69,6 +75,12 @@ def service(table: Array, point: Point[Array], reorder_point: Array, lot: Array)
         ordering=point.order_cost * replenishments,
         backordering=point.backorder_cost * shortages[BACKORDERS],
     )
+
+
+def cost_at_level(point: Point[Array], stock: Array, backorders: Array) -> Array:
+    """The cost of `service` for a lot of 1, from the backorders at that stock."""
+    one = jnp.ones_like(point.rate)
+    return _with_costs(point, stock - 1, one, [backorders]).cost
 
 
 def policy_shortage(

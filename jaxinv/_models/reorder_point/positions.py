@@ -15,6 +15,8 @@ from jax import Array
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Law, OnOrder
+from jaxinv._demand.levels import EVERY_STEP, level_at, steps_to
+from jaxinv._engine.table import WIDTH
 from jaxinv._runtime.chunks import round_up
 from jaxinv._runtime.threads import in_parallel
 
@@ -32,18 +34,26 @@ Prices = Mapping[int, Array | float]  # of some of the three shortages
 
 
 class Grid(NamedTuple, Generic[Column]):
-    """Where a stock point's rows are. Row first + j is for position offset + step * j."""
+    """Where a stock point's rows are. Row first + j is for level j, as in `_demand/levels.py`."""
 
     first: Column
     last: Column  # the greatest j
-    offset: Column
+    offset: Column  # the position of level 0
     step: Column
+    even: Column
+    top: Column  # that of the last, above which no shortage falls any further
     on_order: Column  # the mean lead-time demand
 
-    @property
-    def top(self) -> Column:
-        """The position above which no shortage falls any further."""
-        return self.offset + self.step * self.last
+    def position_of(self, level: Column) -> Column:
+        return self.offset + self.step * steps_to(level, self.even)
+
+    def around(self, position: Column) -> tuple[Column, Column, Column]:
+        """The last level up to a whole position, or else 0; the way from it; that to the next."""
+        xp = self.step.__array_namespace__()
+        steps = (xp.clip(position, self.offset, self.top) - self.offset + 0.5) / self.step
+        level, apart = level_at(steps, self.even)
+        width = self.step * apart
+        return level, position - self.offset - width * xp.floor(steps / apart), width
 
 
 class Shortage(NamedTuple):
@@ -62,25 +72,52 @@ def tabulate(
     grid = Grid(*np.zeros((len(Grid._fields), len(points))))
     pieces, used = [], 0
     for on_order in law.on_order(points, times, in_lots):
-        counts, rows = _cells_needed(on_order), on_order.rows
-        grid.last[rows], grid.offset[rows] = counts - 1, on_order.offset
-        grid.step[rows] = on_order.step
-        for piece in _of_like_length(on_order, counts):
-            count, cells = piece.before.shape
-            grid.first[piece.rows] = used + cells * np.arange(count)
-            pieces.append((slice(used, used := used + count * cells), piece))
+        rows, every = on_order.rows, np.full(len(on_order.rows), EVERY_STEP)
+        grid.even[rows], grid.last[rows] = on_order.levels or (every, _cells_needed(on_order) - 1)
+        grid.offset[rows], grid.step[rows] = on_order.offset, on_order.step
+        for own in _of_like_length(steps_to(grid.last[rows], grid.even[rows]).astype(np.int64)):
+            levels = WIDTH * (int(grid.last[rows[own]].max()) // WIDTH + 1)
+            grid.first[rows[own]] = used + levels * np.arange(len(own))
+            pieces.append((slice(used, used := used + levels * len(own)), on_order, own))
+    grid.top[:] = grid.position_of(grid.last)
     # On a CPU, JAX reads an array where it is if it starts at a multiple of 64 bytes.
     room = np.zeros((round_up(used + 1, _FEWEST_ROWS) + 1) * _WIDTH)
     table = room[-room.ctypes.data % 64 // 8 :][: len(room) - _WIDTH].reshape(-1, _WIDTH)
-    in_parallel(lambda each: _fill(table[each[0]], each[1], grid.last[each[1].rows]), pieces)
+
+    def fill(piece: tuple[slice, OnOrder, Ints]) -> None:
+        place, on_order, own = piece
+        part = Grid(*(column[on_order.rows[own], None] for column in grid))
+        level = np.arange((place.stop - place.start) // len(own), dtype=float)
+        cell = steps_to(np.minimum(level, part.last), part.even).astype(np.int64)
+        shortages = np.take_along_axis(_shortages(on_order, own, cell[:, -1] + 1), cell[None], 2)
+        table[place] = table_rows(list(shortages), part)
+
+    in_parallel(fill, pieces)
     grid.on_order[:] = grid.offset + table[grid.first.astype(int), BACKORDERS]
     return table, grid
 
 
+def table_rows(shortages: list[Column | None], grid: Grid[Column]) -> Column:
+    """From each shortage at the levels, [N, C], or None if it is not needed. `grid` is [N, 1]."""
+    xp, shape = grid.step.__array_namespace__(), shortages[BACKORDERS].shape  # type: ignore[union-attr]
+    level = xp.arange(shape[1], dtype=float)
+    width, is_inside = grid.position_of(level + 1) - grid.position_of(level), level < grid.last
+    columns = [xp.zeros(shape)] * _WIDTH
+    for kind, shortage in enumerate(shortages):
+        if shortage is not None:
+            fall = xp.where(is_inside, (shortage - xp.roll(shortage, -1, axis=1)) / width, 0)
+            in_a_step = xp.where(is_inside, width * (shortage - fall * (width + 1) / 2), 0)
+            columns[_LEVELS + kind], columns[_SUMS + kind] = shortage, _from_the_top(in_a_step)
+            if kind != BACKORDERS:
+                columns[_STEEPENINGS + kind] = xp.maximum(xp.diff(fall, prepend=0.0), 0).cumsum(
+                    axis=1
+                )
+    return xp.stack(columns, axis=-1).reshape(-1, _WIDTH)
+
+
 def shortage_at(table: Array, grid: Grid[Array], prices: Prices, position: Array) -> Shortage:
     """One stock point's shortages, each times its price, summed. Between rows they are linear."""
-    cell = jnp.clip(jnp.floor((position - grid.offset) / grid.step), 0, grid.last)
-    past = position - grid.offset - grid.step * cell
+    cell, past, width = grid.around(position)
     first = (grid.first + cell).astype("int32")[..., None]
     axes = jax.lax.GatherDimensionNumbers((cell.ndim, cell.ndim + 1), (), (0,))
     rows = jax.lax.gather(table, first, axes, (2, _WIDTH), mode="promise_in_bounds")
@@ -90,7 +127,7 @@ def shortage_at(table: Array, grid: Grid[Array], prices: Prices, position: Array
         return sum(terms[1:], terms[0]) if terms else jnp.zeros_like(past)
 
     level = priced(0, _LEVELS)
-    fall = jnp.where(cell < grid.last, (level - priced(1, _LEVELS)) / grid.step, 0)
+    fall = jnp.where(cell < grid.last, (level - priced(1, _LEVELS)) / width, 0)
     # Below the table the shelf is always empty, so only backorders change.
     fall = jnp.where(past < 0, prices.get(BACKORDERS, 0), fall)
     above = priced(0, _SUMS) - past * (level - fall * (past + 1) / 2)
@@ -98,56 +135,47 @@ def shortage_at(table: Array, grid: Grid[Array], prices: Prices, position: Array
     return Shortage(level - fall * past, above, fall, jnp.where(past < 0, 0, steepening))
 
 
+def level_at_position(levels: Array, grid: Grid[Array], kind: int, position: Array) -> Array:
+    """One shortage, from its column of the table alone."""
+    cell, past, width = grid.around(position)
+    here, above = (
+        levels[(grid.first + jnp.minimum(cell + step, grid.last)).astype(int)] for step in (0, 1)
+    )
+    return here - past * jnp.where(past < 0, kind == BACKORDERS, (here - above) / width)
+
+
 def _cells_needed(on_order: OnOrder) -> Ints:
-    """Up to the last cell that any distribution may reach; all, if one goes beyond."""
+    """Up to the last cell that any distribution may reach."""
     cells = on_order.after.shape[1]
     reached = np.maximum(on_order.after, on_order.average) > _NEGLIGIBLE / np.sqrt(cells)
-    counts = np.maximum(cells - reached[:, ::-1].argmax(axis=1), 2)
-    if on_order.beyond is None:
-        return counts
-    return np.where(on_order.beyond.max(axis=1) > _NEGLIGIBLE, cells, counts)
+    return np.maximum(cells - reached[:, ::-1].argmax(axis=1), 2)
 
 
-def _of_like_length(on_order: OnOrder, counts: Ints) -> Iterator[OnOrder]:
-    """Small groups of stock points, each without the cells that none of them needs."""
-    order = np.argsort(-counts, kind="stable")
-    beyond = np.zeros((len(order), 3)) if on_order.beyond is None else on_order.beyond
+def _of_like_length(cells: Ints) -> Iterator[Ints]:
+    order = np.argsort(-cells, kind="stable")
     while len(order):
-        cells = counts[order[0]]
-        rows, order = np.split(order, [max(_CELLS_AT_ONCE // cells, 1)])
-        needed = np.arange(cells) < counts[rows, None]
-        before, after, average = (
-            np.maximum(each[rows, :cells], 0) * needed for each in on_order[3:6]
-        )
-        places, offset, step = (column[rows] for column in on_order[:3])
-        far = np.where(beyond[rows] > _NEGLIGIBLE, beyond[rows], 0)
-        exceeds = None if on_order.exceeds is None else on_order.exceeds[rows, :cells] * needed
-        yield OnOrder(places, offset, step, before, after, average, far, exceeds)
+        rows, order = np.split(order, [max(_CELLS_AT_ONCE // (cells[order[0]] + 1), 1)])
+        yield rows
 
 
-def _fill(rows: Floats, on_order: OnOrder, last: Floats) -> None:
-    shortages, step = _shortages(on_order), on_order.step[:, None]
-    falls = np.zeros_like(shortages)
-    falls[..., :-1] = (shortages[..., :-1] - shortages[..., 1:]) / step
-    in_a_step = step * (shortages - falls * ((step + 1) / 2))
-    sums = _from_the_top(in_a_step * (np.arange(falls.shape[2]) < last[:, None]))
-    steepening = np.maximum(np.diff(falls[UNFILLED_UNITS:], prepend=0), 0).cumsum(axis=-1)
-    rows[:] = np.concatenate([shortages, sums, steepening]).reshape(_WIDTH, -1).T
+def _shortages(on_order: OnOrder, rows: Ints, counts: Ints) -> Floats:
+    """[3, N, C], by the equations of `OnOrder`. Each is made to fall, whatever rounding did.
 
-
-def _shortages(on_order: OnOrder) -> Floats:
-    """[3, N, C], by the equations of `OnOrder`. Each is made to fall, whatever rounding did."""
-    step, beyond = on_order.step[:, None], np.asarray(on_order.beyond)
-    before, after, average = (_above(masses) for masses in on_order[3:6])
+    Where no levels are given, the cells past each row's count hold nothing that matters.
+    """
+    step, cells = on_order.step[rows, None], None if on_order.levels else counts.max()
+    masses = [each[rows, :cells] for each in on_order[3:6]]
+    if cells:
+        masses = [each * (np.arange(cells) < counts[:, None]) for each in masses]
+    before, after, average = (np.maximum(_above(each), 0) for each in masses)
+    beyond = np.zeros((len(rows), 3)) if on_order.beyond is None else on_order.beyond[rows]
     backorders = step * _from_the_top(average) + beyond[:, 2:]
     short = step * _from_the_top(np.maximum(after - before, 0))
     short += np.maximum(beyond[:, 1:2] - beyond[:, :1], 0)
     # On a coarse step, the chance of exceeding a cell is the mean over the step above it.
-    lines = after + on_order.after * ((step - 1) / (2 * step))
-    lines[:, -1] = np.where(beyond[:, 1] > 0, after[:, -2], lines[:, -1])
+    lines = after + masses[1] * ((step - 1) / (2 * step))
     if on_order.exceeds is not None:
-        falling = np.minimum.accumulate(np.maximum(on_order.exceeds, 0), axis=1)
-        lines = np.where(np.isnan(falling), lines, falling)
+        lines = np.minimum.accumulate(np.maximum(on_order.exceeds[rows, :cells], 0), axis=1)
     lines[:, 0] = 1
     return np.stack([backorders, short / np.maximum(short[:, :1], 1e-300), np.minimum(lines, 1)])
 
@@ -159,5 +187,5 @@ def _above(masses: Floats) -> Floats:
     return tail
 
 
-def _from_the_top(values: Floats) -> Floats:
-    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+def _from_the_top(values: Column) -> Column:
+    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]

@@ -21,8 +21,6 @@ from jaxinv._solvers.portfolio import TIE
 
 _POINTS = 1024  # in one call
 _NODES = 256  # in one step
-# A step pops the deepest nodes and pushes their halves, so no depth holds over two steps' worth.
-_STACK = 2 * _POINTS + 2 * _NODES * 2 * (2 * MAX_STOCK).bit_length()
 _MOST_LISTED = 2**16
 _LOTS = MAX_STOCK + 1  # a policy is kept as one number, stock * _LOTS + lot
 
@@ -64,7 +62,7 @@ class _State(NamedTuple):
 def best_policies(table: Array, task: Task[Floats], stock: Ints, lot: Ints) -> Found:
     """The policy of least value for each row. One that is allowed is given, and wins a tie."""
     given = np.column_stack([stock - lot, stock - lot, lot, lot])
-    blocks = _in_blocks(table, task, [_root(task, 0), given], np.full(len(lot), np.inf), room=0)
+    blocks = _in_blocks(table, task, [root(task, 0), given], np.full(len(lot), np.inf), room=0)
     values = np.concatenate([state.value[: len(rows)] for rows, state in blocks])
     policies = np.concatenate([state.policy[: len(rows)] for rows, state in blocks])
     return Found(np.arange(len(lot)), *np.divmod(policies, _LOTS), values)
@@ -79,7 +77,7 @@ def policies_within(
     """
     room = min(most, _MOST_LISTED)
     ceiling = ceiling * (1 + 4 * TIE) + 2 * _rounding(task) + 1e-300
-    blocks = _in_blocks(table, task, [_root(task, total)], ceiling, room)
+    blocks = _in_blocks(table, task, [root(task, total)], ceiling, room)
     counts = [int(state.length) for _, state in blocks]
     if max(counts) > room or sum(counts) > most:
         return None
@@ -88,14 +86,12 @@ def policies_within(
     return Found(row, *np.divmod(policy, _LOTS), bits.copy().view(float))
 
 
-def _root(task: Task[Floats], total: Ints | int) -> Floats:
+def root(task: Task[Column], total: Ints | int) -> Column:
     """A reorder point above the table's top gains nothing, so none is tried unless it must be."""
-    choices = task.choices
-    needed = np.maximum(choices.least_stock, total) - choices.least_lot
-    highest = np.maximum(task.point.grid.top, needed)
-    return np.column_stack(
-        [choices.least_reorder_point, highest, choices.least_lot, choices.most_lot]
-    )
+    choices, xp = task.choices, task.point.grid.top.__array_namespace__()
+    needed = xp.maximum(choices.least_stock, total) - choices.least_lot
+    highest = xp.maximum(task.point.grid.top, needed)
+    return xp.stack([choices.least_reorder_point, highest, choices.least_lot, choices.most_lot], 1)
 
 
 def _rounding(task: Task[Column]) -> Column:
@@ -136,33 +132,79 @@ def _search(
     form: PyTreeDef,
 ) -> _State:
     """With `room` for any, it lists the policies below `ceiling`. Otherwise it finds the best."""
-    listing = room > 0
+    return _branch_and_bound(
+        table, numbers, form, ceiling, nodes, height, room, _NODES, _MOST_LISTED
+    )
+
+
+def nearly_best(
+    table: Array, task: Task[Array], stock: Array, lot: Array, slack: Array, width: int
+) -> tuple[Array, Array, Array]:
+    """Inside a program: a stock and a lot for each row, and a value that no policy is below.
+
+    That is at most `slack` below their own. The policy that is given must be allowed.
+    """
+    leaves, form = jax.tree.flatten(task)
+    given, rows = jnp.stack([stock - lot, stock - lot, lot, lot], 1), jnp.arange(len(lot))[:, None]
+    nodes = jnp.concatenate([jnp.hstack([rows, layer]) for layer in (root(task, 0), given)])
+    numbers, ceiling, height = (
+        jnp.stack(leaves, 1),
+        jnp.full(len(lot), jnp.inf),
+        jnp.array(len(nodes)),
+    )
+    found = _branch_and_bound(
+        table, numbers, form, ceiling, nodes, height, jnp.array(0), width, 0, slack
+    )
+    stock, lot = jnp.divmod(found.policy, _LOTS)
+    return stock * 1.0, lot * 1.0, found.value * (1 - TIE) - _rounding(task) - slack
+
+
+def _branch_and_bound(
+    table: Array,
+    numbers: Array,
+    form: PyTreeDef,
+    ceiling: Array,
+    nodes: Array,
+    height: Array,
+    room: Array,
+    width: int,
+    most_listed: int,
+    slack: Array | float = 0.0,
+) -> _State:
+    """A step examines the `width` nodes on top of the stack."""
+    listing, points = room > 0, len(numbers)
 
     def top_of(stack: Array, height: Array) -> Array:
-        return jax.lax.dynamic_slice_in_dim(stack, jnp.maximum(height - _NODES, 0), _NODES)
+        return jax.lax.dynamic_slice_in_dim(stack, jnp.maximum(height - width, 0), width)
 
     def step(state: _State) -> _State:
-        below = jnp.maximum(state.height - _NODES, 0)
+        below = jnp.maximum(state.height - width, 0)
         popped = state.popped
-        live = jnp.arange(_NODES) < state.height - below
+        live = jnp.arange(width) < state.height - below
         row = popped[:, 0].astype("int32")
         tasks = form.unflatten(numbers.at[row].get(mode="promise_in_bounds").T)
         enough = state.value[row] * (1 - TIE) - _rounding(tasks)
         policy, value, is_single, is_open, halves = jax.vmap(_examine, (None, 0, 0, 0))(
-            table, tasks, Node(*popped.T[1:]), enough
+            table, tasks, Node(*popped.T[1:]), enough - slack
         )
         beats = live & (value < enough)
         best = state.value.at[row].min(jnp.where(beats & ~listing, value, jnp.inf))
-        winners = jnp.where(beats & (value == best[row]), row, _POINTS)
-        halves = jnp.concatenate([jnp.broadcast_to(popped[:, None, :1], (_NODES, 2, 1)), halves], 2)
+        winners = jnp.where(beats & (value == best[row]), row, points)
+        halves = jnp.concatenate([jnp.broadcast_to(popped[:, None, :1], (width, 2, 1)), halves], 2)
         stack, height = _appended(state.stack, below, halves, live & is_open)
-        entries = jnp.stack([row, policy, value.view("int64")], axis=1)[:, None]
-        listed, count = _appended(state.listed, state.length, entries, listing & beats & is_single)
-        policies = state.policy.at[winners].set(policy, mode="drop")
+        listed, count = state.listed, state.length
+        if most_listed:
+            entries = jnp.stack([row, policy, value.view("int64")], axis=1)[:, None]
+            listed, count = _appended(listed, count, entries, listing & beats & is_single)
+        # Of policies that tie, the least wins on any device.
+        policies = jnp.where(best < state.value, _LOTS**2, state.policy)
+        policies = policies.at[winners].min(policy, mode="drop")
         return _State(stack, height, top_of(stack, height), best, policies, listed, count)
 
-    stack = jnp.zeros((_STACK, 5)).at[: len(nodes)].set(nodes)
-    nothing = jnp.ones(_POINTS, int), jnp.zeros((_MOST_LISTED, 3), int), jnp.zeros((), int)
+    # A step pops the deepest nodes and pushes their halves: a depth holds two steps' worth at most.
+    depths = 2 * (2 * MAX_STOCK).bit_length()
+    stack = jnp.zeros((len(nodes) + 2 * width * depths, 5)).at[: len(nodes)].set(nodes)
+    nothing = jnp.ones(points, int), jnp.zeros((most_listed, 3), int), jnp.zeros((), int)
     state = jax.lax.while_loop(
         lambda state: (state.height > 0) & (state.length <= room),
         step,

@@ -1,6 +1,7 @@
 """A problem as stock points: each part at each location, in the order of a flat [P, L] array."""
 
 import functools
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,17 +11,31 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.fields import MAX_STOCK
 from jaxinv._core.lots import NOMINAL_ORDER_COST, ordered_in_lots, orders_up_to_stock
 from jaxinv._core.network import Network
+from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Law
+from jaxinv._demand.shared import Source
 from jaxinv._models.reorder_point.bounds import Choices
 from jaxinv._models.reorder_point.policy import Point, Service, services
 from jaxinv._models.reorder_point.positions import Grid, tabulate
+from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, WAIT, Shortage
 from jaxinv._models.stock_limits import least_units
 from jaxinv._runtime.chunks import map_chunks, pad_rows, round_up
 from jaxinv._runtime.programs import to_device
 
 _FEWEST_POINTS = 1024
+
+
+_KINDS = WAIT, UNFILLED, UNFILLED_LINES  # in the order of `positions`
+
+
+class Demand(NamedTuple):
+    """Of each stock point."""
+
+    size: Any  # of an order, on average
+    spread: Any  # its variance
+    in_a_review: Any  # orders
 
 
 class StockPoints:
@@ -46,12 +61,21 @@ class StockPoints:
 
     @functools.cached_property
     def points(self) -> Point[Floats]:
+        return self.with_grid(self._tabulated[1])
+
+    @property
+    def demand(self) -> Demand:
+        size, spread = self.law.size
+        in_a_review = self.law.rate / size * self.network.supply_times.review_period
+        return Demand(size.ravel(), spread.ravel(), in_a_review.ravel())
+
+    def with_grid(self, grid: Any) -> Point[Floats]:
         network, parts = self.network, self.network.parts
         holding_cost = self.spread(parts.holding_cost)
         on_stock = np.logical_or(self.spread(parts.pipeline_holding), self.is_idle)
-        size, batch, sure = _between_reviews(self.law, network.supply_times.review_period)
+        size, batch, sure = between_reviews(self.demand)
         return Point(
-            self._tabulated[1],
+            grid,
             rate=self.law.rate.ravel(),
             size=size,
             up_to=np.full(len(on_stock), float(orders_up_to_stock(network))),
@@ -71,6 +95,20 @@ class StockPoints:
         found = map_chunks(services, batch, self.table, self._numbers, row_bytes=128)
         return jax.tree.map(lambda field: field.reshape(points.shape), found)
 
+    def source(self) -> Source | None:
+        source: Source | None = self.law.source(*self._asked)
+        return source
+
+    def prices(self, by_group: Shortage) -> list[Floats]:
+        """Of the three shortages at each stock point. A unit's wait is backorders over the rate."""
+        prices = [self.network.by_location(by_group[kind]).ravel() for kind in _KINDS]
+        return [prices[0] / np.where(self.is_idle, np.inf, self.law.rate.ravel()), *prices[1:]]
+
+    @property
+    def _asked(self) -> tuple[Ints, SupplyTimes, Bools]:
+        in_lots = (self.spread(ordered_in_lots(self.network)) > 0) & ~self.is_idle
+        return np.arange(len(in_lots)), self.network.supply_times.at(), in_lots
+
     def hold_at_least(self, limits: StockLimits) -> None:
         least = limits.least if self.locations > 1 else least_units(limits)
         self.choices = self.choices._replace(least_stock=least.ravel().astype(float))
@@ -82,9 +120,7 @@ class StockPoints:
 
     @functools.cached_property
     def _tabulated(self) -> tuple[Array, Grid[Floats]]:
-        times = self.network.supply_times.at()
-        in_lots = (self.spread(ordered_in_lots(self.network)) > 0) & ~self.is_idle
-        table, grid = tabulate(self.law, np.arange(len(in_lots)), times, in_lots)
+        table, grid = tabulate(self.law, *self._asked)
         return to_device(table), grid
 
     def _choices(self) -> Choices[Floats]:
@@ -128,13 +164,14 @@ class StockPoints:
             )
 
 
-def _between_reviews(law: Law, review_period: Floats) -> tuple[Floats, Floats, Floats]:
+def between_reviews(demand: Demand) -> tuple[Any, Any, Any]:
     """`size`, `batch` and `sure` of `Point`. The last two match the demand's mean and variance."""
-    size, spread = law.size
-    orders = np.maximum(law.rate / size * review_period, 1e-100)
-    count = orders / -np.expm1(-orders)  # given that there is one
-    batch = np.maximum(count * size, 1)
-    variance = count * spread + count * np.maximum(1 + orders - count, 0) * size**2
-    rest = 0.5 + np.sqrt(0.25 + variance)
-    sure = np.floor(np.maximum(batch - rest, 0)) * (review_period > 0)  # whole, to stay concave
-    return np.maximum(size * (1 + orders / 2), 1).ravel(), batch.ravel(), sure.ravel()
+    (size, spread, _), xp = demand, demand.in_a_review.__array_namespace__()
+    orders = xp.maximum(demand.in_a_review, 1e-100)
+    count = orders / -xp.expm1(-orders)  # given that there is one
+    batch = xp.maximum(count * size, 1)
+    variance = count * spread + count * xp.maximum(1 + orders - count, 0) * size**2
+    rest = 0.5 + xp.sqrt(0.25 + variance)
+    # Whole, so that the number of orders stays concave in the lot.
+    sure = xp.floor(xp.maximum(batch - rest, 0)) * (demand.in_a_review > 0)
+    return xp.maximum(size * (1 + orders / 2), 1), batch, sure

@@ -37,10 +37,7 @@ def rough_multipliers(points: StockPoints, targets: Sequence[Target], most_usage
 
     A part then uses the holding cost of that much stock over the multiplier, or all that it can.
     """
-    network, law, size = points.network, points.law, points.law.size
-    demand = law.exposed_moments(np.arange(law.rate.size), network.supply_times.at())
-    variance = demand.variance.reshape(size.mean.shape) + size.variance + size.mean**2
-    cost = network.parts.holding_cost[:, None] * np.sqrt(variance) / 2 * (law.rate > 0)
+    network, cost = points.network, cost_of_a_deviation(points) / 2
     multipliers = np.zeros(len(targets))
     for row, target in enumerate(targets):
         limit, most = max(target.slack, 1e-9) * network.copies, most_usage[target.parts, row]
@@ -49,3 +46,11 @@ def rough_multipliers(points: StockPoints, targets: Sequence[Target], most_usage
         for _ in range(_ROUNDS_OF_A_GUESS):
             multipliers[row] = np.minimum(scale, multipliers[row] * most).sum() / limit
     return multipliers
+
+
+def cost_of_a_deviation(points: StockPoints) -> Floats:
+    """Of holding a standard deviation of the demand that decides an order, [P, L]."""
+    network, law, size = points.network, points.law, points.law.size
+    demand = law.exposed_moments(np.arange(law.rate.size), network.supply_times.at())
+    variance = demand.variance.reshape(size.mean.shape) + size.variance + size.mean**2
+    return network.parts.holding_cost[:, None] * np.sqrt(variance) * (law.rate > 0)

@@ -6,8 +6,8 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._solvers.neighbours import batches, possible_neighbours
 from jaxinv._solvers.pool import is_among, leading, merged
 from jaxinv._solvers.portfolio import Columns
-from jaxinv._sweeps.search.plans import MOST_LISTED, Plans
-from jaxinv._sweeps.search.relaxation import Relaxation
+from jaxinv._solvers.stacked.plans import MOST_LISTED, Plans
+from jaxinv._solvers.stacked.relaxation import Relaxation
 
 _FIRST_EXPLORED = 8  # policies of a part in a round; each round doubles it
 _DETOUR = 1.15  # policies this many gaps away may still lead to one within the gap

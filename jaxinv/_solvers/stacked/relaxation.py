@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinv._core.network import Plan
 from jaxinv._core.options import OPTIMAL_GAP
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._solvers.neighbours import neighbours
-from jaxinv._solvers.portfolio import Columns
-from jaxinv._sweeps.devices import map_scenarios
-from jaxinv._sweeps.search.dual import best_multipliers
-from jaxinv._sweeps.search.pool import Pool, empty_pool, pool_of
+from jaxinv._solvers.portfolio import Columns, Portfolio
+from jaxinv._solvers.stacked.pool import Pool, empty_pool, pool_of
+from jaxinv._solvers.stacked.steps import best_multipliers, each_scenario
 
 _PLACES, _FEWER_PLACES, _FEWEST_PLACES = 16, 8, 5
 _MANY_CELLS = 1000  # parts times rows
@@ -38,7 +35,7 @@ class Start(NamedTuple):
 class Relaxation:
     """The pools, multipliers and proven bounds of S scenarios. `limits` is [S, all rows]."""
 
-    def __init__(self, portfolio: MultiItemModel, limits: Floats, start: Start | None) -> None:
+    def __init__(self, portfolio: Portfolio, limits: Floats, start: Start | None) -> None:
         self.portfolio, self.count = portfolio, len(limits)
         self.parts = len(portfolio.start) // self.count
         limited = np.isfinite(limits[0])
@@ -59,7 +56,7 @@ class Relaxation:
         self.pool.policy[:, -1] = portfolio.start
         if start is not None and not len(portfolio.steps):
             stock, self._reach = np.concatenate(start.stock), _REACH_OF_A_BARE_POOL
-            self.pool.policy[:, 0] = portfolio.policies_of(Plan(stock.astype(float), stock[:, :0]))
+            self.pool.policy[:, 0] = portfolio.policies_holding(stock)
         elif start is not None and start.policy.shape[3] == entries:
             free = ~portfolio.pinned
             self.pool.policy[free, :-1] = start.policy.reshape(self.pool.policy.shape)[free, :-1]
@@ -179,7 +176,7 @@ class Relaxation:
         low = np.maximum(levels + scale * np.expm1(-reach), least)
         high = levels + scale * np.expm1(reach)
         batch = self.by_scenario(pool.cost), self.by_scenario(pool.usage), levels, low, high
-        found, violation = map_scenarios(best_multipliers, batch)
+        found, violation = each_scenario(best_multipliers, *batch)
         self.levels[active] = found
         self.multipliers[active] = np.where(found > least, found, 0)
         order = np.argsort(pool.value(self.by_part(parts)).astype("f4"), axis=1, kind="stable")

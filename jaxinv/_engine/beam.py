@@ -11,18 +11,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh
 
-from jaxinv._core.options import TARGET_ROUNDING
-from jaxinv._runtime.programs import program
-from jaxinv._sweeps.devices import each_scenario
+from jaxinv._engine.exchange import repaired_and_trimmed
+from jaxinv._engine.pool import Pool, by_rank, first_least
 
-LEAST_WIDTH = 16  # a larger pool gets a beam as wide as itself
-LEAST_CORE, MOST_CORE = 64, 1024  # parts; between these, 25 for each row
+_LEAST_WIDTH = 16  # a larger pool gets a beam as wide as itself
+# Parts in the core. A row needs about 25 to fill its slack finely, and each is a step of a loop.
+_CORE_FOR_A_ROW, _LEAST_CORE, _MOST_CORE = 25, 64, 1024
 # Changes to one row's multiplier, as shares of it, at which the undecided parts are priced.
-FALLS = np.array([1, 0.5, 0.2, 0.05])
-RISES = np.array([0.05, 0.2, 0.7, 3, 1e3])
-MOST_CHANGES = 200
+_FALLS = np.array([1, 0.5, 0.2, 0.05])
+_RISES = np.array([0.05, 0.2, 0.7, 3, 1e3])
 
 Arrays = tuple[Array, ...]
 
@@ -34,42 +32,48 @@ class Style(NamedTuple):
     crowding: float  # the penalty on a partial plan for each better one that is like it
 
 
+# Each ends at another plan. They are tried in turn, the most often best first.
+STYLES = (
+    *(Style(0.03, 0.2), Style(0.01, 0.05), Style(0.05, 0.5)),
+    *(Style(0.02, 0.01), Style(0.005, 0.3), Style(0.04, 0.08)),
+)
+
+
 class Rounded(NamedTuple):
     choice: Array  # [P]: a place in each part's pool
     # At a temperature of 0, with all parts in the core: no plan that was passed over costs less.
     passed_over: Array
 
 
-@program
-def round_pools(batch: Arrays, *, mesh: Mesh | None) -> Rounded:
-    return each_scenario(_round, mesh)(*batch)
+def price_of(pool: Pool, multipliers: Array) -> Array:
+    """The multipliers, but above 0: a row without a price still has to be met."""
+    value = pool.dual(multipliers) + multipliers.sum()
+    return jnp.maximum(multipliers, 0.05 * multipliers.mean() + 1e-4 * value + 1e-100)
 
 
-def _round(cost: Array, usage: Array, multipliers: Array, style: Array) -> Rounded:
-    """`cost` is [P, K], inf in an empty place, and `usage` is [P, K, R]."""
-    parts, value = jnp.arange(len(cost)), cost + usage @ multipliers
-    best = _rank(value).argmin(axis=1)
+def by_beam_search(pool: Pool, multipliers: Array, style: Array, margin: float) -> Rounded:
+    """Usage is kept `margin` above the limits at most, or below them if that is negative."""
+    value, usage = pool.value(multipliers).T, pool.usage.T
+    parts, best = jnp.arange(len(value)), first_least(value.T)
     least, held = value[parts, best], usage[parts, best]
     loss, change = value - least[:, None], usage - held[:, None]
-    violation = held.sum(axis=0) - (1 + TARGET_ROUNDING / 2)
-    # A row with no price still has to be met.
-    price = jnp.maximum(multipliers, 0.05 * multipliers.mean() + 1e-4 * least.sum() + 1e-100)
+    violation, price = held.sum(axis=0) - (1 + margin), price_of(pool, multipliers)
 
     swing = jnp.abs(change) @ price
     distance = jnp.where(swing > 0, loss / swing, jnp.inf)
     nearest = distance.min(axis=1)
     coarseness = jnp.where(distance < 0.3 + 2 * nearest[:, None], swing, 0).max(axis=1)
-    size = min(max(25 * len(multipliers), LEAST_CORE), MOST_CORE, len(parts))
-    core = jax.lax.top_k(-_rank(nearest), size)[1]
-    core = core[jax.lax.top_k(_rank(coarseness[core]), len(core))[1]]
+    size = min(max(_CORE_FOR_A_ROW * len(multipliers), _LEAST_CORE), _MOST_CORE, len(parts))
+    core = jax.lax.top_k(-by_rank(nearest), size)[1]
+    core = core[jax.lax.top_k(by_rank(coarseness[core]), len(core))[1]]
 
-    shifts = jnp.concatenate([-FALLS[:, None] * multipliers, RISES[:, None] * price])
+    shifts = jnp.concatenate([-_FALLS[:, None] * multipliers, _RISES[:, None] * price])
     choice, passed_over = _beam(
         loss[core], change[core], coarseness[core], violation, shifts, style
     )
-    choice = _repair_and_trim(cost[core], change[core], violation, price, choice)
-    dual = least.sum() - multipliers.sum() * (1 + TARGET_ROUNDING)
-    return Rounded(best.at[core].set(choice), dual + passed_over)
+    choice = best.at[core].set(choice.astype(best.dtype), unique_indices=True)
+    dual = least.sum() - multipliers.sum() * (1 + 2 * abs(margin))
+    return Rounded(repaired_and_trimmed(pool, choice, price, 1 + margin), dual + passed_over)
 
 
 def _beam(
@@ -82,7 +86,7 @@ def _beam(
     ranked by that bound with all multipliers shifted, or by its sum with one at a time.
     """
     places, worth = loss.shape[1], change[:, :, None] * shifts
-    width = max(places, LEAST_WIDTH)
+    width = max(places, _LEAST_WIDTH)
     worth = jnp.concatenate([worth, worth.sum(axis=3, keepdims=True)], axis=3)
     temperature = (style[0] * coarseness + 1e-100)[:, None, None]
     gain = _softmin(loss[..., None, None] + worth, temperature)
@@ -134,38 +138,7 @@ def _best_unlike(score: Array, slack: Array, size: Array, crowding: Array, width
 
     Otherwise the beam fills with plans that only move the same units between locations.
     """
-    merit, best = jax.lax.top_k(-_rank(score), 4 * width)
-    slack = _rank(slack)[best]
-    alike = jnp.tril(abs(slack[:, None] - slack) < _rank(0.05 * size), -1).sum(axis=1)
-    return best[jax.lax.top_k(merit - _rank(crowding * size * alike), width)[1]]
-
-
-def _repair_and_trim(
-    cost: Array, change: Array, violation: Array, price: Array, choice: Array
-) -> Array:
-    """Change a part at a time: for most shortfall closed per cost, and then for most saved."""
-    parts = jnp.arange(len(cost))
-
-    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        choice, count, _ = state
-        held = change[parts, choice]
-        now = violation + held.sum(axis=0)
-        before = jnp.maximum(now, 0) @ price
-        after = jnp.maximum(now + (change - held[:, None]), 0) @ price
-        extra = cost - cost[parts, choice][:, None]
-        repairs = jnp.where(after < before * (1 - 1e-9), extra / (before - after), jnp.inf)
-        saves = jnp.where((after <= 0) & (extra < -1e-9 * cost), extra, jnp.inf)
-        score = jnp.where(before > 0, repairs, saves)
-        part, place = jnp.divmod(_rank(score).argmin(), cost.shape[1])
-        found = score[part, place] < jnp.inf
-        return jnp.where(found & (parts == part), place, choice), count + 1, found
-
-    def going(state: tuple[Array, Array, Array]) -> Array:
-        return state[2] & (state[1] < MOST_CHANGES)
-
-    return jax.lax.while_loop(going, step, (choice, jnp.array(0), jnp.array(True)))[0]
-
-
-def _rank(values: Array) -> Array:
-    """In 32 bits, values that differ by rounding alone tie, and the first of them wins."""
-    return values.astype(jnp.float32)
+    merit, best = jax.lax.top_k(-by_rank(score), 4 * width)
+    slack = by_rank(slack)[best]
+    alike = jnp.tril(abs(slack[:, None] - slack) < by_rank(0.05 * size), -1).sum(axis=1)
+    return best[jax.lax.top_k(merit - by_rank(crowding * size * alike), width)[1]]

@@ -4,22 +4,17 @@ import numpy as np
 
 from jaxinv._core.options import OPTIMAL_GAP, TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._engine.beam import STYLES, Style
 from jaxinv._solvers.portfolio import Columns
-from jaxinv._sweeps.devices import map_scenarios
-from jaxinv._sweeps.search.beam import Style, round_pools
-from jaxinv._sweeps.search.pool import Pool, empty_pool
-from jaxinv._sweeps.search.relaxation import Relaxation
+from jaxinv._solvers.stacked.pool import Pool, empty_pool
+from jaxinv._solvers.stacked.relaxation import Relaxation
+from jaxinv._solvers.stacked.steps import each_scenario, round_pools
 
 FEW_PARTS = 8
 MOST_LISTED = 4096  # policies of one scenario
 _PLACES_FOR_A_PROOF = 64
 _MOST_RAISES = 10
-# Tried in turn, until a plan is this near to the dual value.
-_STYLES = (
-    *(Style(0.03, 0.2), Style(0.01, 0.05), Style(0.05, 0.5)),
-    *(Style(0.02, 0.01), Style(0.005, 0.3), Style(0.04, 0.08)),
-)
-_NEAR_ENOUGH = 0.007
+_NEAR_ENOUGH = 0.007  # a plan this near to the dual value gets no search in a further style
 
 
 class Plans:
@@ -36,7 +31,7 @@ class Plans:
         """`estimate` is each scenario's dual value."""
         relaxation = self._relaxation
         self._find_any()
-        for style in _STYLES[1:]:
+        for style in STYLES[1:]:
             far = np.flatnonzero(
                 np.isfinite(self.cost) & (self.cost > estimate * (1 + _NEAR_ENOUGH))
             )
@@ -51,7 +46,7 @@ class Plans:
         everything, pool = relaxation.parts_of(lacking), self._pool
         for _ in range(_MOST_RAISES):
             parts = relaxation.parts_of(lacking)
-            self._round(lacking, pool.of(parts), _STYLES[0])
+            self._round(lacking, pool.of(parts), STYLES[0])
             if not len(lacking := lacking[np.isinf(self.cost[lacking])]):
                 return
             parts = relaxation.parts_of(lacking)
@@ -91,8 +86,8 @@ class Plans:
         """Keep what is better. Gives a bound on the plans of these pools that were passed over."""
         relaxation = self._relaxation
         batch = *map(relaxation.by_scenario, pool[1:3]), relaxation.multipliers[scenarios]
-        choice, passed_over = map_scenarios(
-            round_pools, (*batch, np.full((len(scenarios), 2), style, float))
+        choice, passed_over = each_scenario(
+            round_pools, *batch, np.full((len(scenarios), 2), style, float)
         )
         plan = pool.at(np.arange(choice.size), choice.reshape(-1, 1))
         policy, cost, usage = (relaxation.by_scenario(field[:, 0]) for field in plan[:3])

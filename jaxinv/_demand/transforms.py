@@ -1,0 +1,93 @@
+"""Sums of order sizes on a lattice, by the fast Fourier transform. All is of one stock point.
+
+The transform of a sum of k sizes is the k-th power of a size's. So that of the demand in a time is
+the generating function of the number of orders, taken at the size's transform.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxinv._demand.law import Counts
+
+# Of the last cell: what lies beyond it comes round again this much smaller, and rounding there
+# grows by as much. Both then stay under about 1e-8 of an order.
+_DAMPING = 1e-5
+
+
+class Sizes(NamedTuple):
+    """A size has one of a few laws, which is drawn once for all orders."""
+
+    transform: Array  # [laws, frequencies]
+    chance: Array | np.ndarray  # [laws]
+    mean: Array
+    width: Array  # of a cell
+    # The share of a cell's mass that stands for sums above it. It is 0 if cells are whole units.
+    above_its_cell: Array
+    waiting: Array | float  # the transform of a fraction of a unit that waits to be reordered
+    mean_waiting: Array | float
+
+
+class Losses(NamedTuple):
+    """Of a demand D at each cell s."""
+
+    loss: Array  # E(D - s)+
+    exceeds: Array  # P(D > s)
+
+
+def transform_of(loss: Array, width: Array) -> Array:
+    """Of the lattice law with this loss function, which is given at one cell more than it has."""
+    masses = masses_of(loss, width)
+    return jnp.fft.rfft(masses * _damping(masses.shape[-1]))
+
+
+def masses_of(loss: Array, width: Array) -> Array:
+    """A size between two cells is shared between them, which keeps its mean."""
+    return -jnp.diff(-jnp.diff(loss) / width, prepend=1.0)
+
+
+def losses_of(sizes: Sizes, transform: Array, mean: Array) -> Losses:
+    """From a demand's transform, [..., frequencies], and its mean, [...]."""
+    cells = 2 * (transform.shape[-1] - 1)
+    masses = jnp.fft.irfft(transform, cells) / _damping(cells)
+    above = 1 - lax.associative_scan(jnp.add, masses, axis=masses.ndim - 1)
+    below = lax.associative_scan(jnp.add, above, axis=masses.ndim - 1) - above
+    return Losses(mean[..., None] - sizes.width * below, above + sizes.above_its_cell * masses)
+
+
+def on_order(sizes: Sizes, found: Counts[Array], average: Counts[Array]) -> Losses:
+    """[3, cells]: as an order finds it, with that order's own units, and on average over time."""
+    before, on_average = (
+        _generating(each, sizes.transform) * sizes.waiting for each in (found, average)
+    )
+    live = average.chance.sum()
+    transforms = jnp.stack([before, before * sizes.transform, on_average + 1 - live])
+    ahead, in_all = (counts.chance @ counts.mean for counts in (found, average))
+    means = jnp.stack([ahead, ahead + 1, in_all]) * sizes.mean
+    means += jnp.stack([1, 1, live]) * sizes.mean_waiting
+    return losses_of(sizes, (transforms * sizes.chance[:, None]).sum(axis=1), means)
+
+
+def sums(sizes: Sizes, first: Array, count: int) -> Losses:
+    """[count, cells]: of `first` orders, a multiple of `count`; of one more; and so on."""
+
+    def times(power: Array, _: None) -> tuple[Array, Array]:
+        return power * sizes.transform, (power * sizes.chance[:, None]).sum(axis=0)
+
+    stride = lax.integer_pow(sizes.transform, count)
+    start = jnp.broadcast_to(sizes.waiting + 0j, stride.shape)
+    start = lax.fori_loop(0, first // count, lambda _, power: power * stride, start)
+    means = (first + jnp.arange(count)) * sizes.mean + sizes.mean_waiting
+    return losses_of(sizes, lax.scan(times, start, length=count)[1], means)
+
+
+def _damping(cells: int) -> np.ndarray:
+    return _DAMPING ** (np.arange(cells) / cells)
+
+
+def _generating(counts: Counts[Array], z: Array) -> Array:
+    """E z^N, without the chance that is left over."""
+    chance, mean, shape = (column[:, None, None] for column in counts)
+    return (chance * jnp.exp(-shape * jnp.log1p(mean / shape * (1 - z)))).sum(axis=0)

@@ -1,0 +1,64 @@
+"""The best multipliers over a pool, by Newton's method on a smoothed dual function."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxinv._engine.pool import Pool, scale_of
+from jaxinv._queueing.short_axes import least, total
+
+# Temperatures are shares of each part's least value. The first smooths over a unit of stock in a
+# typical part, and at the last the smoothed dual is within a few hundredths of a per cent.
+_HOTTEST, _COLDEST = 3e-2, 3e-4
+# One row is a search along a line. More rows need steps to pass what they learn to each other.
+_STEPS_FOR_ONE_ROW, _STEPS = 7, 16
+
+
+def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The multipliers m in [low, high] that maximise sum_p softmin_k(cost + usage . m) - sum(m).
+
+    Also gives the gradient there. The Hessian is minus the sum of each part's covariance of usage
+    over its temperature. Where that is flat, a step is limited by a radius, which halves whenever
+    the row's gradient changes sign.
+    """
+    size = least(pool.value(start))
+    size = jnp.maximum(size, 1e-12 * (size.sum() + start.sum()))
+
+    def step(state: tuple[Array, ...], cooling: Array) -> tuple[tuple[Array, ...], None]:
+        multipliers, radius, before = state
+        temperature, value = cooling * size, pool.value(multipliers)
+        weight = jnp.exp(jnp.minimum(least(value) - value, 0) / temperature)
+        share = weight / total(weight)
+        mean = total(share * pool.usage, axis=1)
+        violation = mean.sum(axis=1) - 1
+        spread = (pool.usage - mean[:, None]) * jnp.sqrt(share / temperature)
+        spread = spread.reshape(len(start), -1)
+        blocked = jnp.where(violation > 0, multipliers >= high, multipliers <= low)
+        scale = scale_of(multipliers)
+        free = jnp.where(blocked, 0, scale)
+        radius = jnp.where(violation * before < 0, radius / 2, jnp.minimum(1.3 * radius, 2))
+        gradient = free * violation
+        damping = jnp.abs(gradient) / radius + 1e-6 * scale
+        curvature = (spread @ spread.T) * jnp.outer(free, free) + jnp.diag(damping)
+        change = jnp.nan_to_num(_solved(curvature, gradient))
+        change /= jnp.maximum(abs(change).max() / 2, 1)
+        return (jnp.clip(multipliers + scale * change, low, high), radius, violation), None
+
+    steps = _STEPS_FOR_ONE_ROW if len(start) == 1 else _STEPS
+    radius = jnp.minimum((high - low) / scale_of(start), 1) + 1e-9
+    first: tuple[Array, ...] = start, radius, jnp.zeros_like(start)
+    multipliers, _, violation = lax.scan(step, first, np.geomspace(_HOTTEST, _COLDEST, steps))[0]
+    return multipliers, violation
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    """Gauss-Jordan for a positive definite matrix: for so few rows, quicker than a library's."""
+
+    def eliminate(row: Array, system: Array) -> Array:
+        pivot = system[row] / system[row, row]
+        is_pivot = jnp.arange(len(right))[:, None] == row
+        return jnp.where(is_pivot, pivot, system - system[:, row, None] * pivot)
+
+    if len(right) == 1:
+        return right / matrix[0]
+    return lax.fori_loop(0, len(right), eliminate, jnp.column_stack([matrix, right]))[:, -1]
