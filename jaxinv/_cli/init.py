@@ -1,6 +1,7 @@
 """jaxinv init"""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ import typer
 from jaxinv._cli import options
 from jaxinv._cli.streams import for_shell, show, show_json, warn
 from jaxinv._cli.table_flags import HistoryFlags, with_history_flags
-from jaxinv._cli.work import stay_off_the_gpu
+from jaxinv._cli.work import working
 from jaxinv._core.errors import InputError
 from jaxinv._core.files import check_writable, write_files
 from jaxinv._reports.text import printable
@@ -35,9 +36,14 @@ def init(
     as_json: options.Json = False,
 ) -> None:
     """Write a problem file for your exports. The options are for the history, as in `rates`."""
-    stay_off_the_gpu()
+    with working(options.DeviceKind.CPU):
+        _write_problem(files, out, flags, as_json)
+
+
+def _write_problem(files: list[str], out: Path, flags: HistoryFlags, as_json: bool) -> None:
     from jaxinv._core.result import FORMAT
     from jaxinv._problem.problem import load, observed_network
+    from jaxinv._problem.starter.aims import Aims, aims_by_prices, within_reach
     from jaxinv._problem.starter.exports import survey
     from jaxinv._problem.starter.joined import as_workbook
     from jaxinv._problem.starter.tables import draft_of
@@ -49,13 +55,21 @@ def init(
     check_writable(out.parent)
     exports = survey(files, flags.table_options(), flags.chosen_columns())
     draft = draft_of(exports, str(out.with_name(out.stem)))
-    contents: dict[str, str | bytes] = {out.name: problem_text(draft, out.parent, _law(exports))}
+    text, aims = partial(problem_text, draft, out.parent, _law(exports)), Aims()
+    contents: dict[str, str | bytes] = {out.name: text(aims)}
     for path, table in draft.copies.items():
         _require_new(copy := Path(path))
         contents[copy.name] = as_workbook(table, copy.stem.rpartition("-")[2])
     write_files(out.parent, contents)
     try:
-        warnings = list(observed_network(load(out)).warnings)
+        # The aims follow from the prices and the demand, as the file itself has them read.
+        aims = aims_by_prices(problem := load(out))
+        if aims.unpriced:
+            write_files(out.parent, {out.name: text(aims)})
+            problem = load(out)
+        warnings = list(observed_network(problem).warnings)
+        aims = within_reach(aims, problem)
+        write_files(out.parent, {out.name: text(aims)})
     except InputError as error:
         raise InputError(
             f"{out} is written, but needs an addition before it runs.\n{error}"
@@ -63,7 +77,7 @@ def init(
     warnings += draft.warnings
     tables = {name: " and ".join(export.paths) for name, export in draft.tables.items()}
     if as_json:
-        document = {"problem": str(out), "tables": tables, "assumptions": assumptions(draft)}
+        document = {"problem": str(out), "tables": tables, "assumptions": assumptions(draft, aims)}
         show_json({"format": FORMAT, **document, "warnings": warnings})
     else:
         lines = [
@@ -74,7 +88,10 @@ def init(
                 f"  {name}: {remark}" if remark[0] != " " else f"  {remark}"
                 for remark in export.remarks
             ]
-        lines += ["Assumed, so check these in the file:", *(f"  {a}" for a in assumptions(draft))]
+        lines += [
+            "Assumed, so check these in the file:",
+            *(f"  {a}" for a in assumptions(draft, aims)),
+        ]
         show("\n".join(map(printable, [*lines, f"Next: jaxinv solve {for_shell(str(out))}"])))
     warn(warnings)
 

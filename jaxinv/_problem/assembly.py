@@ -121,6 +121,9 @@ def _part_rows(inputs: Inputs, sites: Sites, faults: Faults) -> Ints:
 def _parts(inputs: Inputs, rows: Ints, faults: Faults) -> Parts:
     names = [name for name in columns_of("parts") if name != "holding_cost"]
     values = {name: inputs.column(name, rows, faults) for name in names}
+    if stand_in := inputs.settings.get("stand_in_price"):
+        stand_in = float(stand_in) * inputs.factors.get("price", 1)
+        values["price"] = np.where(values["price"] > 0, values["price"], stand_in)
     unscaled = replace(inputs, factors={})
     given = unscaled.column("holding_cost", rows, faults)
     priced = np.isnan(given)

@@ -118,7 +118,8 @@ def _warn_of_free_parts(inputs: Inputs, network: Network, faults: Faults) -> Non
         column = "holding_cost" if np.isnan(parts.holding_rate[first]) else column
         faults.warn(
             f"{network.where('parts', first, column)}: a zero price or holding cost makes stock "
-            f"free for {listed(parts.sku[free])}. Expect a generous stock; give the real cost."
+            f"free for {listed(parts.sku[free])}. Expect a generous stock; give the real cost"
+            + (", or a stand_in_price in [settings]." if column == "price" else ".")
         )
 
 

@@ -87,6 +87,7 @@ SETTINGS = {
     "demand_law": Field(Dimension.CHOICE, choices=("poisson", "compound", "fitted")),
     "keep_owned": Field(FLAG),
     "plan_for": Field(TIME, positive=True),
+    "stand_in_price": Field(MONEY, positive=True),
     "as_of": Field(Dimension.DATE),
 }
 # These take effect while the tables are read, so `set` cannot change them.

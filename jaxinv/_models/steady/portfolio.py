@@ -112,7 +112,8 @@ class Steady(Portfolio):
             return None
         best = self.model.improved(guess, self.model.plan(self.model.start))
         gain = np.nan_to_num(today.cost + today.usage @ guess - best.value(guess))
-        gains = (np.sort(gain[scope])[::-1] for scope in today.counts_in.any(axis=1).T)
+        scopes = np.asarray(today.counts_in.any(axis=1)).T
+        gains = (np.sort(gain[scope])[::-1] for scope in scopes)
         pairs = zip(gains, today.allowed.astype(int), strict=True)
         return np.append(guess, [max(each[:count][-1], 0) for each, count in pairs])
 

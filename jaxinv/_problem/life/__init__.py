@@ -52,12 +52,12 @@ def _reject_structured(inputs: Inputs, network: Network, life: Life, faults: Fau
 
 
 def _without_retired_minimums(network: Network) -> Network:
-    """A `min_stock` for a class of parts leaves these out. One for such parts alone is meant."""
+    """A min_stock or max_changes for a class leaves these out. One for them alone is meant."""
     assert network.life is not None
     lives, (least, _, total) = ~network.life.retired, network.stock_limits
     targets = tuple(
         replace(target, parts=target.parts[lives[target.parts]])
-        if target.name == "min_stock" and lives[target.parts].any()
+        if target.name in ("min_stock", "max_changes") and lives[target.parts].any()
         else target
         for target in network.listed_targets
     )

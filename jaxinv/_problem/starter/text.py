@@ -6,27 +6,30 @@ from pathlib import Path
 
 from jaxinv._models import FOR_INIT
 from jaxinv._problem.options import toml_value
+from jaxinv._problem.starter.aims import Aims
 from jaxinv._problem.starter.draft import Draft
 from jaxinv._problem.starter.exports import Export
 
-FILL_RATE = 0.95
 _HOLDING_RATE = "20%/year"
 _STAND_INS = {"price": 1, "lead_time": "30 days", "stock": 0}
 
 
-def assumptions(draft: Draft) -> list[str]:
+def assumptions(draft: Draft, aims: Aims) -> list[str]:
     """What no file could tell."""
     return [
-        f"The target is a fill rate of {FILL_RATE:.0%}.",
+        *aims.assumptions(),
         f"Holding stock costs {_HOLDING_RATE} of its price.",
-        *(f"Where no file gives a {name}, it is {_STAND_INS[name]}." for name in draft.lacking),
+        *(
+            f"Where no file gives a {name}, it is {_STAND_INS[name]}."
+            for name in _lacking(draft, aims)
+        ),
         *draft.assumed,
         *[f"An order is placed only below the reorder point, as {draft.orders_below} does."]
         * bool(draft.orders_below),
     ]
 
 
-def problem_text(draft: Draft, folder: Path, law: str | None) -> str:
+def problem_text(draft: Draft, folder: Path, law: str | None, aims: Aims) -> str:
     """`folder` is where the file will stand. `law` is named if the usual one will not do."""
     lines = [
         "# Written by `jaxinv init`. Check each line that says ASSUMED: no file could tell it.",
@@ -41,20 +44,19 @@ def problem_text(draft: Draft, folder: Path, law: str | None) -> str:
         lines += ["", *map(_comment, remarks), f"{name} = {_entry(export, folder)}"]
     lines += [
         "",
-        "# ASSUMED: the share of all units demanded that is met at once from stock.",
-        "# Cheap bulk parts may meet it alone. To count orders instead, write min_line_fill_rate.",
-        f"targets = [{{ min_fill_rate = {FILL_RATE} }}]",
+        *aims.target_lines(),
         "",
         "[defaults]",
         f"holding_rate = {toml_value(_HOLDING_RATE)}  # ASSUMED: as a share of the price",
         *(
             f"{n} = {toml_value(_STAND_INS[n])}  # ASSUMED where no file gives it"
-            for n in draft.lacking
+            for n in _lacking(draft, aims)
         ),
     ]
     settings = [
         'leading_zeros = "ignore"  # the files pad their keys differently'
     ] * draft.ignore_zeros
+    settings += aims.setting_lines()
     if draft.min_max:
         settings.append('rule = "min-max"  # the stock has minimums and maximums')
     if draft.orders_below:
@@ -74,6 +76,10 @@ def problem_text(draft: Draft, folder: Path, law: str | None) -> str:
         ]
         lines += ["", f"[columns.{name}]", *named] if named else []
     return "\n".join(lines) + "\n"
+
+
+def _lacking(draft: Draft, aims: Aims) -> list[str]:
+    return [name for name in draft.lacking if name != "price" or not aims.unpriced]
 
 
 def _entry(export: Export, folder: Path) -> str:
