@@ -15,11 +15,10 @@ from jaxinv._api.arguments import plan_in
 from jaxinv._api.slack import with_slack
 from jaxinv._core import progress
 from jaxinv._core.errors import InputError
-from jaxinv._core.fields import Dimension
-from jaxinv._core.lots import NOMINAL_ORDER_COST
 from jaxinv._core.network import Network
 from jaxinv._core.options import OPTIMAL_GAP, Options
 from jaxinv._core.result import Result
+from jaxinv._core.types import Ints
 
 COST, INVESTMENT, PURCHASE = "cost", "investment", "purchase"
 _STRIDE = 4.0  # by which the search moves until it has a slack on either side
@@ -50,8 +49,8 @@ class Budget:
     def as_cost(self, network: Network) -> tuple[Network, float]:
         """A network whose cost is what is spent, plus the sum returned.
 
-        What is owned is free. So if more stock does not harm service, the least purchase is the
-        least investment that keeps the owned units, less their worth.
+        It has the same policies. What is owned is free, so the least purchase is the least
+        investment that keeps the owned units, less their worth, if keeping them does no harm.
         """
         if self.kind == COST:
             return network, 0
@@ -59,24 +58,25 @@ class Budget:
         kept = none
         if self.kind == PURCHASE:
             kept = np.minimum(network.owned, limits.most.sum(axis=1)).astype(np.int64)
+            if (today := _levels_in_force(network)) is not None:  # or keeping would force a change
+                kept = np.minimum(kept, today)
             limits = limits._replace(least_total=np.maximum(limits.least_total, kept))
-        own_costs = [
-            name
-            for name, column in network.declaration.columns.items()
-            if name in network.own and (column.dimension is Dimension.MONEY or "_cost" in name)
-        ]
-        own = {**network.own, **{name: 0 * network.own[name] for name in own_costs}}
-        if "order_cost" in own:
-            own["order_cost"] = np.minimum(network.own["order_cost"], NOMINAL_ORDER_COST)
         charged = replace(parts, holding_cost=parts.price, pipeline_holding=none == 0)
         return replace(
             network,
             parts=replace(charged, emergency_cost=none, pipeline_cost=none),
             groups=replace(network.groups, penalty=0 * network.groups.penalty),
             lanes=replace(network.lanes, lateral_cost=0 * network.lanes.lateral_cost),
-            own=own,
+            charges_own_costs=False,
             stock_limits=limits,
         ), float(parts.price @ kept)
+
+
+def _levels_in_force(network: Network) -> Ints | None:
+    """Each part's total, if there is a limit on changes."""
+    if network.today is None or all(t.name != "max_changes" for t in network.listed_targets):
+        return None
+    return network.today.stock.sum(axis=1).astype(np.int64)
 
 
 class BudgetSearch:
@@ -137,6 +137,8 @@ class BudgetSearch:
             return
         self.missed = slack
         is_proof = not owned or _more_is_no_worse(network, result.evaluation)
+        # Under max_changes, keeping a unit may use up a change.
+        is_proof &= self._budget.kind != PURCHASE or _levels_in_force(network) is None
         if is_proof and (result.lower_bound or 0) > (enough + owned) * (1 + 1e-12):
             self.ruled_out = max(self.ruled_out, slack)
 

@@ -10,8 +10,6 @@ from jaxinv._core.types import Bools, Floats, Ints
 
 FIXED_LOT, MIN_MAX = "fixed-lot", "min-max"
 AT_OR_BELOW, BELOW = "at-or-below", "below"
-# An order cost that counts for nothing, but leaves its part among those `ordered_in_lots`.
-NOMINAL_ORDER_COST = 1e-100
 
 
 def orders_up_to_stock(network: Network) -> bool:

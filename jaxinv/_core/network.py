@@ -121,6 +121,8 @@ class Network:
     own: Mapping[str, np.ndarray] = field(default_factory=dict)
     # The model's own tables, column by column. A key is the index of a part or a location.
     own_tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+    # Under a budget, the model's own costs are not charged. They still say which policies exist.
+    charges_own_costs: bool = True
     # In a sweep, the parts are this many copies of one problem's, end to end: a scenario each.
     copies: int = 1
     # [P]: each part's own factor on an input that has no axis of parts. See `Model.factored`.
@@ -220,6 +222,9 @@ class Network:
             site_times=_rows(self.site_times, parts),
             own={**self.own, **_rows(own, parts)},
         )
+
+    def own_cost(self, name: str) -> Floats:
+        return self.own[name] * self.charges_own_costs
 
     def factor(self, name: str) -> Floats:
         return self.factors.get(name, np.ones(len(self.rate)))

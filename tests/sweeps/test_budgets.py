@@ -156,3 +156,19 @@ def test_a_warning_says_when_minimum_orders_take_the_buy_list_past_the_budget(mi
     found = jaxinv.frontier(problem, points=2, purchase=25)
     assert (found.best.purchase, found.best.buy_list["spent"].max()) == (20, spent)
     assert any("comes to 40. The budget covers 0 of" in w for w in found.warnings) == (spent > 25)
+
+
+@pytest.mark.parametrize(("kind", "lot"), [("investment", "min_order"), ("purchase", "pack_size")])
+def test_a_budget_keeps_the_policies_that_let_backorders_gather(kind, lot):
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="year",
+        parts=[{"sku": "A", "price": 10, "lead_time": 0.02, "backorder_cost": 50, lot: 60}],
+        demand=[{"sku": "A", "rate": 100}],
+        targets=[{"min_fill_rate": 0.5}],
+        defaults={"holding_rate": 0.2},
+    )
+    best = jaxinv.frontier(problem, points=2, gap=0, **{kind: 500}).best
+    # The position is uniform on -9 .. 50, and demand in a lead time is Poisson with a mean of 2.
+    assert best.fill_rate == pytest.approx(scipy.stats.poisson.cdf(np.arange(-10, 50), 2).mean())
+    assert best.plan[["reorder_point", "order_quantity"]].to_numpy().tolist() == [[-10, 60]]

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from jaxinv._core.lots import (
-    NOMINAL_ORDER_COST,
-    ordered_in_lots,
-    orders_up_to_stock,
-    places,
-)
+from jaxinv._core.lots import ordered_in_lots, orders_up_to_stock, places
 from jaxinv._core.network import Network
 from jaxinv._core.types import Bools, Ints
 from jaxinv._demand import Compound, Fitted
@@ -18,9 +13,9 @@ _SMALL_SIZE = 10  # beside larger orders, half a unit hardly counts
 
 def reviewed_in_lots(network: Network) -> Bools:
     """Where it matters how far the demand between reviews passes a reorder point, [P, L]."""
-    matters = (network.own["order_cost"] > NOMINAL_ORDER_COST) | orders_up_to_stock(
+    matters = (network.own_cost("order_cost") > 0) | orders_up_to_stock(network) & ordered_in_lots(
         network
-    ) & ordered_in_lots(network)
+    )
     return (network.supply_times.review_period > 0) & matters[:, None]
 
 
@@ -35,7 +30,7 @@ def cautions(points: StockPoints, lot: Ints) -> tuple[str, ...]:
         "The lot is below min_order, or is no multiple of pack_size, {}.": refused,
         "Without a holding cost no lot is the best {}, so the bound leaves out the cost of "
         "ordering there. Give a price.": (network.parts.holding_cost == 0)[:, None]
-        & (network.own["order_cost"] > NOMINAL_ORDER_COST)[:, None],
+        & (network.own_cost("order_cost") > 0)[:, None],
         "With a review period, the service of a minimum and a maximum is approximate {}. "
         "`simulate` shows the error.": (network.supply_times.review_period > 0)
         & (lot > 1)

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import MAX_STOCK
-from jaxinv._core.lots import NOMINAL_ORDER_COST, ordered_in_lots, orders_up_to_stock
+from jaxinv._core.lots import ordered_in_lots, orders_up_to_stock
 from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import StockLimits
@@ -81,8 +81,8 @@ class StockPoints:
             up_to=np.full(len(on_stock), float(orders_up_to_stock(network))),
             stock_cost=holding_cost * on_stock,
             on_hand_cost=holding_cost * ~on_stock,
-            backorder_cost=self.spread(network.own["backorder_cost"]) * ~self.is_idle,
-            order_cost=self.spread(network.own["order_cost"]),
+            backorder_cost=self.spread(network.own_cost("backorder_cost")) * ~self.is_idle,
+            order_cost=self.spread(network.own_cost("order_cost")),
             batch=batch,
             sure=sure,
         )
@@ -129,7 +129,9 @@ class StockPoints:
         least_lot = pack * np.ceil(np.maximum(own["min_order"], 1) / np.maximum(pack, 1))
         self._check_lots(least_lot)
         # Without a cost of holding, a larger lot is always cheaper, and none is best.
-        orders_freely = (least_lot == 1) & (own["order_cost"] <= NOMINAL_ORDER_COST)
+        orders_freely = (least_lot == 1) & (own["order_cost"] == 0)
+        # Under a budget only the stock costs, and at any stock the least lot serves best.
+        orders_freely |= not network.charges_own_costs
         is_fixed = orders_freely | (network.parts.holding_cost == 0)
         is_fixed = np.logical_or(self.spread(is_fixed), self.is_idle)
         most_lot = np.where(is_fixed, self.spread(least_lot), self.spread(MAX_STOCK // pack * pack))

@@ -36,8 +36,8 @@ class Aims(NamedTuple):
 
     def target_lines(self) -> list[str]:
         return [
-            "# ASSUMED: the shares of demand that are met at once from stock. Cheap bulk parts could",
-            "# meet the one of units alone, so whole orders and value have a floor too.",
+            "# ASSUMED: the shares of demand that are met at once from stock. Cheap bulk parts",
+            "# could meet the one of units alone, so whole orders and value have a floor too.",
             *(f"# {self._lowered(name)}" for name in self.reach),
             "targets = [",
             *(f"  {{ {name} = {limit} }}," for name, limit in self.limits.items()),
