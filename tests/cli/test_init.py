@@ -337,3 +337,15 @@ def test_stock_under_its_own_header_is_a_level_and_no_count(init):
     Path("problem.toml").unlink()
     assert init("issues", "today", count="Item,On hand\nA,2\n") == 0
     assert (written().today.stock[0, 0], written().position.on_hand[0, 0]) == (5, 2)
+
+
+def test_targets_are_within_reach_of_the_cover_and_no_part_is_free(init, tmp_path):
+    """Five years' demand is 5 units of each, against 4 in a lead time: a fill rate of 62.9%."""
+    rows = "".join(f"{sku},{price},1460,1\n" for sku, price in enumerate([2, 8, 30, 0, ""]))
+    (tmp_path / "rates.csv").write_text("sku,price,lead_time,rate\n" + rows)
+    assert run(["init", "rates.csv"]) == 0
+    text = (tmp_path / "problem.toml").read_text()
+    assert "no plan fills over 62.9% of units" in text and "with 0 (2), count at 8.0" in text
+    result = jaxinv.solve(jaxinv.load("problem.toml"))
+    assert result.targets.limit.tolist() == [0.53, 0.53, 0.53, 5] and result.targets.met.all()
+    assert result.investment == result.plan.stock @ [2, 8, 30, 8, 8]
