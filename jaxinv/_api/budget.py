@@ -137,8 +137,6 @@ class BudgetSearch:
             return
         self.missed = slack
         is_proof = not owned or _more_is_no_worse(network, result.evaluation)
-        # Under max_changes, keeping a unit may use up a change.
-        is_proof &= self._budget.kind != PURCHASE or _levels_in_force(network) is None
         if is_proof and (result.lower_bound or 0) > (enough + owned) * (1 + 1e-12):
             self.ruled_out = max(self.ruled_out, slack)
 
