@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat, starmap
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from, plan_in
 from jaxinv._backtest import comparison
-from jaxinv._backtest.comparison import PLAN, PLANNER, TEXTBOOK, TODAY, Trial
+from jaxinv._backtest.comparison import BY_VALUE, PLAN, PLANNER, TEXTBOOK, TODAY, Trial
 from jaxinv._backtest.holdout import first_held_out, history_of
 from jaxinv._backtest.replay import Levels, Replay, replayable_supply
 from jaxinv._backtest.textbook import planner_levels, textbook_levels
@@ -18,7 +19,8 @@ from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
 from jaxinv._core.tables import plan_table
-from jaxinv._core.types import Ints
+from jaxinv._core.targets import Target
+from jaxinv._core.types import Floats, Ints
 from jaxinv._demand.fitted import Fitted, outlook
 from jaxinv._demand.fitted.fitting import FEWEST_PERIODS
 from jaxinv._models.base import Model
@@ -38,6 +40,7 @@ _RULES = {TEXTBOOK: textbook_levels, PLANNER: planner_levels}
 _USUAL_SERVICE_LEVEL = 0.95
 # The other plans of the curve: factors on the price of missing a target, and textbook levels.
 _FACTORS = 2.0 ** np.array([-10, -7, -5, -4, -3, -2, -1, 1, 2, 3, 5, 8])
+_VALUE_FACTORS = 2.0 ** np.array([-4, -2.5, -1.5, -0.5, 0.5, 1.5, 3, 5])
 _SERVICE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99, 0.999, 0.99999)
 _IN_SAMPLE = (
     "The promised figures come from the very periods that were replayed. If the plan does too, the "
@@ -95,10 +98,12 @@ def backtest(
     progress.report("Replaying")
     service_level = _service_level(known, trial.promised)
     today = [] if whole.today is None else [trials.given(TODAY, whole.today)[1]]
-    own = [trial, *map(trials.solved, _other_plans(model, result))] if plan is None else []
+    own = [trial, *starmap(trials.solved, _other_plans(model, result))] if plan is None else []
     levels = sorted({*_SERVICE_LEVELS, service_level})
     rules = [trials.by_rule(rule, level) for rule in _RULES for level in levels]
-    curve = comparison.plans_table(whole, [*sorted(own, key=lambda t: t.promised), *rules])
+    curve = comparison.plans_table(
+        whole, [*sorted(own, key=lambda t: (t.rule != PLAN, t.promised)), *rules]
+    )
     at_target = [each for each in rules if each.promised == service_level]
     plans = comparison.plans_table(whole, [trial, *today, *at_target])
     tables = {"plans": comparison.beside_curve(plans, curve), "curve": curve}
@@ -112,9 +117,9 @@ class _Trials:
         self.whole, self.model, self.known, self.replay = whole, model, model.network, replay
         self.rows: Ints = pd.Index(whole.parts.sku).get_indexer(self.known.parts.sku)
 
-    def solved(self, result: Result) -> Trial:
+    def solved(self, result: Result, rule: str = PLAN) -> Trial:
         levels = self._widened(_levels(self.known, plan_in(result, self.known)))
-        return Trial(PLAN, result.fill_rate, levels, self.replay(levels))
+        return Trial(rule, result.fill_rate, levels, self.replay(levels))
 
     def given(self, rule: str, plan: Plan) -> tuple[Result, Trial]:
         result, levels = self.model.evaluate(plan.of_parts(self.rows)), _levels(self.whole, plan)
@@ -209,19 +214,38 @@ def _service_level(network: Network, promised: float) -> float:
     return float(np.clip(level, 0.5, 0.99999)) if np.isfinite(level) else _USUAL_SERVICE_LEVEL
 
 
-def _other_plans(model: Model, result: Result) -> Iterator[Result]:
-    """The best plans for tighter and looser targets: those at multiples of the multipliers."""
+def _other_plans(model: Model, result: Result) -> Iterator[tuple[Result, str]]:
+    """The best plans for tighter and looser targets: those at multiples of the multipliers.
+
+    Those favour cheap units, so a second curve prices the fill rate by value instead.
+    """
     if not isinstance(model, MultiItemModel):
         return
-    given = np.isfinite(model.limits)
+    network, given = model.network, np.isfinite(model.limits)
     multipliers = np.zeros(len(given))
     multipliers[given] = result.targets["multiplier"].fillna(0)[model.has_row]
     if not multipliers.any():  # a method without multipliers: the cost per unit of slack is near
         slack = np.maximum(model.limits[given], 1e-9) * given.sum()
         multipliers[given] = (result.cost or 1) / slack
-    solved = model.plan(model.policies_of(plan_in(result, model.network)))
-    for factors in (_FACTORS[_FACTORS < 1][::-1], _FACTORS[_FACTORS > 1]):
-        plan = solved
-        for factor in factors if multipliers.any() else ():
-            plan = model.price(factor * multipliers, plan, prove=False).best
-            yield model.report(result.method, Outcome(plan))
+    if not multipliers.any():
+        return
+    policies = model.policies_of(plan_in(result, network))
+
+    def along(model: MultiItemModel, multipliers: Floats, factors: Floats) -> Iterator[Result]:
+        for away in (factors[factors < 1][::-1], factors[factors >= 1]):
+            plan = model.plan(policies)
+            for factor in away:
+                plan = model.price(factor * multipliers, plan, prove=False).best
+                yield model.report(result.method, Outcome(plan))
+
+    yield from zip(along(model, multipliers, _FACTORS), repeat(PLAN))
+    if len(np.unique(network.parts.price)) > 1 and (network.parts.price >= 0).all():
+        parts, groups = network.rate.shape
+        scope = np.arange(parts), np.ones(groups, bool), np.ones(len(network.locations.name), bool)
+        by_value = Target("min_value_fill_rate", 0.5, {}, *scope, -1)
+        valued = _models.build(replace(network, listed_targets=(*network.listed_targets, by_value)))
+        assert isinstance(valued, MultiItemModel)
+        worth = multipliers[given] @ model.limits[given] / max(1 - result.fill_rate, 1e-6)
+        yield from zip(
+            along(valued, np.append(0 * multipliers, worth), _VALUE_FACTORS), repeat(BY_VALUE)
+        )

@@ -12,6 +12,7 @@ from jaxinv._core.targets import Target
 from jaxinv._core.types import Floats
 
 PLAN, TODAY, TEXTBOOK, PLANNER = "plan", "today", "textbook", "planner"
+BY_VALUE = "by-value"  # jaxinv's plans for a fill rate by value
 FILL_RATES = ("fill_rate_achieved", "line_fill_rate_achieved", "value_fill_rate_achieved")
 _MOST_MISSES = 100
 
@@ -48,37 +49,46 @@ def plans_table(network: Network, trials: Sequence[Trial]) -> pd.DataFrame:
 def beside_curve(plans: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
     """Add what jaxinv's plans need for each row's service, and what they achieve for its money.
 
-    The same service is no worse in any of the three fill rates. All are read off the curve in
-    hindsight, between its points. They are NaN beyond its ends.
+    The same service is no worse in any of the three fill rates, on the cheaper of two curves. All
+    are read off in hindsight, between a curve's points. They are NaN beyond its ends.
     """
-    own = curve[curve["rule"] == PLAN].dropna(subset="investment").sort_values("investment")
-    money, nothing = np.log1p(own["investment"].to_numpy()), np.full(len(plans), np.nan)
-    units, *others = (np.maximum.accumulate(own[name].to_numpy()) for name in FILL_RATES)
+    others = plans[plans["rule"] != PLAN]
+    found, by_value = (_read_off(others, curve[curve["rule"] == rule]) for rule in (PLAN, BY_VALUE))
+    cost = "same_service_investment"
+    cheaper = by_value[cost] < found[cost].fillna(np.inf)
+    for name in found.filter(like="same_service"):
+        found[name] = found[name].mask(cheaper, by_value[name])
+    return plans.join(found)
 
-    def read_off(at: Floats, known: Floats, wanted: Floats, below: float = np.nan) -> Floats:
-        if len(own) < 2:
-            return nothing
-        known, first = np.unique(known, return_index=True)
-        return np.where(
-            plans["rule"] == PLAN, np.nan, np.interp(at, known, wanted[first], below, np.nan)
-        )
 
+def _read_off(plans: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
+    own = curve.dropna(subset="investment").sort_values("investment")
+    money = np.log1p(own["investment"].to_numpy())
+    reached = np.maximum.accumulate(own[list(FILL_RATES)].to_numpy(float)).T
     theirs = plans[list(FILL_RATES)].to_numpy(float).T
-    for_all = for_units = read_off(theirs[0], units, money)
-    for reached, achieved in zip(others, theirs[1:], strict=True):
-        needed = read_off(achieved, reached, money, below=0)
-        for_all = np.where(np.isnan(achieved), for_all, np.maximum(for_all, needed))
-    plans = plans.assign(
-        same_service_investment=np.expm1(for_all),
-        same_investment_fill_rate=read_off(np.log1p(plans["investment"].to_numpy()), money, units),
-        same_units_investment=np.expm1(for_units),
-        same_units_line_fill_rate=read_off(for_units, money, others[0]),
-        same_units_value_fill_rate=read_off(for_units, money, others[1]),
-    )
+
+    def between(at: Floats, known: Floats, wanted: Floats, below: float = np.nan) -> Floats:
+        if len(own) < 2:
+            return np.full(len(at), np.nan)
+        known, first = np.unique(known, return_index=True)
+        return np.interp(at, known, wanted[first], below, np.nan)
+
+    # Below a curve's start, its first plan is enough. One of the three must lie on it.
+    needed = [between(x, y, money, -1) for x, y in zip(theirs, reached, strict=True)]
+    for_all = np.where(np.isnan(theirs), -1, needed).max(axis=0)
+    for_all, for_units = (np.where(x < 0, np.nan, x) for x in (for_all, needed[0]))
+    spent = np.log1p(plans["investment"].to_numpy())
+    columns = {
+        "same_service_investment": np.expm1(for_all),
+        "same_investment_fill_rate": between(spent, money, reached[0]),
+        "same_units_investment": np.expm1(for_units),
+        "same_units_line_fill_rate": between(for_units, money, reached[1]),
+        "same_units_value_fill_rate": between(for_units, money, reached[2]),
+    }
     if "ordering_cost" in own:
         ordering = own["ordering_cost"].to_numpy()
-        plans["same_service_ordering_cost"] = read_off(for_all, money, ordering)
-    return plans
+        columns["same_service_ordering_cost"] = between(for_all, money, ordering)
+    return pd.DataFrame(columns, plans.index)
 
 
 def targets_in(network: Network, table: pd.DataFrame) -> list[Target]:

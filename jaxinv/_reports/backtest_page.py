@@ -48,9 +48,10 @@ def _curve(result: Result) -> Plot:
     money = backtest.money_column(result)
     # Points far below every marked plan would squeeze those into a corner.
     lowest = min(0.5, result.plans["fill_rate_achieved"].min() - 0.1)
-    shown = result.curve[(result.curve["fill_rate_achieved"] > lowest) & (result.curve[money] > 0)]
+    curve = result.curve[result.curve["rule"].isin(_COLOURS)]
+    shown = curve[(curve["fill_rate_achieved"] > lowest) & (curve[money] > 0)]
     x_label = "Investment" if money == "investment" else "Units in stock"
-    with plots.drawing(x_label, "Achieved fill rate, %") as canvas:
+    with plots.drawing(x_label, "Achieved fill rate by units, %") as canvas:
         axes = canvas.axes
         for rule, line in shown.groupby("rule"):
             label = "At other targets" if rule == PLAN else None

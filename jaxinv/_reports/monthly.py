@@ -11,6 +11,7 @@ from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 from jaxinv._reports import text
 from jaxinv._reports.formats import Formats, heading, is_missing
+from jaxinv._reports.present import OTHER_FILL_RATES
 from jaxinv._reports.tables import Table
 
 _DESCRIPTION = re.compile(
@@ -100,7 +101,13 @@ def facts(result: Result, network: Network) -> Iterator[tuple[str, str, str]]:
     if not is_missing(today.get("fill_rate")):
         worth = "" if is_missing(today["investment"]) else text.money(today["investment"])
         fill_rate = formats.value("fill_rate", today["fill_rate"])
-        yield "Today's levels", f"Fill rate {fill_rate}", worth and f"for an investment of {worth}"
+        notes = [
+            f"{today[key]:.1%} {way}"
+            for key, way in OTHER_FILL_RATES.items()
+            if not is_missing(today.get(key))
+        ]
+        note = ", ".join([*notes, *[f"for an investment of {worth}"] * bool(worth)])
+        yield "Today's levels", f"Fill rate {fill_rate}", note
     if hasattr(result, "changes"):
         rise = result.changes["new"] - result.changes["old"]
         note = f"{(rise > 0).sum():,} up, {(rise < 0).sum():,} down"

@@ -258,7 +258,8 @@ def test_the_command_reports_the_example(configs, tmp_path, capsys):
     assert low < result["fill_rate_achieved"] == result["targets"][0]["achieved"] < high
     assert not result["warnings"]
     for rival in result["plans"][1:]:
-        assert rival["same_units_investment"] < rival["investment"]
+        assert rival["same_units_investment"] < 0.7 * rival["investment"]
+        assert rival["same_service_investment"] == pytest.approx(rival["investment"], rel=0.2)
         assert rival["same_investment_fill_rate"] > rival["fill_rate_achieved"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Achieved service against investment" in page

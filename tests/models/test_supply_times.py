@@ -6,7 +6,10 @@ import pytest
 from scipy import stats
 
 import jaxinv
+from jaxinv._backtest.replay import Levels, Replay
 from jaxinv._core.lead_times import drawn_lead_times
+from jaxinv._problem.problem import network_of
+from scripts.synthetic_ledger import draw_ledger, totals
 from tests.references.reorder_point import StockPoint, geometric_sizes
 
 
@@ -40,6 +43,39 @@ def test_formula_and_simulator_agree_on_exact_cases(rate, lead_time, supply, sto
     assert result.fill_rate == pytest.approx(fill_rate, abs=1e-6)
     simulated = jaxinv.simulate(problem, result, demands=2_000_000)
     assert abs(simulated.fill_rate - fill_rate) < 2 * simulated.fill_rate_halfwidth < 0.02
+
+
+@pytest.mark.parametrize(("rate", "lead_time", "supply", "stock", "fill_rate"), EXACT_CASES)
+def test_the_replay_agrees_on_exact_cases(rate, lead_time, supply, stock, fill_rate):
+    """An evening's order is there on a morning, which saves up to a day. A day more makes it up."""
+    days = pd.date_range("2015-01-01", periods=3000).strftime("%Y-%m-%d")
+    history = pd.DataFrame(np.random.default_rng(0).poisson(rate, (120, 3000)), columns=days)
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="day",
+        parts=pd.DataFrame({"sku": range(120), "holding_cost": 1, "lead_time": lead_time + 1}),
+        history=history.assign(sku=range(120)),
+        supply=[supply],
+        settings={"demand_law": "poisson"},
+    )
+    network, ones = network_of(problem), np.ones((120, 1))
+    achieved = Replay(network, network.history, 100)(Levels(stock * ones, ones, 0 * ones))
+    assert achieved.of("fill_rate") == pytest.approx(
+        fill_rate, abs=0.008 if lead_time > 7 else 0.003
+    )
+
+
+def test_formula_and_simulator_agree_under_the_fitted_law():
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="day",
+        parts=[{"sku": f"P{part:04}", "holding_cost": 1 + part} for part in range(20)],
+        history=totals(draw_ledger("steady", 20, 728, seed=1), "W"),
+        targets=[{"min_fill_rate": 0.9}],
+        defaults={"lead_time": 10, "lead_time_sd": 4, "review_period": 7},
+    )
+    simulated = jaxinv.simulate(problem, jaxinv.solve(problem, "lagrangian"), demands=500_000)
+    assert simulated.fill_rate == pytest.approx(simulated.fill_rate_model, abs=0.008)
 
 
 def test_each_site_has_its_own_lead_time():

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jaxinv
+from jaxinv._problem.problem import network_of
 from jaxinv._reports.frontier import frontier_page
 from jaxinv._reports.report import result_page
 from jaxinv._reports.sweep import sweep_page
@@ -111,6 +113,27 @@ def test_thirty_thousand_rows_are_paged_searched_sorted_and_printed(browse, plan
     assert seen["none"] == "No row matches"
     assert seen["printed"] == [2000, "Rows 1 to 2,000 of 10,000 that match, among 30,000"]
     assert seen["after"] == 50
+
+
+def test_each_parts_history_is_drawn_with_its_forecast(browse):
+    demand = {"</title>A": [4, 0, 8, 2, 9, 6, 5, 3], "B": [1, 0, 0, 0, 9, 2, 0, 0]}
+    months = [f"2024-0{month}" for month in range(1, 9)]
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="month",
+        parts=[{"sku": sku, "price": 1} for sku in demand],
+        history={
+            "rows": pd.DataFrame(demand, months).T.reset_index(names="sku"),
+            "skip": "2024-05",
+        },
+        defaults={"holding_rate": 0.02, "lead_time": 1, "stock": 5},
+    )
+    steps = """const drawn = named(all("section.listing"), "History");
+        seen.hints = all("svg", drawn).map((svg) => all("title", svg).map((t) => t.textContent));"""
+    seen = browse(result_page(jaxinv.evaluate(problem), network_of(problem)), steps)
+    assert seen["hints"][1][1:4] == ["2024-01: 1", "2024-05", "2024-06: 2"]
+    mean, low, high = map(float, re.findall(r"[\d.]+", seen["hints"][0][-1]))
+    assert low < 2 < mean < 6 < high
 
 
 def test_names_stay_text(browse, planned, awkward_names):
