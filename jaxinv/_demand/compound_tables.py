@@ -103,7 +103,7 @@ def _by_recursion(ends: Array, first: Array, orders: Array, block: Array) -> Arr
     moves, masses = jax.lax.scan(advance, units, jnp.arange(_BLOCK, dtype=float))
     moves = jax.lax.fori_loop(0, len(block).bit_length() - 1, chained, moves)
     start = jnp.where(block > 0, jnp.roll(moves[:, 0], 1, axis=-1), units[0])
-    return sum(masses[:, :, unit] * start[unit] for unit in range(3)).transpose(1, 2, 0)
+    return jnp.transpose(sum(masses[:, :, unit] * start[unit] for unit in range(3)), (1, 2, 0))
 
 
 @program

@@ -16,7 +16,7 @@ from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.two_echelon import two_moment_programs as programs
 from jaxinv._models.two_echelon.bases import Bases, DepotValues, Measures, Terms
-from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Resupply
+from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Rates, Resupply
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import Program
@@ -155,7 +155,7 @@ class TwoMomentBases(Bases):
 
     def _run(self, program: Program, parts: Ints, *columns: np.ndarray) -> tuple[Floats, ...]:
         pipelines, size = self.pipelines.take(parts), self.size[parts]
-        rates = self.rates and self.rates._make(column[parts] for column in self.rates)
+        rates = self.rates and Rates(*(column[parts] for column in self.rates))
         found: tuple[Floats, ...] = map_chunks(
             program,
             (pipelines, rates, size, *(column.astype(float) for column in columns)),

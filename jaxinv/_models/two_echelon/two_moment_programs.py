@@ -130,7 +130,7 @@ def _depot(
         )
         chance = jnp.stack([stockout, 1 - stockout])
     share = size[0] / size[1:] * pipelines.share.T
-    own, slope = pipelines.own.T / size[1:], mean * stockout
+    own, slope = jnp.asarray(pipelines.own.T) / size[1:], mean * stockout
     found = mean = jnp.asarray(pipeline_mean(own, share, waiting[:, None]))
     excess = jnp.asarray(pipeline_overdispersion(share, overdispersion[:, None]))
     if rates is not None:

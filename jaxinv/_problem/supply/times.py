@@ -78,7 +78,8 @@ def _is_supplied(network: Network) -> Bools:
 def _refuse_what_the_model_lacks(
     inputs: Inputs, network: Network, given: SupplyTimes, faults: Faults
 ) -> None:
-    def refuse(name: str, lacking: str, parts: Bools, remedy: str) -> None:
+    def refuse(name: str, lacking: str, cells: Bools, remedy: str) -> None:
+        parts = cells.reshape(len(cells), -1).any(axis=1)
         able = [model for model in MODELS if MODELS[model].uses("review_period")]
         if name in inputs.overrides or (place := _place(inputs, name)) is None:
             place = network.where("parts", int(parts.argmax()), name)
@@ -92,12 +93,12 @@ def _refuse_what_the_model_lacks(
         return replace(inputs, factors={}).completed(name, getattr(given, name), faults)
 
     if not inputs.declaration.uses("lead_time_sd") and (late := values("lead_time_sd") > 0).any():
-        refuse("lead_time_sd", "a spread of lead times", late.any(axis=1), "leave it out")
+        refuse("lead_time_sd", "a spread of lead times", late, "leave it out")
     if inputs.declaration.uses("review_period"):
         return
     if (reviewed := values("review_period") > 0).any():
         remedy = "add the period to lead_time, which errs on the safe side"
-        refuse("review_period", "a review period", reviewed.any(axis=1), remedy)
+        refuse("review_period", "a review period", reviewed, remedy)
     lead_time = values("lead_time")
     if (differs := np.fmax.reduce(lead_time, axis=1) > np.fmin.reduce(lead_time, axis=1)).any():
         refuse("lead_time", "lead times that differ by location", differs, "give the longest")
