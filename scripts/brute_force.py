@@ -365,7 +365,9 @@ def verdict(seed):
 
 def false_of_a_budget(case):
     given = {"target": "min_fill_rate", "start": 0.5, "stop": 0.8, case.budget: case.amount}
-    beyond = jaxinv.frontier(case.problem(), points=2, **given).to_dict()["unreachable_target"]
+    beyond = jaxinv.frontier(case.problem(), points=2, time_limit=1, **given).to_dict()[
+        "unreachable_target"
+    ]
     if beyond is None:
         return ""
     case.targets[0] = {"min_fill_rate": beyond}
