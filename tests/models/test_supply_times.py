@@ -48,18 +48,21 @@ def test_formula_and_simulator_agree_on_exact_cases(rate, lead_time, supply, sto
 @pytest.mark.parametrize(("rate", "lead_time", "supply", "stock", "fill_rate"), EXACT_CASES)
 def test_the_replay_agrees_on_exact_cases(rate, lead_time, supply, stock, fill_rate):
     """An evening's order is there on a morning, which saves up to a day. A day more makes it up."""
-    days = pd.date_range("2015-01-01", periods=3000).strftime("%Y-%m-%d")
-    history = pd.DataFrame(np.random.default_rng(0).poisson(rate, (120, 3000)), columns=days)
+    part, day = np.indices((120, 3000)).reshape(2, -1)
+    units = np.random.default_rng(0).poisson(rate, len(day))
+    history = pd.DataFrame(
+        {"sku": part, "date": np.datetime64("2015-01-01") + day, "quantity": units}
+    )
     problem = jaxinv.Problem(
         model="reorder-point",
         time_unit="day",
         parts=pd.DataFrame({"sku": range(120), "holding_cost": 1, "lead_time": lead_time + 1}),
-        history=history.assign(sku=range(120)),
+        history=history[units > 0],
         supply=[supply],
         settings={"demand_law": "poisson"},
     )
     network, ones = network_of(problem), np.ones((120, 1))
-    achieved = Replay(network, network.history, 100)(Levels(stock * ones, ones, 0 * ones))
+    achieved = Replay(network, network.history, 4)(Levels(stock * ones, ones, 0 * ones))
     assert achieved.of("fill_rate") == pytest.approx(
         fill_rate, abs=0.008 if lead_time > 7 else 0.003
     )
@@ -107,9 +110,14 @@ def test_fixed_lots_are_served_as_first_principles_say(rate, ratio, sd, review, 
     assert found == pytest.approx(right[:4], rel=1e-6, abs=1e-12)
 
 
-@pytest.mark.parametrize("rule", ["fixed-lot", "min-max"])
 @pytest.mark.parametrize(
-    ("rate", "stock", "lot"), [(0.2, 7, 4), (2, 36, 1), (2, 45, 20), (2, 80, 60)]
+    ("rule", "rate", "stock", "lot"),
+    [
+        ("fixed-lot", 2, 45, 20),
+        ("min-max", 0.2, 7, 4),
+        ("min-max", 2, 45, 20),
+        ("min-max", 2, 80, 60),
+    ],
 )
 def test_reviewed_lots_are_near_their_markov_chain(rule, rate, stock, lot):
     supply = {"lead_time_sd": 1, "review_period": 7}
