@@ -14,6 +14,7 @@ from jaxinv._problem.files import paths_in
 from jaxinv._problem.history.layout import Layout, open_history
 from jaxinv._problem.history.movements import Movements
 from jaxinv._problem.history.reader import ReadHistory, read_history, with_rates
+from jaxinv._problem.history.repeats import side_by_side
 from jaxinv._problem.history.roles import KEYS, ROLES, Roles
 from jaxinv._problem.inputs import DatedParts, Inputs
 from jaxinv._problem.key_columns import KeyReader
@@ -159,7 +160,7 @@ def opened(
     elsewhere = set(ROLES if amounts else KEYS) - {a.name for a in aliases if a.table == name}
     roles = Roles({r: h for r, h in chosen.items() if h}, ("since", "quantity", *elsewhere))
     known = inputs.tables["parts"].keys["sku"].names if inputs.tables else ()
-    return open_history(source, label, options, roles, faults, known)
+    return side_by_side(open_history(source, label, options, roles, faults, known), faults)
 
 
 def _with_read(inputs: Inputs, layout: Layout, faults: Faults) -> Inputs:

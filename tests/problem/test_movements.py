@@ -29,6 +29,7 @@ def ledger(header, *rows):
         (ledger("Boekingssoort", "Verkoop;-6", "Negatieve correctie;-9"), "sum -9 (no demand)"),
         (ledger("Type écriture", "Vente;-6", "Négatif (ajust.);-9"), "sum -9 (no demand)"),
         (ledger("Bewegungsart", "Abgang;6", "Zugang;9"), "Abgang: 1 row, sum 6 (issue)"),
+        (ledger("Movement", "Stock-Out;-6", "Stock-In;9", "Expired;-9"), "sum -9 (no demand)"),
         (ledger("state", "done;6", "assigned;9", "confirmed;9"), "assigned: 1 row, sum 9"),
         (ledger("Statut", "Fait;6", "En attente de disponibilité;9"), "sum 9"),
         (ledger("Document Status", "Submitted;6", "Draft;9"), "Draft: 1 row, sum 9"),
@@ -52,6 +53,7 @@ def test_a_subcontractor_s_use_is_demand(rates):
     ("source", "rate"),
     [
         ("returns.csv", 48),
+        (ledger("Reason", "Damage;7", "Wear;3"), 10),
         (ledger("DocType", "SALE;7", "SALESRETURN;3"), 4),
         (ledger("Vorgang", "Materialentnahme;7", "Materialrückgabe;3"), 4),
         (ledger("Movement", "issue_to_ward;-7", "customer_return_receipt;-3"), 4),

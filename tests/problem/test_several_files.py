@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxinv
-from jaxinv._problem.problem import observed_network
-from tests.problem.helpers import CASES, YEAR, network, pasted, refusal
+from jaxinv._problem.problem import observed_network, with_first_periods
+from tests.problem.helpers import CASES, YEAR, network, pasted, problem, refusal
 
 
 def test_documents_in_two_files_count_once(rates):
@@ -51,6 +51,16 @@ def test_periods_of_several_files_stand_side_by_side(rates):
     assert "history1, row 2, column '2023'" in rates(clashing)[1]
     assert rates(clashing, "--duplicates first")[0] == {"A": 1.5, "B": 1.5}
     assert rates(clashing, "--duplicates sum")[0] == {"A": 5, "B": 1.5}
+
+
+def test_files_that_are_both_parts_and_history_may_overlap(tmp_path):
+    head = "sku,Year,Q1,Q2,Q3,Q4,price\n"
+    (tmp_path / "1.csv").write_text(head + "A,2024,1,1,1,1,5\n")
+    (tmp_path / "2.csv").write_text(head + "A,2024,1,1,1,1,5\nB,2025,2,2,2,2,7\n")
+    given = dict.fromkeys(("parts", "history"), str(tmp_path / "?.csv"))
+    early = with_first_periods(problem(**given, without=["rate"], time_unit="year"), 4)
+    assert observed_network(early).parts.sku.tolist() == ["A"]
+    assert observed_network(early).rate.item() == 4
 
 
 def test_any_table_of_a_problem_may_be_a_list_or_a_pattern(tmp_path):
