@@ -16,7 +16,6 @@ from jaxinv._core.supply import Supply
 from jaxinv._core.targets import Target
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._demand.fitted.counts import whole_days
 from jaxinv._runtime.chunks import buckets, map_chunks
 
 _SIMULATORS = ("base_stock", "reorder_point")  # the supply networks that `shelves` has too
@@ -145,11 +144,8 @@ class Replay:
     def head_start(self) -> float:
         """The share of counted units that come before a lead time's demand can be on order."""
         orders = self.orders.where(self.orders.period >= self.first)
-        lead_time = self.network.supply_times.lead_time
-        early = (
-            orders.time * self.day
-            < lead_time[orders.part, self.network.groups.location[orders.group]]
-        )
+        lead_time = self._days(self.network.supply_times.lead_time)
+        early = orders.time + 1 < lead_time[orders.part, self.network.groups.location[orders.group]]
         return float(np.average(early, weights=orders.quantity))
 
     def _run(self, plans: Sequence[Levels], days: Floats) -> tuple[Achieved, Floats, Floats]:
@@ -242,7 +238,7 @@ class Replay:
         return review, review + np.maximum(np.rint(drawn_lead_times(review, point, mean, sd, 0)), 1)
 
     def _days(self, time: Floats) -> Floats:
-        return np.rint(whole_days(time, self.day) / self.day)
+        return np.maximum(np.ceil(time / self.day - 1e-6), 1)
 
     def _routes(self) -> shelves.Routes[np.ndarray]:
         locations, count = self.network.locations, len(self.network.locations.name)

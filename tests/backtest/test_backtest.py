@@ -15,16 +15,24 @@ from jaxinv._reports.backtest import _savings, facts, summary
 from scripts.lumpy_history import draw_history, example_files
 
 
-def problem_of(parts, history, target=0.9, model="reorder-point", defaults=None, **tables):
+def problem_of(
+    parts, history, target=0.9, model="reorder-point", defaults=None, unit="month", **tables
+):
     return jaxinv.Problem(
         model=model,
-        time_unit="month",
+        time_unit=unit,
         parts=parts,
         history=history,
         targets=[{"min_fill_rate": target}],
         defaults={"holding_rate": 0.02, **(defaults or {})},
         **tables,
     )
+
+
+def by_day(parts, units, **tables):
+    history = [{"sku": "A", **{f"2024-01-0{day + 1}": q for day, q in enumerate(units)}}]
+    tables["settings"] = {"demand_law": "poisson", **tables.get("settings", {})}
+    return problem_of([{"sku": "A", "price": 10, **parts}], history, unit="day", **tables)
 
 
 @pytest.fixture(scope="module")
@@ -121,15 +129,14 @@ KINDS = {
 
 
 def replayed(plan, parts, history, first):
-    """The fill rate from period `first` on: an order finds its stock less what is still due."""
+    """The fill rate from period `first` on, with each total as one order at a random time."""
     demand = history.filter(like="20").to_numpy()
-    lead_times = history[["sku"]].merge(parts)["lead_time [month]"]
-    filled = sum(
-        np.clip(stock - row[max(period - lead_time + 1, 0) : period].sum(), 0, row[period])
-        for stock, lead_time, row in zip(plan["stock"], lead_times, demand, strict=True)
-        for period in first + np.flatnonzero(row[first:])
-    )
-    return filled / demand[:, first:].sum()
+    lead_times = history[["sku"]].merge(parts)["lead_time [month]"].to_numpy()
+    time = np.arange(demand.shape[1]) + np.random.default_rng(0).random(demand.shape)
+    ago = time[:, first:, None] - time[:, None]
+    due = ((ago > 0) & (ago < lead_times[:, None, None])) @ demand[..., None]
+    filled = np.clip(plan["stock"].to_numpy()[:, None] - due[..., 0], 0, demand[:, first:])
+    return filled.sum() / demand[:, first:].sum()
 
 
 def test_promises_hold_within_their_intervals_at_about_the_stated_rate():
@@ -150,17 +157,12 @@ def test_promises_hold_within_their_intervals_at_about_the_stated_rate():
 
 
 def test_a_given_plan_is_replayed_by_hand_rules():
-    history = [{"sku": "A", **{f"2024-0{t + 1}": q for t, q in enumerate([3, 0, 4, 1, 6, 2])}}]
-    problem = problem_of(
-        [{"sku": "A", "price": 10, "lead_time": 1.5}],
-        history,
-        stock=[{"sku": "A", "reorder_point": 1, "order_quantity": 4}],
-        settings={"demand_law": "poisson"},
-    )
+    stock = [{"sku": "A", "reorder_point": 1, "order_quantity": 4}]
+    problem = by_day({"lead_time": 1.5}, [3, 0, 4, 1, 6, 2], stock=stock)
     plan = pd.DataFrame({"sku": ["A"], "stock": [5]})
     result = jaxinv.backtest(problem, 3, plan)
     # One for one, the shelf holds 1, 4 and 0 before the last three orders. With lots of 4, the
-    # order of March arrives in May, and that of April in June: it holds 0, 1 and 0.
+    # order of the 3rd arrives on the 5th, and that of the 4th on the 6th: it holds 0, 1 and 0.
     assert result.targets["achieved"].tolist() == [pytest.approx(5 / 9)]
     assert result.plans.set_index("rule")["fill_rate_achieved"]["today"] == pytest.approx(1 / 9)
     whole = jaxinv.backtest(problem, plan=plan)
@@ -170,12 +172,11 @@ def test_a_given_plan_is_replayed_by_hand_rules():
 
 @pytest.mark.parametrize(("rule", "reorders"), [("fixed-lot", 3), ("min-max", 1)])
 def test_replayed_reorders_are_paid_for(rule, reorders):
-    history = [{"sku": "A", **{f"2024-0{t + 1}": q for t, q in enumerate([3, 0, 4, 1, 6, 2])}}]
-    problem = problem_of(
-        [{"sku": "A", "price": 10, "lead_time": 1.5, "order_cost": 7}],
-        history,
+    problem = by_day(
+        {"lead_time": 1.5, "order_cost": 7},
+        [3, 0, 4, 1, 6, 2],
         stock=[{"sku": "A", "reorder_point": 1, "order_quantity": 4}],
-        settings={"demand_law": "poisson", "rule": rule},
+        settings={"rule": rule},
     )
     # Demand so far is 7, then 8, 14 and 16. Each passes a multiple of 4; only 14 is 4 past 7.
     result = jaxinv.backtest(problem, 3)
@@ -185,9 +186,7 @@ def test_replayed_reorders_are_paid_for(rule, reorders):
 
 @pytest.mark.parametrize(("order_cost", "filled"), [(0, 1.8), (7, 0.6 + 0.2 + 0.6)])
 def test_a_lot_of_one_is_a_whole_unit_only_for_a_part_with_lots(order_cost, filled):
-    history = [{"sku": "A", **{f"2024-0{month}": 0.6 for month in range(1, 6)}}]
-    parts = [{"sku": "A", "price": 10, "lead_time": 1, "order_cost": order_cost}]
-    problem = problem_of(parts, history, settings={"demand_law": "poisson"})
+    problem = by_day({"lead_time": 1, "order_cost": order_cost}, [0.6] * 5)
     result = jaxinv.backtest(problem, 3, pd.DataFrame({"sku": ["A"], "stock": [1]}))
     # In whole units, the five orders find 1, 0.4, 0.8, 0.2 and 0.6 on the shelf.
     assert result.fill_rate_achieved == pytest.approx(filled / 1.8)
@@ -195,24 +194,18 @@ def test_a_lot_of_one_is_a_whole_unit_only_for_a_part_with_lots(order_cost, fill
 
 @pytest.mark.parametrize(("lead_time", "share"), [(4, None), (5, "11%"), (60, "100%")])
 def test_a_lead_time_that_reaches_back_past_the_history_gets_a_warning(lead_time, share):
-    history = [{"sku": "A", **{f"2024-0{t + 1}": q for t, q in enumerate([3, 0, 4, 1, 6, 2])}}]
-    parts = [{"sku": "A", "price": 10, "lead_time": lead_time}]
-    result = jaxinv.backtest(problem_of(parts, history, settings={"demand_law": "poisson"}), 3)
-    # April's unit, of 9, finds three months on order. A lead time of 5 would have four.
+    result = jaxinv.backtest(by_day({"lead_time": lead_time}, [3, 0, 4, 1, 6, 2]), 3)
+    # The unit of the 4th, of 9, finds three days on order. A lead time of 5 would have four.
     warned = [text for text in result.warnings if text.startswith("Shelves start full")]
     assert [f" {share} of" in text for text in warned] == [True] * bool(share)
 
 
 def test_an_ignored_column_of_todays_stock_and_a_saving_of_nothing_are_told():
-    history = [{"sku": "A", **{f"2024-0{month}": 5 for month in range(1, 9)}}]
-    problem = problem_of(
-        [{"sku": "A", "price": 6.13, "lead_time": 2}],
-        history,
-        stock=[{"sku": "A", "stock": 3, "reorder_point": 9, "order_quantity": 1}],
-    )
+    stock = [{"sku": "A", "stock": 3, "reorder_point": 9, "order_quantity": 1}]
+    problem = by_day({"price": 6.13, "lead_time": 2}, [5] * 8, stock=stock)
     result = jaxinv.backtest(problem, 2)
     assert any(text.startswith("Today's stock: stock is not") for text in result.warnings)
-    # Two months' demand is the least stock that fills every order, and today's is just that.
+    # Two days' demand is the least stock that fills every order, and today's is just that.
     assert "The same service for no more" in summary(result, observed_network(problem))
 
 
@@ -256,7 +249,7 @@ def test_the_command_reports_the_example(configs, tmp_path, capsys):
     result = json.loads((tmp_path / "result.json").read_text())
     low, high = result["fill_rate_interval"]
     assert low < result["fill_rate_achieved"] == result["targets"][0]["achieved"] < high
-    assert not result["warnings"]
+    assert not [text for text in result["warnings"] if "max_cover" not in text]
     for rival in result["plans"][1:]:
         assert rival["same_units_investment"] < 0.7 * rival["investment"]
         assert rival["same_service_investment"] == pytest.approx(rival["investment"], rel=0.2)

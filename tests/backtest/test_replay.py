@@ -129,7 +129,7 @@ def test_totals_are_split_into_equal_orders_within_their_period():
     orders = orders_by_day(one_part([row], 1).history, 1.0)
     # Half the mean of 144, 1 and 100 is 40.8, and the mean total 6. So the size is 6.8.
     assert orders.quantity.tolist() == [6, 6, 1, 5.5, 5.5]
-    assert (orders.time // 30.42).tolist() == [0, 0, 2, 3, 3]
+    assert np.digitize(orders.time, [30, 61, 91, 122]).tolist() == [0, 0, 2, 3, 3]
 
 
 def one_part(history, lead_time, **columns):

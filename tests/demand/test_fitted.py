@@ -27,6 +27,7 @@ def law_with(least, log_mean, seasonal=False):
         **{
             "arrivals": 0.3,
             "growth": 0,
+            "regular": 0,
             "shape": 2.5,
             "obsolete": 0.1,
             "least": least,
@@ -82,7 +83,9 @@ def test_tables_and_moments_match_draws(least, log_mean, seasonal, sd, review):
         for place, (sample, weights) in enumerate(samples):
             loss = table[3 + place][0] @ np.maximum(cells - stock, 0) + table.beyond[0, place]
             drawn = np.average(np.maximum(sample - stock, 0), weights=weights)
-            assert loss == pytest.approx(drawn, rel=0.03, abs=0.004 * size.mean())
+            weights = np.ones(DRAWS) if weights is None else weights / weights.mean()
+            error = (weights * (np.maximum(sample - stock, 0) - drawn)).std() / DRAWS**0.5
+            assert abs(loss - drawn) < 0.02 * drawn + 3 * error + 0.002 * size.mean()
     if review == DAY:
         mean, variance = law.moments(point, law.exposed_time(lead_time))
         assert mean == pytest.approx(on_order.mean(), rel=0.01)

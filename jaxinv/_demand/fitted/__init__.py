@@ -65,7 +65,7 @@ def outlook(
     law, short = fitted_of(network), network.by_location(network.rate * unfilled)
     if not np.isfinite(short).all():
         return {}, []
-    lead_time = network.parts.lead_time[:, None] + np.nan_to_num(network.locations.ship_time)
+    lead_time = network.supply_times.mean + np.nan_to_num(network.locations.ship_time)
     share = short / np.where(law.rate > 0, law.rate, 1)
     ends = interval(law, share, lead_time, horizon or law.calendar.plan_for)
     warnings = unsupported_targets(network, 1 - short.sum() / law.rate.sum(), ends[0])

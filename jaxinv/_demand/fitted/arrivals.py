@@ -55,7 +55,7 @@ PRIOR: Prior = {
 }
 _SURPRISING = 4  # a deviance that a constant rate gives about once in a hundred times
 _MANY_ORDERS = 200  # beyond these, a stock point needs none of the corrections that few orders do
-_SOME_ORDERS = 20
+_SOME_ORDERS = 8
 _MOST_TREND = 1.5  # in logs: how far a slope is followed at most
 
 
@@ -94,7 +94,8 @@ def predict(c: Constants, past: Past[Array], ahead: Array, usual_ahead: Array) -
     # Where a part is in demand elsewhere, an order here is less of a surprise. And slow movers say
     # little about one that has many orders a period.
     worth = jnp.exp(c["pooled_orders"] - past.frequency_elsewhere / 2)
-    worth *= (1 - 0.99 * past.inferred) / (past.usual_rate + own**2 / (1 + own))
+    worth /= past.usual_rate + own**2 / (1 + own)
+    worth = jnp.where(past.inferred, 0.01, worth)
     evidence = orders + worth * jnp.exp(usual + like)
     above = jnp.log(evidence / (periods + worth)) - usual
 

@@ -33,7 +33,7 @@ class Evidence:
     quantity: Floats  # [R]
     size: Floats  # [R]: of each of its orders
     orders: Floats  # [N, T]
-    inferred: Floats  # [N]: how far its sizes follow from the variance of totals, from 0 to 1
+    inferred: Floats  # [N]: 1 where its orders follow from the variance of its totals, else 0
 
     @classmethod
     def of(cls, history: History, groups_at: Bools, value: Floats, calendar: Calendar) -> Self:
@@ -59,9 +59,8 @@ class Evidence:
         """With all totals split into orders, by what the periods before `origin` show."""
         if self.history.dated:
             return self
-        season = np.repeat(self.seasons.past, self.shape[1], axis=0)
         units = self.by_period(self.quantity)
-        orders, inferred = split(units, self.exposure, season, self.whole, origin)
+        orders, inferred = split(units, self.exposure, self.whole, origin)
         size = self.quantity / orders[self.point, self.period]
         return replace(self, orders=orders, inferred=inferred, size=size)
 

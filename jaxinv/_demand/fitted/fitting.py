@@ -10,14 +10,15 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.history import History
-from jaxinv._core.types import Floats
+from jaxinv._core.types import Bools, Floats
 from jaxinv._demand.fitted import arrivals, sizes
 from jaxinv._demand.fitted.counts import Calendar, in_season
 from jaxinv._demand.fitted.estimation import Constants, centres, sample
 from jaxinv._demand.fitted.evidence import Evidence, sums
 from jaxinv._demand.fitted.law import Fitted
-from jaxinv._demand.fitted.own_sizes import wholly, with_own_sizes
+from jaxinv._demand.fitted.own_sizes import with_own_sizes
 from jaxinv._demand.fitted.past import Past, past_at, rows_of
+from jaxinv._demand.fitted.totals import dispersion
 from jaxinv._demand.fitted.trials import WINDOWS_AHEAD, Trials, common_sd, trials_of, window_edges
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.threads import both
@@ -26,7 +27,7 @@ FEWEST_PERIODS = 4
 _ROW_BYTES = 256
 _TIMES_OWN_LARGEST, _TIMES_LARGEST = 10, 2
 _STEPS_AHEAD = (np.arange(6) + 0.5) / 6  # moments that stand for all of `plan_for`
-_INFERRED_WEIGHT = 0.05  # of a size that follows from a variance, beside one that was seen
+_REGULAR = 0.25  # of the variance of random orders; two years of those are hardly ever below it
 _SHIFT_SD = 0.7  # how far, in logs, the mean size of a part's first orders may be from the fit's
 
 
@@ -85,18 +86,27 @@ def fit(evidence: Evidence, calendar: Calendar) -> Fitted:
         "huge_log_sd": size.huge_sd,
         "least": present.whole,
         "most": _most(evidence),
+        "regular": _regular(evidence),
     }
     shaped = {name: x.reshape(*evidence.shape, *x.shape[1:]) for name, x in columns.items()}
     swings = common_sd(evidence, edges)
     law = Fitted(np.zeros(evidence.shape), calendar, history.span, swings, **shaped)
-    return with_own_sizes(law, evidence).with_its_rate()
+    return with_own_sizes(law.with_its_rate(), evidence)
+
+
+def _regular(evidence: Evidence) -> Bools:
+    """Where totals vary far less than so many random orders would."""
+    units, squares = (evidence.by_period(evidence.quantity * evidence.size**k) for k in (0, 1))
+    random = squares.sum(axis=1) / np.maximum(units.sum(axis=1), 1e-300)
+    often = np.count_nonzero(units, axis=1) >= FEWEST_PERIODS
+    return often & (dispersion(units, evidence.exposure) < _REGULAR * random)
 
 
 def _most(evidence: Evidence) -> Floats:
     """Where sizes end. Without that, a part that costs next to nothing would be stocked for orders
     a thousand times as large as any on record."""
     largest = np.zeros(evidence.shape[0])
-    np.maximum.at(largest, evidence.point // evidence.shape[1], evidence.size)
+    np.maximum.at(largest, evidence.point // evidence.shape[1], evidence.quantity)
     most = np.maximum(_TIMES_OWN_LARGEST * largest, _TIMES_LARGEST * largest.max())
     return np.repeat(most, evidence.shape[1])
 
@@ -121,7 +131,6 @@ def _size_constants(trials: Trials) -> tuple[Constants, Constants]:
     emphasis = typical[past] ** sizes.EMPHASIS
     emphasis /= (emphasis**2).sum() / emphasis.sum()  # the weights sum to the effective count
     weight = trials.weight[trials.row] * emphasis
-    weight *= np.maximum(1 - wholly(trials.inferred), _INFERRED_WEIGHT)
     rows, sampled = sample(weight, np.sqrt(1 + trials.size / typical[past]))
     orders = sizes.Order(rows_of(pasts, past[rows]), trials.size[rows], typical[past[rows]])
     constants = sizes.fit_sizes(orders, sampled)

@@ -73,6 +73,8 @@ def interval(law: Fitted, unfilled: Floats, lead_time: Floats, horizon: float) -
     best, worst = betaincinv(centre * orders, (1 - centre) * orders, _ENDS)
     if np.exp(-count @ demand.above(level, 0)) > _ENDS[0]:  # the chance that nothing is short
         best = 0
+    # The law overstates the shortages of regular demand, which may have none.
+    best *= 1 - np.average(law.regular.ravel()[points], weights=count * mean * share)
     return [float(1 - max(worst, overall)), float(1 - min(best, overall))]
 
 

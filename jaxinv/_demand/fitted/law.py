@@ -60,6 +60,7 @@ class Fitted(Law):
     huge_log_sd: Floats
     least: Floats  # 1 where quantities are whole, else 0
     most: Floats
+    regular: Bools  # steadier than orders at random times can be; it widens intervals only
 
     @property
     def size(self) -> Moments:

@@ -28,7 +28,7 @@ class Past(NamedTuple, Generic[Column]):
     rise: Column  # the score of a slope of the log rate, which is about rise / rise_weight
     rise_weight: Column
     common_slope: Column  # of all stock points
-    inferred: Column  # how far its orders were inferred from totals
+    inferred: Column  # 1 if its orders follow from the variance of its totals, else 0
     volume: Column  # log of its units a period, over the usual
     swings: Column  # the squared relative change of the rate from block to block, beyond chance
     sizes: Column  # [N, 3]: how many were recorded
@@ -55,7 +55,7 @@ def rows_of(past: Past[Floats], rows: Ints) -> Past[Floats]:
 def past_at(evidence: Evidence, origin: int) -> Past[Floats]:
     """Every stock point from the periods before `origin`."""
     (parts, locations), periods = evidence.shape, evidence.history.periods
-    log_size, some = np.log(evidence.size), evidence.orders > 0
+    log_size, some = np.log(evidence.quantity), evidence.orders > 0
     sizes, logs, squares = (evidence.by_period(log_size**power) for power in range(3))
     in_use = np.cumsum(some, axis=1, dtype=np.int32) > 0
     after_first = np.pad(in_use[:, :-1], ((0, 0), (1, 0)))  # the first order would feign a fall

@@ -31,7 +31,6 @@ PRIOR: Prior = {
     "variance_by_level": (0, 0.3),
     "variance_by_value": (0, 0.3),
     "variance_by_frequency": (0, 0.3),
-    "variance_by_inferred": (-2, 1),
     "variance_orders": (1, 1),  # the log of how many orders that variance is worth
     "error": (0, 1),  # scales the variance that comes from having seen few orders
     "widening": (0, 1),
@@ -40,7 +39,6 @@ PRIOR: Prior = {
     "trend_by_small": (0, 1),
     "trend_by_level": (0, 0.1),
     "trend_by_sd": (0, 0.3),
-    "trend_by_inferred": (0, 0.3),
     "huge": (-3.5, 2),
     "huge_shift": (0.4, 0.2),
     "huge_variance": (-0.5, 0.3),
@@ -117,7 +115,6 @@ def predict(c: Constants, past: Past[Array]) -> Sizes[Array]:
         c["variance"]
         + c["variance_by_small"] * small
         + c["variance_by_level"] * level
-        + c["variance_by_inferred"] * past.inferred
         + c["variance_by_value"] * past.value
         + c["variance_by_frequency"] * past.frequency
     )
@@ -126,7 +123,7 @@ def predict(c: Constants, past: Past[Array]) -> Sizes[Array]:
     variance *= 1 + jnp.exp(c["error"]) / (k + n)
     variance *= jnp.exp(c["widening"] + c["widening_unseen"] * past.unseen)
     sd = jnp.sqrt(_LEAST_SD**2 + _MOST_SD**2 * jnp.tanh(variance / _MOST_SD**2))
-    mean += c["trend"] + c["trend_by_small"] * small + c["trend_by_inferred"] * past.inferred
+    mean += c["trend"] + c["trend_by_small"] * small
     mean += c["trend_by_level"] * level + c["trend_by_sd"] * sd
     return Sizes(
         mean,

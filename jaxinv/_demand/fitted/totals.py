@@ -1,10 +1,9 @@
 """The orders that lie behind a period's total.
 
 Orders of size s at random times give demand a variance of s times its mean, over any length of
-time. So a stock point's totals y are each split into c y^k orders, with the c that gives them the
-variance that they show from period to period. If most periods have no demand, k is 0: a total is
-little more than one order, and a large total a large order. If most have some, k is 1: a large
-total is many orders, which makes seasons and trends a matter of their number.
+time. So where most periods have demand, s follows from the variance of the totals, and a total is
+so many orders of that size. Seasons and trends are then a matter of their number. Any other total
+counts as one order, which `own_sizes` divides a little in the end.
 """
 
 from typing import NamedTuple
@@ -13,18 +12,18 @@ import numpy as np
 
 from jaxinv._core.types import Bools, Floats
 
-# k rises from 0 to 1 between these chances that a period with demand is followed by another.
-_RARE, _FREQUENT = 0.25, 0.75
-# It does so only as E(y)² / E(y²) of the totals above 0 rises between these: else a few huge orders
-# would pass for the rule.
-_UNEVEN, _EVEN = 0.15, 0.35
-_MOST_SURGE = 10  # a total beyond this many times the usual holds larger orders, not more
+_FREQUENT = 0.4  # the least chance that a period with demand is followed by another
+_DOUBT = 10  # the periods that all parts' chance is worth, lest a slow mover pass by luck
+_EVEN = 0.2  # the least E(y)² / E(y²) of totals y above 0: else huge orders would pass for the rule
+_MOST_SURGE = 10  # times the usual: a later total counts as no more, lest it decide the whole fit
+_LEAST_DIFFERENCE = 0.02  # a variance of log sizes among like parts that is never ruled out
+_MOST_WIDENING = 0.1  # more would set the short pasts that the fit learns from apart from the whole
 _MOST_ORDERS = 500  # in a mean period. More would change little, and need longer tables
 
 
 class Split(NamedTuple):
     orders: Floats  # [N, T], and not whole
-    inferred: Floats  # [N]: k
+    inferred: Floats  # [N]: 1 where orders all have the size s, else 0
 
 
 def dispersion(units: Floats, exposure: Floats) -> Floats:
@@ -40,45 +39,39 @@ def dispersion(units: Floats, exposure: Floats) -> Floats:
     return np.asarray(squares.sum(axis=1) / np.where(total > 0, total, np.nan))
 
 
-def split(units: Floats, exposure: Floats, season: Floats, whole: Bools, known: int) -> Split:
+def split(units: Floats, exposure: Floats, whole: Bools, known: int) -> Split:
     """By what the first `known` periods show. The arrays are [N, T], but `whole` is [N]."""
-    orders, inferred = (units > 0).astype(float), np.zeros(len(units))
-    rows = np.flatnonzero(units[:, :known].any(axis=1))
-    every, season, whole = units[rows], season[rows], whole[rows]
-    units, exposure = every[:, :known], exposure[rows, :known]
-    some, total = units > 0, units.sum(axis=1)
-    followed = (some[:, :-1] & (exposure[:, 1:] > 0)).sum(axis=1)
-    again = (some[:, :-1] & some[:, 1:]).sum(axis=1) / (followed + 1)
-    plain = units / season[:, :known]
-    evenness = plain.sum(axis=1) ** 2 / (plain**2).sum(axis=1) / some.sum(axis=1)
-    k = np.interp(again, (_RARE, _FREQUENT), (0, 1)) * np.interp(evenness, (_UNEVEN, _EVEN), (0, 1))
+    orders, past, observed = (units > 0).astype(float), units[:, :known], exposure[:, :known]
+    some, rates = past > 0, past / np.maximum(observed, 1e-9)
+    followed = (some[:, :-1] & (observed[:, 1:] > 0)).sum(axis=1)
+    again = (some[:, :-1] & some[:, 1:]).sum(axis=1)
+    usual = min(again.sum() / max(followed.sum(), 1), _FREQUENT)
+    frequent = again + _DOUBT * usual >= _FREQUENT * (followed + 1 + _DOUBT)
+    frequent &= rates.sum(axis=1) ** 2 >= _EVEN * (rates**2).sum(axis=1) * some.sum(axis=1)
 
-    rate = total / exposure.sum(axis=1)
-    least = np.maximum(whole, rate / _MOST_ORDERS)
-    size = (units**2).sum(axis=1) / total - total / ((exposure > 0).sum(axis=1) + 1)
-    successive = _drawn_together(np.fmax(dispersion(units, exposure), least), rate, some.sum(1), k)
-    size = np.maximum(size + k * (successive - size), least)
-
-    # The season puts more orders into a total only as far as it holds several anyway.
-    expected = (rate / size)[:, None] * season
-    several = expected / -np.expm1(-expected)
-    share = np.where(every > 0, several ** (1 - k[:, None]) * every ** k[:, None], 1)
-    count = share * ((units**2 / share[:, :known]).sum(axis=1) / (size * total))[:, None]
-    count[:, known:] = np.minimum(count, _MOST_SURGE * (1 + expected))[:, known:]
-    count = np.where(whole[:, None], np.minimum(count, every), count)
-    orders[rows], inferred[rows] = count * (every > 0), k
-    return Split(orders, inferred)
+    past, observed = past[frequent], observed[frequent]
+    rate = past.sum(axis=1) / observed.sum(axis=1)
+    least = np.maximum(whole[frequent], rate / _MOST_ORDERS)
+    size = np.fmax(dispersion(past, observed), least)
+    size = np.maximum(_drawn_together(size, rate, some[frequent].sum(axis=1)), least)
+    count = units[frequent] / size[:, None]
+    most = _MOST_SURGE * (1 + (rate / size)[:, None] * exposure[frequent, known:])
+    count[:, known:] = np.minimum(count[:, known:], most)
+    orders[frequent] = count
+    return Split(orders, frequent.astype(float))
 
 
-def _drawn_together(size: Floats, rate: Floats, periods: Floats, weight: Floats) -> Floats:
+def _drawn_together(size: Floats, rate: Floats, periods: Floats) -> Floats:
     """Towards a power of the rate (Taylor's law), by as much as each is a matter of chance."""
-    if weight.sum() < 3:
+    if len(size) < 3:
         return size
     noise = 3 / periods  # the variance of the log of a mean squared difference of normal values
-    logs, level = np.log(size) + noise / 2, np.log(rate)
-    level -= np.average(level, weights=weight)
-    slope = (weight * level) @ logs / (weight @ level**2 + 1)
-    like = np.average(logs, weights=weight) + slope * level
-    between = max(np.average((logs - like) ** 2 - noise, weights=weight), 0.02)
+    logs, level = np.log(size) + noise / 2, np.log(rate) - np.log(rate).mean()
+    like = logs.mean() + level * (level @ logs) / (level @ level + 1)
+    between = max(((logs - like) ** 2 - noise).mean(), _LEAST_DIFFERENCE)
     own = between / (between + noise)
-    return np.asarray(np.exp(like + own * (logs - like) + own * noise / 2))
+    relative = np.exp(own * (logs - like) + own * noise / 2)
+    # Sizes are right on average, and their logarithms are not.
+    size = np.exp(like) * relative * (size / np.exp(like)).sum() / relative.sum()
+    # A variance that is uncertain asks for more stock than its mean would, as in Student's law.
+    return np.asarray(size * (1 + np.minimum(noise, _MOST_WIDENING)))

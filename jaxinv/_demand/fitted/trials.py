@@ -26,7 +26,6 @@ class Trials(NamedTuple):
     weight: Floats  # [R]: a window counts once, from however many origins it is seen
     row: Ints  # [N]: of each record in those windows
     size: Floats  # [N]
-    inferred: Floats  # [N]
 
 
 def window_edges(evidence: Evidence, ahead: float) -> Ints:
@@ -56,7 +55,7 @@ def trials_of(evidence: Evidence, edges: Ints) -> Trials:
             ahead = np.full(points, ((start + stop) / 2 - edges[origin]) / edges[-1])
             records = (known.period >= start) & (known.period < stop)
             point = known.point[records]
-            of_records = len(pieces) * points + point, known.size[records], known.inferred[point]
+            of_records = len(pieces) * points + point, known.quantity[records]
             pieces.append(
                 (past, orders, periods, ahead, (periods > 0) / seen_from[window], *of_records)
             )
