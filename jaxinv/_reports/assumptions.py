@@ -11,8 +11,8 @@ _DEMAND = {
     "compound": "Orders arrive at random and at a steady rate, and their sizes are geometric "
     "(compound Poisson demand). An order is filled in part if need be.",
     "fitted": "Orders and their sizes follow a law fitted to the history, with the error of its "
-    "estimates. The coming periods are taken to be like the recent ones. An order is filled in "
-    "part if need be.",
+    "estimates. Seasons and trends are followed as far as they held within it. An order is "
+    "filled in part if need be.",
 }
 
 

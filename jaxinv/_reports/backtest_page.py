@@ -17,11 +17,9 @@ _RULES = (
     "Savings are read off the curve in hindsight: they compare plans at the service that each "
     "achieved, or at its investment.",
 )
-_BY_PERIOD = (
-    "A period's demand is one order. What is reordered can meet demand after the lead time, "
-    "rounded up to whole periods, and at the earliest in the next period."
-)
-_BY_DATE = "Transactions are replayed by date, with constant lead times."
+_BY_DAY = "What is ordered in the evening meets demand a lead time later, and a day at the least."
+_BY_PERIOD = f"A period's total is split into equal orders on random days. {_BY_DAY}"
+_BY_DATE = f"Transactions are replayed by date. {_BY_DAY}"
 
 
 def files(result: Result, network: Network) -> dict[str, str]:

@@ -74,7 +74,7 @@ def fit(evidence: Evidence, calendar: Calendar) -> Fitted:
     served = np.tile(evidence.served, evidence.shape[0])
     columns = {
         "arrivals": rate * factor[:, 0] / evidence.period_length * served,
-        "season": season / factor if evidence.seasons.visible else np.ones(factor.shape),
+        "season": season / factor,
         "growth": np.log((live * mean)[:, -1] / (live * mean)[:, 0]) / (ahead[-1] - ahead[0]),
         "shape": 1 / (square / rate**2 - 1),
         "obsolete": obsolete.mean(axis=1),

@@ -19,27 +19,26 @@ _CONFIDENCE = 0.99
 _OWN_NOISE = 0.02  # a relative variance that even the fastest part has, so that none outvotes all
 _MOST_PATTERNS = 4
 _LEAST_FACTOR = 0.05
-# Where the factors' variance, times 1 + the orders of a period, is below this, only their mean over
-# the time planned for counts. More would change no plan visibly, and make all tables dearer.
+# Where the factors' variance, times 1 + the orders of a period, is below this, they only serve to
+# read the past. Following them would change plans little, and make all tables dearer.
 _VISIBLE = 0.07
 
 
 class Seasons(NamedTuple):
     past: Floats  # [P, T]: each period's factor, as the other years predict it
     coming: Floats  # [P, M]: for equal parts of the year from the history's end on
-    visible: bool
 
 
 def seasons(history: History, units: Floats, observed: Floats, year: float) -> Seasons:
     """`units` and the periods `observed` are [P, T]."""
-    none = Seasons(np.ones(units.shape), np.ones((len(units), 1)), False)
+    none = Seasons(np.ones(units.shape), np.ones((len(units), 1)))
     bins, edges = _BINS[history.period_unit], history.edges
     if bins == 1 or np.diff(edges) @ ~history.skipped < _FEWEST_YEARS * year * 0.99:
         return none
     # Bins keep to the periods, of which a ledger's last may be cut short.
     place = np.floor(((edges[:-1] + edges[1:]) / 2 - edges[-2]) / year * bins).astype(np.int64)
     cell = place - place[0] // bins * bins
-    past, coming, _ = none
+    past, coming = none
     noise = np.nan_to_num(dispersion(units, observed), nan=np.inf)
     noise += _OWN_NOISE * units.sum(axis=1) / np.maximum(observed.sum(axis=1), 1) + 1e-300
     for _ in range(2):  # the level of a part that was seen for part of a year depends on the season
@@ -52,9 +51,9 @@ def seasons(history: History, units: Floats, observed: Floats, year: float) -> S
     start = edges[-1] - edges[-2] + np.arange(bins)[None] * year / bins
     lengths = np.full(coming.shape, year / bins)
     orders = weight.sum(axis=(1, 2)) / history.periods
-    effect = np.average(coming.var(axis=1) * (1 + orders), weights=orders)
-    coming = in_season(coming, start, lengths, year)[0] / lengths
-    return Seasons(past, coming, bool(effect > _VISIBLE))
+    if np.average(coming.var(axis=1) * (1 + orders), weights=orders) < _VISIBLE:
+        return none._replace(past=past)
+    return Seasons(past, in_season(coming, start, lengths, year)[0] / lengths)
 
 
 def _level(units: Floats, exposure: Floats, length: int) -> Floats:
