@@ -37,7 +37,7 @@ def test_at_either_extreme_of_its_depot_a_base_is_a_warehouse_alone(depot, time)
     at_depot = pd.DataFrame({"sku": range(8), "location": "depot", "stock": depot})
     network = network_problem("two-echelon", "steady", 8, 178, 360)
     found = jaxinv.evaluate(network, pd.concat([plan, at_depot]))
-    assert found.fill_rate == pytest.approx(alone.fill_rate, abs=0.015)
+    assert found.fill_rate == pytest.approx(alone.fill_rate, abs=0.006)
 
 
 @pytest.mark.parametrize("model", ["two-echelon", "pooling"])

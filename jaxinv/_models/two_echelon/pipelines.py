@@ -43,6 +43,7 @@ class Rates(NamedTuple):
     base: Floats  # [P, J]: of a base's rate with itself
     with_depot: Floats  # [P, J]
     depot: Floats  # [P]
+    live: Floats  # [P, J]: as `base`, given that the part is not obsolete there
 
 
 class Resupply(NamedTuple):
@@ -81,7 +82,10 @@ def resupply_of(network: Network) -> Resupply:
         at_depot = law.exposed_time(lead_time + ship_time) - law.exposed_time(ship_time)
         size, (variance, seasonal) = size_and_uncertainty(law, lead_time + ship_time)
         with_depot = share * variance + (1 - share) * seasonal
-        rates = Rates(variance[:, 1:], with_depot[:, 1:], (share * with_depot).sum(axis=1))
+        live = np.maximum((1 + variance) * (1 - law.obsolete) - 1, 0)
+        rates = Rates(
+            variance[:, 1:], with_depot[:, 1:], (share * with_depot).sum(axis=1), live[:, 1:]
+        )
     pipelines = Pipelines((sent * at_depot).sum(axis=1), own[:, 1:], share[:, 1:])
     # Each unit of an order goes to the depot or not by itself, which leaves geometric sizes.
     size[:, 0] = np.maximum((share * (1 + (1 - repaired_here) * (size - 1))).sum(axis=1), 1)

@@ -157,7 +157,11 @@ def _as_a_unit_finds(
     excess += 2 * waiting * slope * (both - depot)
     mean = own + waiting
     found = mean + own * base + gain
-    return found[None], jnp.maximum(excess, 0) * found / jnp.maximum(mean, 1e-300)
+    # So far the rate counts as gamma. But a unit never finds its own base obsolete.
+    ruled_out = (1 + base) * (base - rates.live.T) / (1 + rates.live.T)
+    reach = (found - mean) / jnp.maximum(base, 1e-100)
+    excess = excess * found / jnp.maximum(mean, 1e-300) - reach**2 * ruled_out
+    return found[None], jnp.maximum(excess, 0)
 
 
 def _measures(stock: Array, law: _Law, in_orders: bool) -> Triple:
