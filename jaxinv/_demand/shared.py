@@ -193,7 +193,7 @@ def _fill(
         own = point[start : start + at_once]
         batch = *jax.tree.map(itemgetter(own), (source, extent)), first[start : start + at_once]
         static = {"cells": cells, "levels": levels, "lines": len(tables) > 1}
-        found = map_chunks(_sums_at_levels, batch, row_bytes=64 * cells, **static)
+        found = map_chunks(_sums_at_levels, batch, row_bytes=32 * cells, **static)
         counts = batch[2][:, None] + np.arange(_ORDERS_AT_ONCE)
         for table, values in zip(tables, found, strict=True):
             table[rows[own, None], counts, :used] = values[..., :used]

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxinv._demand.law import Counts
+from jaxinv._queueing.short_axes import stored, total
 
 # Of the last cell: what lies beyond it comes round again this much smaller, and rounding there
 # grows by as much. Both then stay under about 1e-8 of an order.
@@ -49,12 +50,16 @@ def masses_of(loss: Array, width: Array) -> Array:
 
 
 def losses_of(sizes: Sizes, transform: Array, mean: Array) -> Losses:
-    """From a demand's transform, [..., frequencies], and its mean, [...]."""
+    """From a demand's transform, [..., frequencies], and its mean, [...].
+
+    A running sum has the transform of its terms over 1 - z.
+    """
     cells = 2 * (transform.shape[-1] - 1)
-    masses = jnp.fft.irfft(transform, cells) / _damping(cells)
-    above = 1 - lax.associative_scan(jnp.add, masses, axis=masses.ndim - 1)
-    below = lax.associative_scan(jnp.add, above, axis=masses.ndim - 1) - above
-    return Losses(mean[..., None] - sizes.width * below, above + sizes.above_its_cell * masses)
+    z = _DAMPING ** (1 / cells) * np.exp(-2j * np.pi * np.arange(cells // 2 + 1) / cells)
+    above = (1 - transform) * (1 / (1 - z))
+    loss = (mean[..., None] - sizes.width * z * above) * (1 / (1 - z))
+    exceeds = above + sizes.above_its_cell * transform
+    return Losses(*(jnp.fft.irfft(each, cells) * (1 / _damping(cells)) for each in (loss, exceeds)))
 
 
 def on_order(sizes: Sizes, found: Counts[Array], average: Counts[Array]) -> Losses:
@@ -67,14 +72,14 @@ def on_order(sizes: Sizes, found: Counts[Array], average: Counts[Array]) -> Loss
     ahead, in_all = (counts.chance @ counts.mean for counts in (found, average))
     means = jnp.stack([ahead, ahead + 1, in_all]) * sizes.mean
     means += jnp.stack([1, 1, live]) * sizes.mean_waiting
-    return losses_of(sizes, (transforms * sizes.chance[:, None]).sum(axis=1), means)
+    return losses_of(sizes, total(transforms * sizes.chance[:, None], axis=1), means)
 
 
 def sums(sizes: Sizes, first: Array, count: int) -> Losses:
     """[count, cells]: of `first` orders, a multiple of `count`; of one more; and so on."""
 
     def times(power: Array, _: None) -> tuple[Array, Array]:
-        return power * sizes.transform, (power * sizes.chance[:, None]).sum(axis=0)
+        return power * sizes.transform, total(power * sizes.chance[:, None])
 
     stride = lax.integer_pow(sizes.transform, count)
     start = jnp.broadcast_to(sizes.waiting + 0j, stride.shape)
@@ -88,6 +93,12 @@ def _damping(cells: int) -> np.ndarray:
 
 
 def _generating(counts: Counts[Array], z: Array) -> Array:
-    """E z^N, without the chance that is left over."""
+    """E z^N = (1 + mean / shape (1 - z))^-shape, without the chance that is left over.
+
+    In real numbers, since XLA's complex logarithm takes several times as long.
+    """
     chance, mean, shape = (column[:, None, None] for column in counts)
-    return (chance * jnp.exp(-shape * jnp.log1p(mean / shape * (1 - z)))).sum(axis=0)
+    x, y = mean / shape * (1 - z.real), -mean / shape * z.imag
+    size = chance * jnp.exp(-shape / 2 * jnp.log1p(x * (2 + x) + y * y))
+    size, angle = stored((size, -shape * jnp.arctan(y / (1 + x))))
+    return lax.complex(total(size * jnp.cos(angle)), total(size * jnp.sin(angle)))

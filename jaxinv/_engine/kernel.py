@@ -32,12 +32,15 @@ class Start(NamedTuple):
     policies: Array | None  # a like scenario's, as its pricer handed them on
     radius: Array  # how far the best multipliers may be from these, in logarithms
     is_anchor: Array  # then it needs no plan, but a thorough search: others start from it
+    is_padding: Array  # then it needs nothing
 
 
 class Priced(NamedTuple):
     pool: Pool
     least_values: Array  # proven: no choice of policies, in the pool or not, has a lower sum
     memory: PyTree = None  # the pricer's own, from one round to the next
+    # By how much pricing has left that sum open on purpose. It is inf after a mere guess.
+    slack: Array | float = 0.0
 
 
 class Pricer(Protocol):

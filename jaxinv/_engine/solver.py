@@ -62,7 +62,8 @@ def solve_scenarios(
 def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
     def step(search: _Search) -> _Search:
         before = search.multipliers
-        pool, least_values, _ = priced = pricer.price(before, search.radius, search.priced)
+        priced = pricer.price(before, search.radius, search.priced)
+        pool, least_values, _, slack = priced
         bound = jnp.fmax(search.bound, least_values - before.sum() * (1 + MARGIN))
         dual = pool.dual(before)
         lowest = _LEAST_MULTIPLIER * (dual + before.sum()) / len(before) + 1e-100
@@ -80,8 +81,10 @@ def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
         # Pricing that finds better policies at the last multipliers has not run dry.
         is_first = (search.rounds == 0) & ~start.is_anchor
         found = jnp.where(is_first, 0, abs(search.priced.pool.dual(before) - dual))
-        change = jnp.where(value - bound <= _TOLERANCE * value, 0, abs(value - dual) + found)
-        is_done = ~at_edge & (change <= _TOLERANCE * value)
+        change = jnp.where(
+            value - bound - slack <= 2 * _TOLERANCE * value, 0, abs(value - dual) + found
+        )
+        is_done = ~at_edge & (slack < jnp.inf) & (change <= _TOLERANCE * value)
         radius = jnp.clip(radius, _LEAST_RADIUS, _WIDEST_RADIUS)
         return _Search(priced, after, radius, moved, bound, search.rounds + 1, is_done)
 
@@ -90,7 +93,13 @@ def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
         lambda search: ~search.is_done & (search.rounds < _MOST_ROUNDS),
         step,
         _Search(
-            first, start.multipliers, start.radius, 0 * start.multipliers, zero, zero, zero > 0
+            first,
+            start.multipliers,
+            start.radius,
+            0 * start.multipliers,
+            zero,
+            zero,
+            start.is_padding,
         ),
     )
     pool, multipliers = search.priced.pool, search.multipliers
@@ -103,7 +112,7 @@ def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
         return _cost_of(plan), plan.usage.sum(axis=(1, 2)), bound, pricer.figures(plan)
 
     traced_once = once(finished)
-    ending = lax.cond(start.is_anchor, lambda: blank(traced_once), traced_once)
+    ending = lax.cond(start.is_anchor | start.is_padding, lambda: blank(traced_once), traced_once)
     handed_on = pricer.handed_on(search.priced, multipliers)
     return Answer(*ending, pool.dual(multipliers), multipliers, handed_on)
 

@@ -15,9 +15,8 @@ from jaxinv._engine.solver import Answer, solve_scenarios
 from jaxinv._models.kernels import OnDevice
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.rows import SUMS
-from jaxinv._runtime.chunks import map_chunks, side_by_side
+from jaxinv._runtime.chunks import map_chunks, pad_rows, side_by_side
 from jaxinv._runtime.programs import to_device
-from jaxinv._runtime.threads import device_memory
 from jaxinv._sweeps import rows
 from jaxinv._sweeps.anchors import Anchors
 from jaxinv._sweeps.families import Factors, is_priced
@@ -100,7 +99,13 @@ class DeviceRun:
                 is_priced(model.network).any(keepdims=True)
             )
         radius = _WARM_RADIUS * np.log2(ratios[-1]) * 2 if ratios else _COLD_RADIUS
-        start: Any = multipliers, policies, np.full(count, radius), np.full(count, is_anchor)
+        start: Any = (
+            multipliers,
+            policies,
+            np.full(count, radius),
+            np.full(count, is_anchor),
+            np.zeros(count, bool),
+        )
         return Scenario(inputs, scale), Start(*start)  # type: ignore[arg-type]
 
     def _solve_anchors(self, factors: Factors, ratios: tuple[float, ...]) -> tuple[Any, Any]:
@@ -108,16 +113,19 @@ class DeviceRun:
         return answer.multipliers, answer.policies
 
     def _solved(self, batch: tuple[Scenario, Start], styles: int) -> Answer:
-        together = side_by_side(self._ready.scenario_bytes, _MOST_SIDE_BY_SIDE)
-        is_cpu = not device_memory()
-        return map_chunks(
+        abreast = side_by_side(self._ready.scenario_bytes, _MOST_SIDE_BY_SIDE)
+        count, together = len(batch[1].radius), max(abreast, self._ready.fewest_together)
+        rows = -(-count // together) * together
+        scenarios, start = jax.tree.map(lambda leaf: pad_rows(leaf, rows), batch)
+        answer = map_chunks(
             solve_scenarios,
-            batch,
+            (scenarios, start._replace(is_padding=np.arange(rows) >= count)),
             self._ready.kernel,
-            together=max(together, self._ready.fewest_together) if is_cpu else together,
-            side_by_side=together,
+            together=together,
+            side_by_side=abreast,
             styles=styles,
         )
+        return jax.tree.map(lambda leaf: leaf[:count], answer)
 
 
 def _with_rows(old: np.ndarray, where: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -102,14 +102,14 @@ class Lattice:
     def _size_loss(self, stock: Array) -> Array:
         """E(size - stock)+ at each level of sizes, [levels, stocks]."""
         above = jnp.clip(jnp.append(stock, self.most), jnp.maximum(self.least, 1e-300), self.most)
-
-        def lognormal(mean: Array, sd: Array) -> Array:
-            z = (mean - jnp.log(above)) / sd
-            return jnp.exp(mean + sd**2 / 2) * normal_below(z + sd) - above * normal_below(z)
-
-        common = lognormal((self.log_mean + self.level_sd * LEVELS)[:, None], self.log_sd)
-        huge = lognormal(self.huge_log_mean, self.huge_log_sd)
-        loss = common + self.huge_chance * (huge - common)
+        log_above = jnp.log(above)
+        mean = jnp.append(self.log_mean + self.level_sd * LEVELS, self.huge_log_mean)[:, None]
+        sd = jnp.append(jnp.full(len(LEVELS), self.log_sd), self.huge_log_sd)[:, None]
+        z = (mean - log_above) / sd
+        loss = jnp.exp(mean + sd**2 / 2) * normal_below(z + sd) - above * normal_below(z)
+        # As one product, which XLA keeps in memory. Fused, it would repeat the above for each use.
+        mixture = jnp.eye(len(LEVELS), len(mean)) * (1 - self.huge_chance)
+        loss = mixture.at[:, -1].set(self.huge_chance) @ loss
         return jnp.maximum(self.least - stock, 0) + loss[:, :-1] - loss[:, -1:]
 
 
@@ -138,7 +138,7 @@ def distributions(lattice: Lattice) -> Iterator[OnOrder]:
     def tabulate(count: int) -> OnOrder:
         rows = np.flatnonzero(cells == count)
         batch = jax.tree.map(lambda each: each[rows], (lattice, found, average, extent.width))
-        losses, exceeds = map_chunks(_at_steps, batch, row_bytes=64 * count, cells=count)
+        losses, exceeds = map_chunks(_at_steps, batch, row_bytes=8 * count, cells=count)
         step = np.maximum(extent.width[rows], 1)
         above = -np.diff(losses, append=losses[..., -1:]) / step[:, None, None]
         return OnOrder(

@@ -5,7 +5,7 @@ Otherwise the branch and bound prices the lots.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -37,15 +37,16 @@ from jaxinv._models.reorder_point.search import Task, nearly_best
 from jaxinv._models.reorder_point.stock_points import Demand, StockPoints, between_reviews
 from jaxinv._models.reorder_point.targets import KINDS, cost_of_a_deviation
 from jaxinv._models.rows import KIND_OF, UNFILLED, WAIT
-from jaxinv._queueing.short_axes import pick, total
-from jaxinv._runtime.programs import STATIC
+from jaxinv._queueing.short_axes import pick, stored, total
+from jaxinv._runtime.programs import STATIC, program
 
 MOST_ROWS = 64  # each stock point carries its weight in every row
 _LEAST_LIMIT = 1e-4  # of the shortage without stock: below it, the tables' rounding would show
 _NODES = 1024  # of the branch and bound, in one step
 # It leaves each stock point's value open by an equal part of this share of them all. Most stock
 # points count for little, and are then settled after a few nodes.
-_SLACK = 5e-4
+_SLACK, _SLACK_OF_AN_ANCHOR = 1.2e-3, 2e-2
+_PLACES = 7  # the best policy, four around it, and two earlier ones
 # Beside the best reorder point, the pool holds those next to it, and those that are further by this
 # share of its stock for each unit of the radius: about where other multipliers would put it.
 _STRIDE = 1 / 3
@@ -55,8 +56,9 @@ class _Tables(NamedTuple):
     """Of one scenario."""
 
     grid: Grid[Array]  # [N]
-    levels: list[Array | None]  # each shortage at every level, end to end
-    rows: Array | None  # the same as a table of `positions`, where lots are priced
+    rows: Array | None = None  # a table of `positions`, where lots are priced. Otherwise:
+    stock: Array | None = None  # [B, WIDTH]: in each slot; negative in an empty one
+    shortages: Any = None  # each at that stock
 
 
 @jax.tree_util.register_dataclass
@@ -95,8 +97,10 @@ class ReorderKernel:
                 rows.append(table_rows(shortages, Grid(*(each[:, None] for each in grid))))
                 used += count * length
             grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, levels))
-            table = jnp.concatenate([*rows, rows[0][:1]]) if self.in_lots else None
-            return _Tables(jax.tree.map(itemgetter(self.place), grid), every, table)
+            grid = jax.tree.map(itemgetter(self.place), grid)
+            if self.in_lots:
+                return _Tables(grid, jnp.concatenate([*rows, rows[0][:1]]))
+            return _at_levels.function(self, grid, every)
 
         return jax.vmap(of_scenario)(found)
 
@@ -119,13 +123,8 @@ class ReorderKernel:
             order_cost=own.order_cost * factor("order_cost"),
             **{"size": size, "batch": batch, "sure": sure},
         )
-        # A free part is never short. The weight of backorders is that of a wait, over the rate.
-        ample = self.choices.least_lot - 1 + tables.grid.top
-        ample = jnp.clip(ample, self.choices.least_stock, self.choices.most_stock)
-        choices = self.choices._replace(
-            least_stock=jnp.where(self.is_free, ample, self.choices.least_stock),
-            most_stock=jnp.where(self.is_free, ample, self.choices.most_stock),
-        )
+        choices = self.choices_on(tables.grid)
+        # The weight of backorders is that of a wait, over the rate.
         on_kinds = jnp.stack(
             [1 / factor("rate") if kind == BACKORDERS else 1.0 for kind in self.kinds]
         )
@@ -133,7 +132,23 @@ class ReorderKernel:
         problem = _Problem(self, scenario, point, choices)
         if tables.rows is not None:
             return _Lots(problem, tables.rows, on_rows)
-        return _levels(problem, tables, on_rows)
+        own = stored(jax.tree.map(self.by_block, point))
+        cost = cost_at_level(own, tables.stock, tables.shortages[BACKORDERS])
+        cost = stored(jnp.where(tables.stock < 0, jnp.inf, cost))
+        # A free part could be ordered in larger lots, and so less often.
+        unlisted = jnp.where(self.is_free, 0, jnp.inf)
+        terms = [tables.shortages[kind] for kind in self.kinds]
+        return _Levels(cost, terms, on_rows, self.owner, unlisted, problem, tables)
+
+    def choices_on(self, grid: Grid[Array]) -> Choices[Array]:
+        """A free part is never short."""
+        least, most = self.choices.least_stock, self.choices.most_stock
+        ample = jnp.clip(self.choices.least_lot - 1 + grid.top, least, most)
+        least, most = (jnp.where(self.is_free, ample, each) for each in (least, most))
+        return self.choices._replace(least_stock=least, most_stock=most)
+
+    def by_block(self, column: Array) -> Array:
+        return pick(column, self.owner)[:, None]
 
 
 class _Problem(NamedTuple):
@@ -165,50 +180,31 @@ class _Levels(TablePricer):
     tables: _Tables
 
     def figures(self, plan: Pool) -> Figures:
-        slot, grid = plan.policy[0, 0], self.tables.grid
-        stock = _stock_at(slot - grid.first, grid, self.problem.choices)
-        backorders, unfilled = (
-            level_at_position(self.tables.levels[kind], grid, kind, stock)
-            for kind in (BACKORDERS, UNFILLED_UNITS)
-        )
+        columns = self.tables.stock, *self.tables.shortages[:UNFILLED_LINES]
+        stock, backorders, unfilled = (pick(each.ravel(), plan.policy[0, 0]) for each in columns)
         return self.problem.figures(stock, jnp.ones_like(stock), backorders, unfilled)
 
 
-def _stock_at(level: Array, grid: Grid[Array], choices: Choices[Array]) -> Array:
-    """Levels beyond the limits stand for the limits. Below the first level, values are linear."""
-    position = jnp.where(level > 0, grid.position_of(jnp.minimum(level, grid.last)), 0)
-    return jnp.clip(position, choices.least_stock, choices.most_stock)
+@program
+def _at_levels(kernel: ReorderKernel, grid: Grid[Array], levels: list[Array | None]) -> _Tables:
+    """Levels beyond the limits on stock stand for those. Below the first, values are linear."""
+    choices = kernel.choices_on(grid)
+    ends = choices.least_stock, jnp.clip(grid.top, choices.least_stock, choices.most_stock)
+    own, (least, most) = stored(jax.tree.map(kernel.by_block, (grid, ends)))
+    level = jnp.arange(kernel.owner.size * WIDTH * 1.0).reshape(-1, WIDTH) - own.first
+    position = jnp.where(level > 0, own.position_of(level), 0)
+    stock = stored(jnp.where(level <= own.last, jnp.clip(position, least, most), -1))
 
-
-def _levels(problem: _Problem, tables: _Tables, on_rows: Array) -> _Levels:
-    kernel, grid, limits = problem.kernel, tables.grid, problem.choices
-
-    def by_block(column: Array) -> Array:
-        return pick(column, kernel.owner)[:, None]
-
-    point, choices = jax.tree.map(by_block, (problem.point, limits))
-    level = jnp.arange(kernel.owner.size * WIDTH * 1.0).reshape(-1, WIDTH) - point.grid.first
-    stock = _stock_at(level, point.grid, choices)
-
-    def shortage(kind: int) -> Array:
-        levels = tables.levels[kind]
-        assert levels is not None
-        least, most = (
-            by_block(level_at_position(levels, grid, kind, end))
-            for end in (
-                limits.least_stock,
-                jnp.minimum(limits.most_stock, jnp.maximum(grid.top, limits.least_stock)),
-            )
+    def at_stock(kind: int, column: Array) -> Array:
+        low, high = stored(
+            [kernel.by_block(level_at_position(column, grid, kind, end)) for end in ends]
         )
-        between = jnp.where(stock >= choices.most_stock, most, levels.reshape(level.shape))
-        return jnp.where(stock <= choices.least_stock, least, between)
+        return jnp.where(
+            stock <= least, low, jnp.where(stock >= most, high, column.reshape(stock.shape))
+        )
 
-    cost = cost_at_level(point, stock, shortage(BACKORDERS))
-    cost = jnp.where(level <= point.grid.last, cost, jnp.inf)
-    terms = [jnp.where(level <= point.grid.last, shortage(kind), 0) for kind in kernel.kinds]
-    # A free part could be ordered in larger lots, and so less often.
-    unlisted = jnp.where(kernel.is_free, 0, jnp.inf)
-    return _Levels(cost, terms, on_rows, kernel.owner, unlisted, problem, tables)
+    found = [None if each is None else at_stock(kind, each) for kind, each in enumerate(levels)]
+    return _Tables(grid, None, stock, found)
 
 
 @dataclass(frozen=True)
@@ -220,40 +216,46 @@ class _Lots:
     on_rows: Array
 
     def first(self, start: Start) -> Priced:
-        choices = self.problem.choices
-        stock = jnp.clip(choices.least_lot - 1, choices.least_stock, choices.most_stock)
-        least = self._pool(stock[None], choices.least_lot)
-        return Priced(joined([least] * 7), jnp.zeros(()))
+        assert start.policies is not None
+        stock, lot = start.policies
+        lot = jnp.maximum(lot, self.problem.choices.least_lot)
+        known = self._pool(jnp.rint(stock + self.problem.point.grid.on_order)[None], lot)
+        return Priced(joined([known] * _PLACES), jnp.zeros(()), (start.is_anchor, jnp.array(True)))
 
     def price(self, multipliers: Array, radius: Array, last: Priced) -> Priced:
-        kernel, _, point, choices = self.problem
-        by_kind = dict(
-            zip(kernel.kinds, total(self.on_rows * multipliers[:, None, None]), strict=True)
-        )
+        """In a first round, the policies around an anchor's show where the multipliers lie."""
+        (kernel, _, point, choices), (is_anchor, is_first) = self.problem, last.memory
+        priced = total(self.on_rows * multipliers[:, None, None])
+        by_kind = dict(zip(kernel.kinds, priced, strict=True))
         prices = [
             by_kind.get(kind, 0 * point.rate) for kind in range(2 + (UNFILLED_LINES in by_kind))
         ]
         known = last.pool.best(multipliers)
         # Before the first search, the values that are known may be far too high to judge by.
         size = jnp.minimum(known.value(multipliers).sum(), 3 * multipliers.sum() + known.cost.sum())
+        is_guess, slack = (
+            is_first & ~is_anchor,
+            jnp.where(is_anchor, _SLACK_OF_AN_ANCHOR, _SLACK) * size,
+        )
         task = Task(point, choices, prices, {}, 0 * point.rate)
-        slack = _SLACK * size / len(point.rate)
-        stock, lot, least_values = nearly_best(self.table, task, *known.policy[:, 0], slack, _NODES)
-        stride = jnp.maximum(jnp.rint(_STRIDE * radius * (stock - lot)), 2)
-        near = self._pool(
-            stock + jnp.stack([0 * lot, 0 * lot + 1, 0 * lot - 1, stride, -stride]), lot
+        share = jnp.where(is_guess, 1e200, slack / len(point.rate))
+        stock, lot, least_values = nearly_best(self.table, task, *known.policy[:, 0], share, _NODES)
+        one, stride = 0 * lot + 1, jnp.maximum(jnp.rint(_STRIDE * radius * (stock - lot)), 2)
+        near = self._pool(stock + jnp.stack([0 * lot, one, -one, stride, -stride]), lot)
+        is_kept = (known.policy == last.pool.policy[:, :1]).all(axis=0)
+        pool = joined([near, known, last.pool.at((_PLACES - 2) * is_kept)])
+        least_values = jnp.where(kernel.is_free, 0, jnp.maximum(least_values, 0)).sum()
+        return Priced(
+            pool, least_values, (is_anchor, jnp.array(False)), jnp.where(is_guess, jnp.inf, slack)
         )
-        earlier = last.pool.at(
-            np.full((1, len(lot)), 5) * (known.policy == last.pool.policy[:, :1]).all(0)
-        )
-        least_values = jnp.where(kernel.is_free, 0, jnp.maximum(least_values, 0))
-        return Priced(joined([near, known, earlier]), least_values.sum())
 
     def proven(self, multipliers: Array, pool: Pool) -> None:
         return None
 
-    def handed_on(self, last: Priced, multipliers: Array) -> None:
-        return None
+    def handed_on(self, last: Priced, multipliers: Array) -> Array:
+        """The best stock, less the demand in a lead time, and the lot."""
+        stock, lot = last.pool.best(multipliers).policy[:, 0]
+        return jnp.stack([stock - self.problem.point.grid.on_order, lot])
 
     def figures(self, plan: Pool) -> Figures:
         stock, lot = plan.policy[:, 0]
@@ -294,8 +296,7 @@ def on_device(
             np.diff(grid.first[by_row], append=(grid.first + grid.last).max() + WIDTH).astype(int)
             // WIDTH,
         )
-        levels = [table[: WIDTH * len(owner), kind].copy() for kind in range(3)]
-        fixed = _Tables(grid, [None] * 3 if in_lots else levels, table if in_lots else None)  # type: ignore[arg-type]
+        fixed = _Tables(grid, table)  # type: ignore[arg-type]
     else:
         source = points.source()
         shared = source and shared_sums(source, UNFILLED_LINES in kinds, WIDTH)
@@ -319,13 +320,21 @@ def on_device(
         *(fixed, groups, place),
     )
     kernel = ReorderKernel(*arrays, kinds, in_lots, point_offset(network.settings))  # type: ignore[call-arg]
+    if fixed is not None and not in_lots:
+        levels = [
+            table[: WIDTH * len(owner), kind].copy()
+            for kind in range(2 + (UNFILLED_LINES in kinds))
+        ]
+        kernel = replace(kernel, fixed=_at_levels(replace(kernel, fixed=None), grid, levels))
     rows, longest = np.isfinite(model.limits), network.supply_times.mean.max()
     is_wait = np.array([KIND_OF[target.measure] == WAIT for target in model.targets])
     return OnDevice(
         kernel,
         8 * WIDTH * len(owner) * (24 if in_lots else 8) + in_lots * 2**24,
         np.full(len(rows), (cost_of_a_deviation(points).sum() or 1) / max(rows.sum(), 1)),
+        np.zeros((2, len(points.is_idle))) if in_lots else None,
         fewest_together=8,
+        anchor_ratios=(4, 2**0.5) if in_lots else (2**0.5,),
         least_limits=_LEAST_LIMIT * np.where(is_wait, longest, 1) * model.rows.shares().sum(axis=0),
     )
 
