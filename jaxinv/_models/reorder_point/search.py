@@ -218,12 +218,18 @@ def _examine(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """A policy of the node and its value; if it is the only one; whether to split; and how."""
     point, choices, prices, limits, room_price = task
+    # No term of a value is negative, so holding alone limits the stock.
+    affordable = jnp.where(point.stock_cost > 0, jnp.maximum(enough, 0) / point.stock_cost, jnp.inf)
+    empty_room = room_price * choices.most_stock
+    choices = choices._replace(most_stock=jnp.minimum(choices.most_stock, jnp.ceil(affordable)))
     node = narrowed(point, choices, node, enough)
     points, lots = node.high_point - node.low_point, node.high_lot - node.low_lot
-    is_empty, is_single = (points < 0) | (lots < 0), (points == 0) & (lots == 0)
+    is_empty, is_single = (
+        (points < 0) | (lots < 0) | (choices.most_stock < choices.least_stock),
+        (points == 0) & (lots == 0),
+    )
     reorder_point, lot = middle(choices, node)
     point = point._replace(stock_cost=point.stock_cost - room_price)
-    empty_room = room_price * choices.most_stock
     value, may_beat = assess(table, point, prices, node, (reorder_point, lot), enough - empty_room)
     value = jnp.maximum(value + empty_room, 0)
     for kind, limit in limits.items():
