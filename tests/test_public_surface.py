@@ -13,7 +13,7 @@ SIGNATURES = {
     "jaxinv.Problem": "model time_unit parts evaluation demand locations groups lanes stock "
     "defaults settings columns targets history",
     "jaxinv.Result": "",
-    "jaxinv.backtest": "problem holdout plan method gap time_limit",
+    "jaxinv.backtest": "problem holdout plan method gap time_limit every",
     "jaxinv.compare": "problem method gap time_limit plan",
     "jaxinv.evaluate": "problem plan",
     "jaxinv.frontier": "problem method target start stop points budget gap time_limit "

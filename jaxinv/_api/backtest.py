@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import repeat, starmap
+from itertools import chain, repeat, starmap
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from, plan_in
+from jaxinv._api.reruns import Run, levels_of, reruns, rows_in, widened
 from jaxinv._backtest import comparison
 from jaxinv._backtest.comparison import BY_VALUE, PLAN, PLANNER, TEXTBOOK, TODAY, Trial
 from jaxinv._backtest.holdout import first_held_out, history_of
+from jaxinv._backtest.over_time import FROZEN, TOTALS, replayed_over_time
 from jaxinv._backtest.replay import Levels, Replay, replayable_supply
 from jaxinv._backtest.textbook import planner_levels, textbook_levels
 from jaxinv._core import progress
+from jaxinv._core.errors import InputError
 from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
 from jaxinv._core.tables import plan_table
-from jaxinv._core.targets import Target
+from jaxinv._core.targets import STOCK_LIMITS, Target
 from jaxinv._core.types import Floats, Ints
 from jaxinv._demand.fitted import Fitted, outlook
 from jaxinv._demand.fitted.fitting import FEWEST_PERIODS
@@ -37,6 +41,7 @@ from jaxinv._runtime.blas import one_blas_thread
 from jaxinv._solvers.outcome import Outcome
 
 _RULES = {TEXTBOOK: textbook_levels, PLANNER: planner_levels}
+_OF_A_RUN = ("status", "cost", "gap", "fill_rate", "investment")
 _USUAL_SERVICE_LEVEL = 0.95
 # The other plans of the curve: factors on the price of missing a target, and textbook levels.
 _FACTORS = 2.0 ** np.array([-10, -7, -5, -4, -3, -2, -1, 1, 2, 3, 5, 8])
@@ -63,6 +68,7 @@ def backtest(
     method: str = "auto",
     gap: float | None = None,
     time_limit: float | None = None,
+    every: int | None = None,
 ) -> Result:
     """Fit and solve on all but the last periods of the problem's `history`, then replay those.
 
@@ -71,6 +77,8 @@ def backtest(
             which is then replayed on the whole history.
         plan: A plan to replay in place of the solved one: a table, a file or a result.
         method, gap, time_limit: As in `solve`.
+        every: Plan anew every so many held-out periods, from all that is known by then, with the
+            last plan as `stock`. The result is the first run's, and has `runs` and `over_time`.
 
     The result is that of `solve` or `evaluate`, with what was achieved beside what was promised.
     Its `plans` sets the `stock` table and the textbook's rule and a planner's beside it.
@@ -78,10 +86,15 @@ def backtest(
     whole = observed_network(problem)
     history = history_of(whole)
     replayable_supply(whole)  # refuse before the work
+    _check_every(every, plan)
     fewest = FEWEST_PERIODS if whole.demand_law == Fitted.name else 2
     first = 0 if holdout is None and plan is not None else first_held_out(history, holdout, fewest)
     if first:
         whole = observed_network(with_first_values(problem, first))
+    if every is not None:
+        starts = range(first, history.periods, every)
+        runs = reruns(problem, whole, starts, every, method, gap, time_limit)
+        return _planned_anew(whole, starts, runs)
     known = network_of(with_first_periods(problem, first) if first else problem)
     model = _models.build(known)
     options = checked_options(model, method, gap, time_limit)
@@ -110,23 +123,78 @@ def backtest(
     return trials.reported(result, trial, tables, first)
 
 
+def _check_every(every: int | None, plan: PlanSource) -> None:
+    if every is not None and plan is not None:
+        raise InputError("--every plans anew, and --plan solves nothing. Give only one of them.")
+    if every is not None and (not isinstance(every, Integral) or every is True or every < 1):
+        raise InputError(f"every is {every!r}. Give a whole number of periods, 1 or more.")
+
+
+def _planned_anew(whole: Network, starts: range, runs: Iterator[Run]) -> Result:
+    """The rules are applied anew at each run too. Only the first run's model is kept."""
+    history, first = history_of(whole), next(runs)
+    level = _service_level(first.model.network, first.result.fill_rate)
+    plans: dict[str, list[Levels]] = {rule: [] for rule in (PLAN, *_RULES)}
+    rows, reached = [], []
+    for start, (model, result, levels) in zip(starts, chain([first], runs), strict=True):
+        known = model.network
+        plans[PLAN].append(levels)
+        for rule, levels_by in _RULES.items():
+            by_rule = levels_by(known, history_of(known), level)
+            plans[rule].append(widened(by_rule, rows_in(whole, known), whole))
+        figures = {key: getattr(result, key, None) for key in _OF_A_RUN}
+        reached.append(result.targets)
+        rows.append({"period": history.period_names[start], **figures})
+    table = pd.DataFrame(rows).astype(dict.fromkeys(_OF_A_RUN[1:], float))
+    promised = float(np.average(table["fill_rate"], weights=np.diff([*starts, starts.stop])))
+    rules = {PLAN: (promised, plans[PLAN])}
+    rules[FROZEN] = first.result.fill_rate, [first.levels] * len(starts)
+    if whole.today is not None:
+        today = first.model.evaluate(whole.today.of_parts(rows_in(whole, first.model.network)))
+        rules[TODAY] = today.fill_rate, [levels_of(whole, whole.today)] * len(starts)
+    rules |= {rule: (level, plans[rule]) for rule in _RULES}
+
+    progress.report("Replaying")
+    replay = Replay(whole, history, starts.start, starts[1:])
+    trial, totals, over_time = replayed_over_time(replay, starts, rules)
+    tables = {"plans": comparison.beside_curve(totals, totals[:0]), "curve": totals[:0]}
+    tables |= {"runs": table, "over_time": over_time}
+    result = _Trials(whole, first.model, replay).reported(first.result, trial, tables, starts.start)
+    result.backtest.update({key: float(totals[key][0]) for key in TOTALS}, every=starts.step)
+    result.targets["achieved"] = _at_the_worst_run(result.targets, pd.concat(reached))
+    return result
+
+
+def _at_the_worst_run(targets: pd.DataFrame, of_runs: pd.DataFrame) -> pd.Series:
+    """What was achieved of each target, where a limit on stock takes its worst value of any run."""
+
+    def keys(table: pd.DataFrame) -> pd.Series:
+        return table["target"] + table["scope"].astype(str)
+
+    values = of_runs["value"].groupby(keys(of_runs).to_numpy())
+    least, most = keys(targets).map(values.min()), keys(targets).map(values.max())
+    worst = least.where(targets["target"] == "min_stock", most)
+    return worst.where(targets["target"].isin(STOCK_LIMITS), targets["achieved"])
+
+
 class _Trials:
     """Plans are made for the parts that were known in time, and replayed with all parts."""
 
     def __init__(self, whole: Network, model: Model, replay: Replay) -> None:
         self.whole, self.model, self.known, self.replay = whole, model, model.network, replay
-        self.rows: Ints = pd.Index(whole.parts.sku).get_indexer(self.known.parts.sku)
+        self.rows: Ints = rows_in(whole, self.known)
 
     def solved(self, result: Result, rule: str = PLAN) -> Trial:
-        levels = self._widened(_levels(self.known, plan_in(result, self.known)))
+        levels = widened(levels_of(self.known, plan_in(result, self.known)), self.rows, self.whole)
         return Trial(rule, result.fill_rate, levels, self.replay(levels))
 
     def given(self, rule: str, plan: Plan) -> tuple[Result, Trial]:
-        result, levels = self.model.evaluate(plan.of_parts(self.rows)), _levels(self.whole, plan)
+        result, levels = self.model.evaluate(plan.of_parts(self.rows)), levels_of(self.whole, plan)
         return result, Trial(rule, result.fill_rate, levels, self.replay(levels))
 
     def by_rule(self, rule: str, service_level: float) -> Trial:
-        levels = self._widened(_RULES[rule](self.known, history_of(self.known), service_level))
+        levels = _RULES[rule](self.known, history_of(self.known), service_level)
+        levels = widened(levels, self.rows, self.whole)
         return Trial(rule, service_level, levels, self.replay(levels))
 
     def reported(
@@ -190,21 +258,6 @@ class _Trials:
             warnings=(*result.warnings, *notes),
             _details=details,
         )
-
-    def _widened(self, levels: Levels) -> Levels:
-        """A part that nobody knew of has no stock, and is ordered as it is asked for."""
-        parts = len(self.whole.parts.sku)
-        wide = Levels(*(np.zeros((parts, column.shape[1])) for column in levels))
-        wide.lot[:] = 1
-        for everywhere, column in zip(wide, levels, strict=True):
-            everywhere[self.rows] = column
-        return wide
-
-
-def _levels(network: Network, plan: Plan) -> Levels:
-    stock, lot, _ = stock_and_lot(network, plan)
-    rationed = replayable_supply(network).rationed
-    return Levels(stock.astype(float), lot.astype(float), 1.0 * plan.critical_levels * rationed)
 
 
 def _service_level(network: Network, promised: float) -> float:

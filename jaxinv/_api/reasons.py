@@ -119,13 +119,16 @@ def _words(
     row = np.nan_to_num(broken, nan=-1).astype(np.int64)
     held = units > 0
     listed = network.listed_targets, limits.least_total, stock.shape[1]
+    is_owned = (stock.sum(axis=1) == limits.least_total)[:, None] | (stock == limits.least)
+    stays = model.in_force.held_at(stock) if model.limits_changes else np.zeros(stock.shape, bool)
     cases = {
-        "Held by min_stock": held & (units == limits.least[part, location]),
+        "Held by min_stock": held & (units == plain_limits.least[part, location]),
         "Capped by max_stock": units == stock_limits_of(*listed).most[part, location],
         "Capped by max_cover": units
         == stock_limits_of(*listed, network.cover).most[part, location],
         "Capped by its shelf life or its end": units == limits.most[part, location],
-        "Owned stock is kept": held & (stock.sum(axis=1) == limits.least_total)[part],
+        "Owned stock is kept": held & is_owned[part, location],
+        "Unchanged under max_changes": stays[part, location],
         "Stock is free": held & (network.parts.holding_cost == 0)[part],
         "Less would cost more": held & (extra > 0),
         "": row >= 0,

@@ -78,6 +78,8 @@ class Course(NamedTuple):
 
     bought: Floats  # ordered from outside. A plan's first orders count in its first period
     on_hand: Floats  # the mean of its evenings
+    asked: Floats  # this and the next are of all parts, [T]
+    filled: Floats
 
 
 def replayable_supply(network: Network) -> Supply:
@@ -135,11 +137,15 @@ class Replay:
     def over_time(self, plans: Sequence[Levels]) -> tuple[Achieved, Course]:
         """Under the first plan from the history's start, and then one for each of `changes`."""
         edges, events = self.edges[self.first :], self.events.where(self.counted)
-        achieved, bought, on_hand = self._run(plans, np.arange(edges[0], edges[-1]))
+        achieved, (bought, filled), on_hand = self._run(plans, np.arange(edges[0], edges[-1]))
         on_hand = np.add.reduceat(on_hand, (edges[:-1] - edges[0]).astype(np.int64), axis=1)
         by_period = np.zeros(on_hand.shape)
         np.add.at(by_period, (events.part, events.period - self.first), bought[self.counted])
-        return achieved, Course(by_period, on_hand / np.diff(edges))
+        asked, met = (
+            np.bincount(events.period - self.first, units, len(edges) - 1).astype(float)
+            for units in (events.quantity, filled[self.counted])
+        )
+        return achieved, Course(by_period, on_hand / np.diff(edges), asked, met)
 
     def head_start(self) -> float:
         """The share of counted units that come before a lead time's demand can be on order."""
@@ -149,7 +155,7 @@ class Replay:
         return float(np.average(early, weights=orders.quantity))
 
     def _run(self, plans: Sequence[Levels], days: Floats) -> tuple[Achieved, Floats, Floats]:
-        """Also what each event bought, and each part's stock on hand on these days."""
+        """Also what each event bought and filled, and each part's stock on hand on these days."""
         events, shape = self.events, self.history.shape
         stock, _, reserve = (np.stack(column, axis=1) for column in zip(*plans, strict=True))
         lot = np.stack([whole_lots(self.network, np.arange(shape[0]), x.lot) for x in plans], 1)
@@ -176,7 +182,11 @@ class Replay:
         achieved = Achieved(
             units, met, asked, lines_met, waited * self.day, placed, self.duration, price
         )
-        return achieved, bought[:-1], on_hand.reshape(shape[0], -1, len(days)).sum(axis=1)
+        return (
+            achieved,
+            np.stack([bought, filled])[:, :-1],
+            on_hand.reshape(shape[0], -1, len(days)).sum(axis=1),
+        )
 
     def _served(
         self, owners: Ints, rows: Ints, reserve: Floats, stock: Floats, lot: Floats, days: Floats

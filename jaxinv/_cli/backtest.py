@@ -18,6 +18,10 @@ Holdout = Annotated[
         help="How many of the last periods to hold out. Default: a quarter; with --plan, none.",
     ),
 ]
+Every = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Plan anew every N held-out periods, from the last plan."),
+]
 GivenPlan = Annotated[
     Path | None, typer.Option("--plan", metavar="FILE", help="Replay this plan, and solve nothing.")
 ]
@@ -26,6 +30,7 @@ GivenPlan = Annotated[
 def backtest(
     path: options.ProblemFile,
     holdout: Holdout = None,
+    every: Every = None,
     plan: GivenPlan = None,
     method: options.Method = "auto",
     gap: options.Gap = None,
@@ -40,7 +45,7 @@ def backtest(
     with working(device, out):
         problem = options.load_problem(path, overrides, factors)
         result = jaxinv.backtest(
-            problem, holdout, plan, method=method, gap=gap, time_limit=time_limit
+            problem, holdout, plan, method=method, gap=gap, time_limit=time_limit, every=every
         )
     if not hasattr(result, "backtest"):  # no plan was found
         deliver_solved(result, problem, as_json, out)

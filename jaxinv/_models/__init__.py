@@ -6,6 +6,7 @@ from importlib import import_module, resources
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.network import Network
 from jaxinv._models.base import Model
+from jaxinv._models.steady.owned import with_owned_held
 
 DEFAULT = "single-site"  # for examples in messages
 FOR_INIT = "reorder-point"  # it needs no more than a price, a lead time and the demand
@@ -27,5 +28,5 @@ def declared() -> dict[str, Declaration]:
 
 def build(network: Network) -> Model:
     """The model of a network. Raises InputError if the model's own checks fail."""
-    model: Model = import_module(network.declaration.module).build(network)
+    model: Model = import_module(network.declaration.module).build(with_owned_held(network))
     return model

@@ -1,16 +1,18 @@
 """A backtest's facts and tables: what was promised, and what was achieved."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from jaxinv._backtest.comparison import PLAN, PLANNER, TEXTBOOK, TODAY, targets_in
+from jaxinv._backtest.over_time import FROZEN
 from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
 from jaxinv._core.targets import Target
-from jaxinv._reports import text
+from jaxinv._reports import over_time, text
 from jaxinv._reports.decision import Fact, Tone, provenance
 from jaxinv._reports.formats import Formats, is_missing
 from jaxinv._reports.present import OTHER_FILL_RATES, worse_fill_rates
@@ -20,6 +22,7 @@ from jaxinv._reports.terminal import MOST_ROWS, aligned, drawn
 
 NAMES = {
     PLAN: "This plan",
+    FROZEN: "First plan, frozen",
     TODAY: "Today's stock",
     TEXTBOOK: "Textbook rule",
     PLANNER: "Planner's rule",
@@ -78,6 +81,7 @@ def facts(result: Result, network: Network) -> list[Fact]:
         if is_missing(plan["investment"])
         else Fact("Investment", text.money(plan["investment"]), f"in {held}"),
         *_savings(result),
+        *over_time.facts(result),
         Fact("Demand replayed", f"{text.number(run['units'])} units", demand),
     ]
 
@@ -168,7 +172,12 @@ def plans(result: Result) -> Table:
         "Mean wait": (formats.value("wait", wait) for wait in result.plans["wait_achieved"]),
         text.label(money): (formats.value(money, amount) for amount in result.plans[money]),
     }
-    if "ordering_cost" in result.plans:
+    if "changed_share" in result.plans:  # planned anew, so the investment is only the first
+        del columns[text.label(money)], columns["Mean wait"]
+        columns["Changed"] = map(share, result.plans["changed_share"])
+        for heading, key in (("Bought", "purchase"), ("On hand", "mean_on_hand_value")):
+            columns[heading] = map(partial(formats.value, "value"), result.plans[key])
+    elif "ordering_cost" in result.plans:
         ordering = map(text.money, result.plans["ordering_cost"])
         columns[f"Ordering {text.per(result.time_unit)}"] = ordering
     rows = zip(map(NAMES.__getitem__, result.plans["rule"]), *columns.values(), strict=True)

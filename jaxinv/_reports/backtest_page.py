@@ -1,15 +1,17 @@
 """The files that `backtest --out` writes."""
 
 from jaxinv._backtest.comparison import PLAN, PLANNER, TEXTBOOK, TODAY
+from jaxinv._backtest.over_time import FROZEN
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import backtest, plots
+from jaxinv._reports import backtest, over_time, plots
 from jaxinv._reports.folder import spreadsheet_csv
 from jaxinv._reports.formats import Formats
 from jaxinv._reports.page import Notes, Plot, listing_of, render
 
 _MOST_TARGETS, _MOST_MISSES = 500, 25
 _COLOURS = {PLAN: plots.MAIN, TODAY: plots.ACCENT, TEXTBOOK: plots.SOFT, PLANNER: "#2f855a"}
+_COLOURS[FROZEN] = "#90b4dc"
 _RULES = (
     "Shelves start full at the history's first period. Only the periods named above are counted.",
     "An order is filled in part if need be. The fill rate counts the units of all parts, also of "
@@ -26,7 +28,11 @@ def files(result: Result, network: Network) -> dict[str, str]:
     dated = network.history is not None and network.history.dated
     sections = [
         backtest.targets(result, network, _MOST_TARGETS),
-        _curve(result),
+        *(
+            over_time.course(result, backtest.NAMES, _COLOURS)
+            if "every" in result.backtest
+            else [_curve(result)]
+        ),
         backtest.plans(result),
         backtest.misses(result, network, _MOST_MISSES),
         listing_of(

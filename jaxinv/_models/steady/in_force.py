@@ -44,6 +44,10 @@ class InForce:
         differs, locations = policies != self.policy[parts], self.stock.shape[1]
         return differs.reshape(len(parts), policies.shape[1] // locations, locations).any(axis=1)
 
+    def held_at(self, stock: Ints) -> Bools:
+        """Where this stock, [P, L], is today's and a change would count against a limit."""
+        return (stock == self.stock) & (self.locked | self.counts_in.any(axis=2))
+
     def mixed(self, first: Bools, policies: Ints, others: Ints) -> Ints:
         """`policies` at the locations marked `first`, [N, L] or [L], and `others` elsewhere."""
         return np.where(np.tile(first, policies.shape[1] // first.shape[-1]), policies, others)
