@@ -61,7 +61,7 @@ def test_the_command_reports_runs_that_took_the_nearest_plan(tmp_path, capsys):
     (tmp_path / "h.csv").write_text(f"sku,{months}\na{',2' * 8},9,9,9,9\nb{',1' * 12}\n")
     (tmp_path / "p.toml").write_text(
         'model = "reorder-point"\ntime_unit = "month"\nparts = "h.csv"\nhistory = "h.csv"\n'
-        'targets = [{ min_fill_rate = 0.9, max_changes = 0 }]\n'
+        "targets = [{ min_fill_rate = 0.9, max_changes = 0 }]\n"
         'settings = { demand_law = "poisson" }\n'
         "defaults = { price = 5, holding_rate = 0.02, lead_time = 1 }"
     )
