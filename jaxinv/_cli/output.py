@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from jaxinv._cli.progress import showing_progress
 from jaxinv._cli.streams import NO_PLAN, show, tell, warn
+from jaxinv._core import progress
 from jaxinv._core.files import write_files
 
 if TYPE_CHECKING:
@@ -24,7 +26,9 @@ def deliver(result: "Result", problem: "Problem", as_json: bool, out: Path | Non
     if out is not None:
         from jaxinv._reports.folder import result_files
 
-        files, notes = result_files(result, network, document)
+        with showing_progress():
+            progress.report("Writing the report and the workbook")
+            files, notes = result_files(result, network, document)
         save_result(out, files)
     if as_json:
         show(document)

@@ -178,6 +178,10 @@ class Network:
         return self.where("targets", target.row, target.name)
 
     @property
+    def has_cover_limit(self) -> bool:
+        return any(target.name == "max_cover" for target in self.listed_targets)
+
+    @property
     def knows_owned(self) -> bool:
         return self.position is not None or self.today is not None
 

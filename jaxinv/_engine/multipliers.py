@@ -12,6 +12,9 @@ from jaxinv._queueing.short_axes import least, total
 _HOTTEST, _COLDEST = 3e-2, 3e-4
 # One row is a search along a line. More rows need steps to pass what they learn to each other.
 _STEPS_FOR_ONE_ROW, _STEPS = 7, 16
+# Multipliers this many times the cost of a unit of every part are beyond any plan's. They rise so
+# far where no plan meets the limits, and a search then ends without one.
+HIGHEST_RISE = 1e12
 
 
 def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from jaxtyping import PyTree
 from jaxinv._engine import beam
 from jaxinv._engine.exchange import repaired_and_trimmed
 from jaxinv._engine.kernel import Kernel, Priced, Pricer, Scenario, Start, blank
-from jaxinv._engine.multipliers import ascend
+from jaxinv._engine.multipliers import HIGHEST_RISE, ascend
 from jaxinv._engine.pool import Pool, first_least, scale_of
 from jaxinv._runtime.programs import once, program
 
@@ -85,6 +85,7 @@ def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
             value - bound - slack <= 2 * _TOLERANCE * value, 0, abs(value - dual) + found
         )
         is_done = ~at_edge & (slack < jnp.inf) & (change <= _TOLERANCE * value)
+        is_done |= ~(after.sum() < HIGHEST_RISE * start.multipliers.sum())
         radius = jnp.clip(radius, _LEAST_RADIUS, _WIDEST_RADIUS)
         return _Search(priced, after, radius, moved, bound, search.rounds + 1, is_done)
 

@@ -122,6 +122,8 @@ class LossNetwork(MultiItemModel):
             self.network.demand_law != "poisson" and "variance_to_mean" in varied
         ):
             return None
+        if self.network.has_cover_limit and "rate" in varied:
+            return None
         if self.evaluation == "exact" and any(self.network.locations.asks):
             return by_chains(self, self.terms, self.stock_table, keeps_plans)
         return by_descent(self, self.terms, keeps_plans)

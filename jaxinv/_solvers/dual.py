@@ -15,6 +15,8 @@ from jaxinv._solvers.pool import distance, is_among, leading, merged
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.targets import Targets
 
+_PLAIN_SHARES = 3.0 ** -np.arange(16)  # of the multipliers; the best is within a factor of 3 of one
+_NOTABLE_GAP = 0.01
 _CUTOFF_MARGIN = 1e-9
 _KEPT_DISTANCE = 0.7
 _KEPT_NEIGHBOURS = 8  # of one policy, from one batch of moves
@@ -186,9 +188,27 @@ class DualSearch:
         reached = relative_gap(self.cost, self.estimate())
         return reached is not None and reached <= gap
 
+    def _bound_plainly(self) -> None:
+        """A weak relaxation has its best bound at lower multipliers. Its dual is concave."""
+        last = -np.inf
+        for share in _PLAIN_SHARES:
+            if (values := self.portfolio.plain_bounds(share * self.multipliers)) is None:
+                return
+            if (dual := self.targets.dual(values, share * self.multipliers)) < last:
+                return
+            self.bound, last = max(self.bound, dual), dual
+
     def outcome(self, *notes: str) -> Outcome:
         if self.cost == np.inf:
             return Outcome(self.plan, notes=notes, conflict=self.conflict)
+        if self.portfolio.deadline < np.inf and not self.pricing_is_exact:
+            self._bound_plainly()
+        if (
+            self.portfolio.out_of_time()
+            and self.cost > self.bound * (1 + _NOTABLE_GAP)
+            and not notes
+        ):
+            notes = ("The time limit ended the search. More time may narrow the gap.",)
         if self.bound > self.cost * (1 + OPTIMAL_GAP) + 1e-9:  # more than rounding can explain
             fault = "A bound came out above the plan's cost, so none is claimed. This is a fault."
             return Outcome(self.plan, multipliers=self.multipliers, notes=(*notes, fault))

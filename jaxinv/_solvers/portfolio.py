@@ -186,6 +186,10 @@ class Portfolio(ABC):
         """The quickest proven lower bound on each part's value, [P]."""
         return self.price(multipliers, near, True).lower_bound
 
+    def plain_bounds(self, multipliers: Floats) -> Floats | None:
+        """Weak ones that take moments at any size, for when time is out. None if there are none."""
+        return None
+
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
         """Provably all policies whose value is at most their part's `ceiling`, [P].
 

@@ -132,7 +132,11 @@ class Folder:
                 f"{', '.join(differing)}. {_ELSEWHERE}"
             )
         if made_by != version("jaxinv"):
-            self.warnings.append(f"This sweep was begun by jaxinv {made_by}; its rows are kept.")
+            self.warnings.append(
+                f"This sweep was begun by jaxinv {made_by}; its rows are kept as that release "
+                "gave them, and any newer columns are empty in them. The changelog says where "
+                "results differ. To have all rows alike, choose another folder."
+            )
 
 
 def method_begun(path: Path) -> object:

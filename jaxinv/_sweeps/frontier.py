@@ -15,6 +15,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.options import BATCHED, Options
 from jaxinv._core.result import Result, verdict
+from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._problem.faults import shown
 from jaxinv._problem.problem import Problem, network_of
 from jaxinv._runtime.blas import one_blas_thread
@@ -23,6 +24,7 @@ from jaxinv._sweeps.running import sweep
 from jaxinv._sweeps.service import Service, service_of
 
 MOST_POINTS = 10_000
+_MANY_PARTS = 2000  # with fewer, solving every point takes no longer than compiling the engine
 
 
 @one_blas_thread()
@@ -65,7 +67,12 @@ def frontier(
     service = service_of(problem, target)
     slack = service.slacks(start, stop, points)
     swept = sweep(
-        problem, method, gap=gap, time_limit=time_limit, plans=True, **service.change(slack)
+        problem,
+        _method_of_points(problem, method, gap, time_limit),
+        gap=gap,
+        time_limit=time_limit,
+        plans=True,
+        **service.change(slack),
     )
     if swept.counts["invalid"] == len(slack):
         raise InputError(swept.scenarios["reason"].iloc[0])
@@ -81,6 +88,19 @@ def frontier(
     )
     options = Options("auto" if method == BATCHED else method, gap, time_limit)
     return result if limit is None else _with_best(result, problem, service, limit, options)
+
+
+def _method_of_points(
+    problem: Problem, method: str, gap: float | None, time_limit: float | None
+) -> str:
+    """With many parts the engine proves nearly as much as `auto`, for all points at once."""
+    if method != "auto" or gap is not None or time_limit is not None:
+        return method
+    model = _models.build(network_of(problem))
+    is_large = len(model.network.rate) >= _MANY_PARTS
+    return (
+        BATCHED if is_large and isinstance(model, MultiItemModel) and model.has_kernel else method
+    )
 
 
 def _shared_between_points(

@@ -7,7 +7,7 @@ import numpy as np
 from jaxinv._core.fields import Dimension
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.supply import SupplyTimes
-from jaxinv._core.targets import STOCK_LIMITS
+from jaxinv._core.targets import STOCK_LIMITS, stock_limits_of
 from jaxinv._core.types import Bools, Floats
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
@@ -32,9 +32,9 @@ def stacked_columns(model: Model) -> tuple[str, ...]:
     life = network.life
     if life is not None and np.isfinite(np.minimum(life.until, life.shelf_life)).any():
         return shared  # rates, costs and caps then follow from the other inputs, not in proportion
-    # The caps that max_cover gives follow the rate, and are rounded too.
-    has_cover = any(target.name == "max_cover" for target in network.listed_targets)
-    return (*of_parts, *of_sites, *_OF_DEMAND[has_cover:], *shared, *model.factored)
+    # The caps that max_cover gives follow the rate, but not those that a part's life adds.
+    of_demand = _OF_DEMAND[life is not None and network.has_cover_limit :]
+    return (*of_parts, *of_sites, *of_demand, *shared, *model.factored)
 
 
 def stacked(template: Network, factors: Factors, evaluation: str | None = None) -> Network:
@@ -61,6 +61,12 @@ def stacked(template: Network, factors: Factors, evaluation: str | None = None) 
     rate, variance_to_mean = (
         getattr(network, name) * np.repeat(factors[name], count)[:, None] for name in _OF_DEMAND
     )
+    if network.has_cover_limit and "rate" in by_part:
+        assert network.cover is not None
+        cover = network.cover._replace(rate=network.cover.rate * by_part["rate"][:, None])
+        total, locations = network.stock_limits.least_total, len(network.locations.name)
+        limits = stock_limits_of(network.listed_targets, total, locations, cover)
+        network = replace(network, cover=cover, stock_limits=limits)
     return replace(
         network,
         evaluation=evaluation or template.evaluation,

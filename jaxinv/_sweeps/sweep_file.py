@@ -12,13 +12,24 @@ from jaxinv._sweeps.job import EVALUATE
 _KEYS = ("problem", "method", "gap", "time_limit", "plan", "plans", "scenarios", "set", "scale")
 
 
-def read_sweep(path: Path, arguments: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
-    """The problem, and the file's other keys, or in their place the `arguments` not None."""
+def read_sweep(
+    path: Path, arguments: Mapping[str, Any], axes: Mapping[str, Mapping[str, Any]] | None = None
+) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the file's other keys, or in their place the `arguments` not None.
+
+    `axes` are added to its `set` and `scale`. With them, the file may be a problem's.
+    """
     given, faults = read_toml(path), Faults()
+    if axes and "problem" not in given:
+        return load(path), {**dict.fromkeys(_KEYS[1:]), **arguments, **axes}
+    for verb, section in (axes or {}).items():
+        if isinstance(own := given.get(verb, {}), Mapping):
+            given[verb] = {**own, **section}
     if not isinstance(given.get("problem"), str):
         faults.stop(
             f"{path}: this is not a sweep, since it names no problem file. A sweep starts with a "
-            'line such as problem = "problem.toml", and lists values under [set] and [scale].'
+            'line such as problem = "problem.toml", and lists values under [set] and [scale]. '
+            "To sweep a problem file itself, add an option such as --along scale.rate=0.5:2:100."
         )
     for key in given:
         if key not in _KEYS:

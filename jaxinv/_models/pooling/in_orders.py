@@ -70,14 +70,10 @@ class PoolingInOrders(LossNetwork):
         parts = np.flatnonzero((bound < best.value(multipliers) * (1 - TIE)) & ~self.pinned)
         if not len(parts):
             return Pricing(best, bound)
-        # A shelf is empty at least as often as if it served only its own demand.
-        emergency, cheapest = shortage_values(self.terms, self.rows.prices(multipliers))
+        stock, relaxed = self._relaxed(parts, multipliers)
+        bound[parts] = np.maximum(bound[parts], relaxed)
         holding_cost = self.terms.parts.holding_cost[parts]
-        stock = self.alone.cheapest_allowed(parts, holding_cost, cheapest[parts], self.stock_limits)
-        lost = self.alone.shares(parts, stock)[..., 1]
-        relaxed = holding_cost * stock.sum(axis=1) + (cheapest[parts] * lost).sum(axis=1)
-        bound[parts] = np.maximum(bound[parts], relaxed - pipeline_credit(self.terms)[parts])
-
+        emergency = shortage_values(self.terms, self.rows.prices(multipliers))[0]
         apart = self.alone.cheapest_allowed(
             parts, holding_cost, emergency[parts], self.stock_limits
         )
@@ -87,6 +83,20 @@ class PoolingInOrders(LossNetwork):
         tried = Columns.join(starts).by_part()
         start = tried.take(tried.best_rows(tried.value(multipliers)))
         return Pricing(best.replaced(descend(self, multipliers, start)), bound)
+
+    def plain_bounds(self, multipliers: Floats) -> Floats:
+        bounds, parts = self.idle_cost(), np.flatnonzero(~self.pinned)
+        bounds[parts] = self._relaxed(parts, multipliers)[1]
+        return bounds
+
+    def _relaxed(self, parts: Ints, multipliers: Floats) -> tuple[Ints, Floats]:
+        """A shelf is empty at least as often as if it served only its own demand."""
+        cheapest = shortage_values(self.terms, self.rows.prices(multipliers))[1][parts]
+        holding_cost = self.terms.parts.holding_cost[parts]
+        stock = self.alone.cheapest_allowed(parts, holding_cost, cheapest, self.stock_limits)
+        lost = self.alone.shares(parts, stock)[..., 1]
+        relaxed = holding_cost * stock.sum(axis=1) + (cheapest * lost).sum(axis=1)
+        return stock, relaxed - pipeline_credit(self.terms)[parts]
 
 
 @program

@@ -136,6 +136,9 @@ class Pooling(LossNetwork):
         pool = self.approximation.pool if self.evaluation == "approximate" else None
         return pricing.quick_bounds(self, pool, multipliers)
 
+    def plain_bounds(self, multipliers: Floats) -> Floats:
+        return pricing.quick_bounds(self, None, multipliers)
+
     def describe(self, policies: Ints) -> Description:
         description = super().describe(policies)
         if np.isnan(description.costs["holding"]):

@@ -14,7 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._core.cover import ROUNDING
 from jaxinv._core.lots import point_offset
+from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Floats
 from jaxinv._demand.shared import SharedSums, shared_sums
@@ -68,6 +70,7 @@ class ReorderKernel:
     point: Point[Array]  # [N]
     demand: Demand
     choices: Choices[Array]
+    cover: tuple[Array, Array] | None  # [N]: the units that max_cover allows, and their floor
     is_free: Array  # [N]: it has demand, and costs nothing to hold
     on_rows: Array  # [R, T, N]: the weights of the shortages in `kinds`
     owner: Array  # [B]: the stock point of each block of levels
@@ -84,9 +87,10 @@ class ReorderKernel:
             return None
         ones = jnp.ones(len(scenarios.scale))
         on_times = tuple(ones * scenarios.factor(name) for name in SupplyTimes._fields)
-        found = [each.shortages(ones * scenarios.factor("rate"), on_times) for each in self.groups]
+        on_rate = ones * scenarios.factor("rate")
+        found = [each.shortages(on_rate, on_times) for each in self.groups]
 
-        def of_scenario(found: Any) -> _Tables:
+        def of_scenario(found: Any, on_rate: Array) -> _Tables:
             grids, levels, rows, used = [], [], [], 0
             for *shortages, (width, even, last) in found:
                 count, length = shortages[BACKORDERS].shape
@@ -100,9 +104,9 @@ class ReorderKernel:
             grid = jax.tree.map(itemgetter(self.place), grid)
             if self.in_lots:
                 return _Tables(grid, jnp.concatenate([*rows, rows[0][:1]]))
-            return _at_levels.function(self, grid, every)
+            return _at_levels.function(self, grid, every, on_rate)
 
-        return jax.vmap(of_scenario)(found)
+        return jax.vmap(of_scenario)(found, on_rate)
 
     def pricer(self, scenario: Scenario, tables: _Tables | None) -> "_Levels | _Lots":
         tables, factor, own = tables or self.fixed, scenario.factor, self.point
@@ -123,7 +127,7 @@ class ReorderKernel:
             order_cost=own.order_cost * factor("order_cost"),
             **{"size": size, "batch": batch, "sure": sure},
         )
-        choices = self.choices_on(tables.grid)
+        choices = self.choices_on(tables.grid, factor("rate"))
         # The weight of backorders is that of a wait, over the rate.
         on_kinds = jnp.stack(
             [1 / factor("rate") if kind == BACKORDERS else 1.0 for kind in self.kinds]
@@ -140,9 +144,13 @@ class ReorderKernel:
         terms = [tables.shortages[kind] for kind in self.kinds]
         return _Levels(cost, terms, on_rows, self.owner, unlisted, problem, tables)
 
-    def choices_on(self, grid: Grid[Array]) -> Choices[Array]:
+    def choices_on(self, grid: Grid[Array], on_rate: Array | float) -> Choices[Array]:
         """A free part is never short."""
         least, most = self.choices.least_stock, self.choices.most_stock
+        if self.cover is not None:
+            most = jnp.minimum(
+                most, jnp.maximum(jnp.floor(self.cover[0] * on_rate * ROUNDING), self.cover[1])
+            )
         ample = jnp.clip(self.choices.least_lot - 1 + grid.top, least, most)
         least, most = (jnp.where(self.is_free, ample, each) for each in (least, most))
         return self.choices._replace(least_stock=least, most_stock=most)
@@ -186,9 +194,11 @@ class _Levels(TablePricer):
 
 
 @program
-def _at_levels(kernel: ReorderKernel, grid: Grid[Array], levels: list[Array | None]) -> _Tables:
+def _at_levels(
+    kernel: ReorderKernel, grid: Grid[Array], levels: list[Array | None], on_rate: Array
+) -> _Tables:
     """Levels beyond the limits on stock stand for those. Below the first, values are linear."""
-    choices = kernel.choices_on(grid)
+    choices = kernel.choices_on(grid, on_rate)
     ends = choices.least_stock, jnp.clip(grid.top, choices.least_stock, choices.most_stock)
     own, (least, most) = stored(jax.tree.map(kernel.by_block, (grid, ends)))
     level = jnp.arange(kernel.owner.size * WIDTH * 1.0).reshape(-1, WIDTH) - own.first
@@ -315,7 +325,13 @@ def on_device(
         most_stock=np.where(points.is_idle, choices.least_stock, choices.most_stock)
     )
     arrays: Any = (
-        *(Parts.of(network, keeps_plans), points.with_grid(None), points.demand, choices),
+        *(
+            Parts.of(network, keeps_plans),
+            points.with_grid(None),
+            points.demand,
+            choices,
+            _cover(network),
+        ),
         *(is_pinned & ~points.is_idle, _on_rows(model, points), owner, network.groups.location),
         *(fixed, groups, place),
     )
@@ -325,7 +341,7 @@ def on_device(
             table[: WIDTH * len(owner), kind].copy()
             for kind in range(2 + (UNFILLED_LINES in kinds))
         ]
-        kernel = replace(kernel, fixed=_at_levels(replace(kernel, fixed=None), grid, levels))
+        kernel = replace(kernel, fixed=_at_levels(replace(kernel, fixed=None), grid, levels, 1.0))
     rows, longest = np.isfinite(model.limits), network.supply_times.mean.max()
     is_wait = np.array([KIND_OF[target.measure] == WAIT for target in model.targets])
     return OnDevice(
@@ -337,6 +353,17 @@ def on_device(
         anchor_ratios=(4, 2**0.5) if in_lots else (2**0.5,),
         least_limits=_LEAST_LIMIT * np.where(is_wait, longest, 1) * model.rows.shares().sum(axis=0),
     )
+
+
+def _cover(network: Network) -> tuple[Floats, Floats] | None:
+    if network.cover is None or not network.has_cover_limit:
+        return None
+    units = np.full(network.cover.rate.shape, np.inf)
+    for target in network.targets:
+        if target.name == "max_cover":
+            own = network.cover.rate[target.cells] * target.limit
+            units[target.cells] = np.minimum(units[target.cells], own)
+    return units.ravel(), network.cover.floor.ravel() * 1.0
 
 
 def _on_rows(model: MultiItemModel, points: StockPoints) -> Floats:

@@ -18,6 +18,7 @@ from jaxinv._models.two_echelon.exact import ExactBases
 from jaxinv._models.two_echelon.limits import is_quick_exactly, obstacle_to_exact
 from jaxinv._models.two_echelon.pipelines import Resupply, resupply_of
 from jaxinv._models.two_echelon.two_moment import TwoMomentBases
+from jaxinv._queueing.geometric_orders import SINGLE_UNITS
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._solvers.descent import descend
 from jaxinv._solvers.portfolio import TIE, Columns, Pricing
@@ -153,6 +154,23 @@ class TwoEchelon(MultiItemModel):
         if len(short):
             best, bound = self._placed(parts[short], multipliers, Pricing(best, bound), near, prove)
         return Pricing(best, np.minimum(bound, best.value(multipliers)))
+
+    def plain_bounds(self, multipliers: Floats) -> Floats:
+        """A base meets no more of an order than it has on hand: on hand >= size * fill rate.
+
+        So a base costs at least the lesser of holding one order and of never meeting one.
+        """
+        unfilled = self.network.by_location(self.rows.prices(multipliers)[UNFILLED])[:, 1:]
+        size = 1 if self.resupply.order_size is None else self.resupply.order_size[:, 1:]
+        is_rounded = (size > 1) & (size < SINGLE_UNITS)  # then that holds only nearly
+        holding = self.network.parts.holding_cost[:, None] * np.where(is_rounded, 0, size)
+        bounds = self.transit_cost + np.minimum(holding, unfilled + self.stockout_cost).sum(axis=1)
+        if WAIT in self.rows.kinds and len(parts := np.flatnonzero(~self.pinned)):
+            terms, unit, offset = self._terms(parts, multipliers)
+            bounds[parts] = np.maximum(
+                bounds[parts], self.bases.least_values(terms) * unit + offset
+            )
+        return np.asarray(bounds)
 
     def _placed(
         self, parts: Ints, multipliers: Floats, found: Pricing, near: Columns, prove: bool

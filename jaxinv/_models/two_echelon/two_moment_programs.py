@@ -156,7 +156,7 @@ def _as_a_unit_finds(
     excess += (waiting**2 + excess) * apart / (1 + depot) + own * (own * base + 2 * gain)
     excess += 2 * waiting * slope * (both - depot)
     mean = own + waiting
-    found = mean + own * base + gain
+    found = mean + jnp.maximum(own * base + gain, 0)
     # So far the rate counts as gamma. But a unit never finds its own base obsolete.
     ruled_out = (1 + base) * (base - rates.live.T) / (1 + rates.live.T)
     reach = (found - mean) / jnp.maximum(base, 1e-100)

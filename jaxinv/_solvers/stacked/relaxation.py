@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxinv._core.options import OPTIMAL_GAP
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._engine.multipliers import HIGHEST_RISE
 from jaxinv._solvers.neighbours import neighbours
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.stacked.pool import Pool, empty_pool, pool_of
@@ -48,6 +49,11 @@ class Relaxation:
         if len(self.moves) > _MOST_MOVES:
             self.moves = np.concatenate([portfolio.steps, -portfolio.steps])
         self._reach = _FIRST_REACH
+        unit_costs = (
+            np.ones(len(self._scale)) if portfolio.unit_costs is None else portfolio.unit_costs
+        )
+        cost_scale = self.by_scenario(unit_costs).sum(axis=1)
+        self._highest = HIGHEST_RISE * np.where(cost_scale > 0, cost_scale, 1)
         self.bound = np.zeros(self.count)  # no cost is negative
         self.lower_bounds = np.zeros(len(self._scale))  # on each part's value, as last priced
 
@@ -174,14 +180,16 @@ class Relaxation:
         # A small multiplier may vanish or return at once, as between groups at one location.
         scale = np.maximum(levels, 0.2 * levels.mean(axis=1, keepdims=True))
         low = np.maximum(levels + scale * np.expm1(-reach), least)
-        high = levels + scale * np.expm1(reach)
+        highest = np.maximum(self._highest[active, None], least)
+        high = np.minimum(levels + scale * np.expm1(reach), highest)
         batch = self.by_scenario(pool.cost), self.by_scenario(pool.usage), levels, low, high
         found, violation = each_scenario(best_multipliers, *batch)
         self.levels[active] = found
         self.multipliers[active] = np.where(found > least, found, 0)
         order = np.argsort(pool.value(self.by_part(parts)).astype("f4"), axis=1, kind="stable")
         self.pool.put(parts, pool.at(np.arange(len(parts)), order))
-        rising, falling = (found >= high) & (violation > 0), (found <= low) & (found > least)
+        rising = (found >= high) & (violation > 0) & (high < highest)
+        falling = (found <= low) & (found > least)
         held_back = (falling * found * abs(violation)).sum(axis=1)
         return rising | falling, np.where(rising.any(axis=1), np.inf, held_back)
 
