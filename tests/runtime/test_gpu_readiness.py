@@ -62,6 +62,8 @@ def use_every_program(configs):
     jaxinv.solve(air_carrier, "lagrangian")
     jaxinv.sweep(air_carrier, scale={"max_wait": [1, 2]})
     jaxinv.sweep(bases, scale={"rate": [1, 2]})
+    jaxinv.sweep(history, scale={"rate": [1]})
+    jaxinv.sweep(history, set={"min_fill_rate": [0.9]})
     research.dual_function(air_carrier, [1e9, 1e9])
     jaxinv.simulate(bases, demands=10_000)
     jaxinv.simulate(example("storeroom"), demands=10_000)

@@ -72,6 +72,20 @@ def assert_as_alone(problem, swept, step=1, plan=None):
             assert own[columns].values.tolist() == alone.plan[columns].values.tolist()
 
 
+def assert_near_the_optimum(problem, swept, step=1, within=0.01):
+    """Each plan has the figures of its row, and its bound and cost enclose the optimum."""
+    for scenario, row in swept.scenarios.iloc[::step].iterrows():
+        changed = problem_of(problem, row)
+        best = jaxinv.solve(changed)
+        assert row["lower_bound"] <= best.cost * (1 + 1e-9)
+        assert best.lower_bound * (1 - 1e-9) <= row["cost"] <= best.cost * (1 + within)
+        plan = swept.plans[swept.plans["scenario"] == scenario].drop(columns="scenario")
+        own = jaxinv.evaluate(changed, plan)
+        assert own.status == "feasible"
+        figures = [own.cost, own.fill_rate, own.groups["wait"].max()]
+        assert row[["cost", "fill_rate", "wait"]].tolist() == pytest.approx(figures, nan_ok=True)
+
+
 def assert_folder_holds(folder, expected, exact=True):
     found = pd.read_parquet(folder / "scenarios.parquet")
     pd.testing.assert_frame_equal(found, expected.scenarios, check_exact=exact)

@@ -6,21 +6,12 @@ import pytest
 
 import jaxinv
 from jaxinv._sweeps import batching
-from tests.sweeps.helpers import COSTS_AND_TIMES, assert_as_alone, problem_of, random_table
-
-
-def assert_near_the_optimum(problem, swept, step=1, within=0.01):
-    """Each plan has the figures of its row, and its bound and cost enclose the optimum."""
-    for scenario, row in swept.scenarios.iloc[::step].iterrows():
-        changed = problem_of(problem, row)
-        best = jaxinv.solve(changed)
-        assert row["lower_bound"] <= best.cost * (1 + 1e-9)
-        assert best.lower_bound * (1 - 1e-9) <= row["cost"] <= best.cost * (1 + within)
-        plan = swept.plans[swept.plans["scenario"] == scenario].drop(columns="scenario")
-        own = jaxinv.evaluate(changed, plan)
-        assert own.status == "feasible"
-        figures = [own.cost, own.fill_rate, own.groups["wait"].max()]
-        assert row[["cost", "fill_rate", "wait"]].tolist() == pytest.approx(figures, nan_ok=True)
+from tests.sweeps.helpers import (
+    COSTS_AND_TIMES,
+    assert_as_alone,
+    assert_near_the_optimum,
+    random_table,
+)
 
 
 @pytest.fixture(scope="module")

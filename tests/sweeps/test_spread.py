@@ -22,14 +22,13 @@ LOOPBACK = {
     "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
 }
 TELLS_DEVICES = """
-import atexit, sys
+import atexit, sys, jax
 from jaxinv._runtime.programs import Program
 launch, used = Program.launch, set()
 def watched(self, *arrays, **static):
     answer = launch(self, *arrays, **static)
-    if "mesh" in static:
-        shards = answer[0].addressable_shards
-        used.update(shard.device for shard in shards if not shard.replica_id)
+    if "of" in static:
+        used.update(jax.tree.leaves(answer)[0].devices())
     return answer
 Program.launch = watched
 atexit.register(lambda: print(f"{len(used)} devices", file=sys.stderr))

@@ -1,0 +1,168 @@
+"""Sweeps on a model's kernel, against brute force and against each scenario by itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import poisson
+
+import jaxinv
+from jaxinv._demand import shared
+from jaxinv._sweeps import batching, on_device
+from tests.sweeps.helpers import assert_near_the_optimum, random_table
+
+
+@pytest.fixture
+def on_the_device(monkeypatch):
+    """The scenarios whose rows came from a kernel."""
+    seen, original = [], on_device.DeviceRun.run
+
+    def run(*arguments):
+        piece = original(*arguments)
+        seen.extend(piece.rows["scenario"].to_pylist())
+        return piece
+
+    monkeypatch.setattr(on_device.DeviceRun, "run", run)
+    return seen
+
+
+def store(parts=60, **more):
+    random = np.random.default_rng(0)
+    skus = [f"P{number}" for number in range(parts)]
+    table = {"price": random.uniform(5, 50, parts), "lead_time": random.uniform(0.5, 2, parts)}
+    given = {
+        "parts": pd.DataFrame({"sku": skus, **table}),
+        "demand": pd.DataFrame({"sku": skus, "rate": random.uniform(0.3, 3, parts)}),
+        "targets": [{"min_fill_rate": 0.9}],
+    }
+    defaults = {"holding_rate": 0.02} | more.pop("defaults", {})
+    return jaxinv.Problem(
+        model="reorder-point", time_unit="month", defaults=defaults, **given | more
+    )
+
+
+def test_bounds_and_plans_enclose_the_optimum_of_a_dynamic_programme(on_the_device):
+    """Twelve parts of one price: the best plan of each total stock follows from SciPy's Poisson."""
+    rates, factors, levels = np.linspace(0.4, 6, 12), [0.6, 1, 1.9], np.arange(30)
+    problem = store(
+        parts=12,
+        demand=[{"sku": f"P{number}", "rate": rate} for number, rate in enumerate(rates)],
+        defaults={"pipeline_holding": True},
+    ).changed(set={"price": 50, "lead_time": 1})
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setattr(on_device, "WIDEST_GAP", 1)
+        rows = jaxinv.sweep(problem, scale={"rate": factors}).scenarios
+    assert sorted(on_the_device) == [0, 1, 2]
+    for factor, row in zip(factors, rows.itertuples(), strict=True):
+        met = np.zeros(1)
+        for rate in rates:
+            own, more = rate * poisson.cdf(levels - 1, rate * factor), np.zeros(len(met) + 29)
+            for level in levels:
+                more[level : level + len(met)] = np.maximum(
+                    more[level:][: len(met)], met + own[level]
+                )
+            met = more
+        units = np.argmax(met / rates.sum() >= 0.9)
+        assert units - 1 <= row.lower_bound <= units
+        assert (row.cost, row.units) == (pytest.approx(units), units)
+
+
+@pytest.mark.parametrize(
+    ("changes", "ranges"),
+    [
+        (
+            {"targets": [{"min_line_fill_rate": 0.85}, {"max_backorders": 12}, {"max_cover": 6}]},
+            {"scale_rate": (0.6, 1.8), "scale_lead_time": (0.6, 1.2), "scale_price": (0.5, 2)},
+        ),
+        (
+            {"defaults": {"order_cost": 2, "pack_size": 2, "lead_time_sd": 0.3}},
+            {
+                "scale_rate": (0.6, 1.8),
+                "scale_order_cost": (0.5, 2),
+                "scale_lead_time_sd": (0.5, 2),
+            },
+        ),
+    ],
+)
+def test_the_compound_law(changes, ranges, on_the_device):
+    problem = store(**changes).changed(set={"variance_to_mean": 2})
+    swept = jaxinv.sweep(problem, scenarios=random_table(6, **ranges), plans=True)
+    assert len(on_the_device) == 6
+    assert_near_the_optimum(problem, swept, step=3)
+
+
+@pytest.fixture(scope="module")
+def history(configs):
+    return jaxinv.load(configs / "lumpy-history" / "problem.toml")
+
+
+def test_targets_of_a_history_with_one_out_of_reach(history, on_the_device):
+    swept = jaxinv.sweep(history, set={"min_fill_rate": [0.8, 0.9, 0.97, 1]}, plans=True)
+    assert swept.scenarios["status"].tolist() == ["feasible"] * 3 + ["infeasible"]
+    assert sorted(on_the_device) == [0, 1, 2]
+    assert_near_the_optimum(history, swept, step=2, within=0.005)
+
+
+def test_rates_of_a_history_depend_on_no_chunk_and_no_form_of_table(history, monkeypatch):
+    grid = {"scale": {"rate": [0.55, 1.1, 1.9], "lead_time": [0.8, 1]}, "plans": True}
+    swept = jaxinv.sweep(history, **grid)
+    assert (swept.scenarios["gap"] < 0.005).all()
+    assert_near_the_optimum(history, swept, step=4, within=0.005)
+
+    monkeypatch.setattr(batching, "_MOST_SCENARIOS", 2)
+    few = jaxinv.sweep(history, **grid | {"scale": {"rate": [1.9, 1.1], "lead_time": [1]}})
+    same = swept.scenarios.iloc[[5, 3], 1:].reset_index(drop=True)
+    pd.testing.assert_frame_equal(few.scenarios.iloc[:, 1:], same, rtol=1e-9)
+
+
+def test_a_fast_mover_gets_its_own_transform(on_the_device):
+    demand = [{"sku": f"P{number}", "rate": 2 if number else 900} for number in range(20)]
+    problem = store(parts=20, demand=demand)
+    assert shared._ORDER_COUNTS.max() < 900
+    swept = jaxinv.sweep(problem, scale={"rate": [0.7, 1.5]}, plans=True)
+    assert len(on_the_device) == 2
+    assert_near_the_optimum(problem, swept)
+
+
+@pytest.mark.parametrize(("locations", "mains", "groups"), [(1, 0, 1), (4, 2, 4)])
+def test_emergency_shipments(locations, mains, groups, on_the_device):
+    problem = jaxinv.synthetic_problem(150, locations, mains, groups, seed=3)
+    problem = problem.changed(set={"evaluation": "approximate"} if mains else {})
+    table = random_table(4, scale_rate=(0.5, 2), scale_emergency_cost=(0.5, 2))
+    swept = jaxinv.sweep(problem, scenarios=table, plans=True)
+    assert len(on_the_device) >= 3
+    assert_near_the_optimum(problem, swept, step=2)
+
+
+@pytest.mark.parametrize(
+    ("model", "times"),
+    [
+        ("two-echelon", {"ship_time": 0.05}),
+        ("single-site", {"emergency_time": 0.01}),
+        ("reorder-point", {}),
+    ],
+)
+def test_an_infeasible_scenario_is_a_row(model, times):
+    """Four units cannot fill 99% of a load of 4.8: even Erlang's loss is 38%."""
+    problem = jaxinv.Problem(
+        model=model,
+        time_unit="year",
+        parts=[{"sku": "A", "holding_cost": 10, "lead_time": 0.1}],
+        demand=[{"sku": "A", "location": "North", "rate": 6}],
+        targets=[{"min_fill_rate": 0.99}, {"max_stock": 4}],
+        defaults=times,
+    )
+    rates = [1, 2, 8] if model == "two-echelon" else [0.5, 1, 8]
+    rows = jaxinv.sweep(problem, scale={"rate": rates}).scenarios
+    assert rows["status"].tolist() == ["optimal", "optimal", "infeasible"]
+    assert "max_stock" in rows["reason"][2]
+
+
+def test_the_command_sweeps_a_problem_file(command, long_sweep, tmp_path):
+    problem = long_sweep.with_name("pool.toml")
+    along = "--along", "scale.price=1:2:3", "--along", "set.max_wait=6 hours,1 day"
+    assert command("sweep", problem, *along, "--out", tmp_path / "a")[0] == 0
+    rows = pd.read_csv(tmp_path / "a" / "scenarios.csv")
+    assert rows["scale.price"].tolist() == [1, 1.5, 2] * 2
+    assert rows["set.max_wait"].tolist() == [0.25] * 3 + [1] * 3
+    refused = command("sweep", problem, "--along", "rate=1:2", "--out", tmp_path / "b")
+    assert (refused[0], "FROM:TO:STEPS" in refused[2]) == (2, True)
