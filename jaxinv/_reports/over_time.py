@@ -45,8 +45,8 @@ def course(result: Result, names: dict[str, str], colours: dict[str, str]) -> It
             for rule, rows in result.over_time.groupby("rule", sort=False):
                 values = factor * (rows[column].cumsum() if column == "purchase" else rows[column])
                 known = np.flatnonzero(values.notna())
-                style = {"color": colours[str(rule)], "label": names[str(rule)]}
-                canvas.axes.plot(known, values.iloc[known], ".-", **style)
+                colour, name = colours[str(rule)], names[str(rule)]
+                canvas.axes.plot(known, values.iloc[known], ".-", color=colour, label=name)
             canvas.axes.set_xticks(ticks, periods[ticks])
             plots.legend(canvas)
         yield Plot(title, canvas.image, "")
