@@ -85,10 +85,12 @@ def _default_effort(portfolio: Portfolio) -> Effort:
 
 def _search_for_any_plan(search: DualSearch, options: Options) -> None:
     """Mixed policies meet the targets, but no whole plan so far. Allow ever dearer plans."""
-    last = search.cutoff
+    last, effort = search.cutoff, _FOR_ANY_PLAN
+    if options.gap is None and np.count_nonzero(~search.portfolio.pinned) > _FEW_PARTS:
+        effort = effort._replace(nodes=2)  # each is a whole solve, and decides one part of many
     for factor in (1.1, 2, 10, np.inf):
         search.budget = min(factor * (search.bound + 1e-6 * search.cost_scale), last)
-        close_gap(search, _FOR_ANY_PLAN, 0.0, options)
+        close_gap(search, effort, 0.0, options)
         if search.cost < np.inf:
             return
     search.budget = np.inf
