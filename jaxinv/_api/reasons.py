@@ -122,7 +122,7 @@ def _words(
     is_owned = (stock.sum(axis=1) == limits.least_total)[:, None] | (stock == limits.least)
     stays = model.in_force.held_at(stock) if model.limits_changes else np.zeros(stock.shape, bool)
     cases = {
-        "Held by min_stock": held & (units == plain_limits.least[part, location]),
+        "Held by min_stock": held & (units == stock_limits_of(*listed).least[part, location]),
         "Capped by max_stock": units == stock_limits_of(*listed).most[part, location],
         "Capped by max_cover": units
         == stock_limits_of(*listed, network.cover).most[part, location],
