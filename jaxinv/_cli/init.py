@@ -16,7 +16,7 @@ from jaxinv._core.files import check_writable, write_files
 from jaxinv._reports.text import printable
 
 if TYPE_CHECKING:
-    from jaxinv._problem.starter.exports import Exports
+    from jaxinv._core.history import History
 
 
 @with_history_flags
@@ -55,7 +55,8 @@ def _write_problem(files: list[str], out: Path, flags: HistoryFlags, as_json: bo
     check_writable(out.parent)
     exports = survey(files, flags.table_options(), flags.chosen_columns())
     draft = draft_of(exports, str(out.with_name(out.stem)))
-    text, aims = partial(problem_text, draft, out.parent, _law(exports)), Aims()
+    law = _law(exports.history[1].by_item if exports.history else None)
+    text, aims = partial(problem_text, draft, out.parent, law), Aims()
     contents: dict[str, str | bytes] = {out.name: text(aims)}
     for path, table in draft.copies.items():
         _require_new(copy := Path(path))
@@ -64,7 +65,10 @@ def _write_problem(files: list[str], out: Path, flags: HistoryFlags, as_json: bo
     try:
         # The aims follow from the prices and the demand, as the file itself has them read.
         aims = aims_by_prices(problem := load(out))
-        if aims.unpriced:
+        # Without the rows of unknown parts, a history may be shorter.
+        if late := not law and _law(observed_network(problem).history):
+            text = partial(problem_text, draft, out.parent, late)
+        if aims.unpriced or late:
             write_files(out.parent, {out.name: text(aims)})
             problem = load(out)
         warnings = list(observed_network(problem).warnings)
@@ -101,13 +105,13 @@ def _require_new(file: Path) -> None:
         raise InputError(f"{file} exists, and nothing is overwritten. Name another with --out.")
 
 
-def _law(exports: "Exports") -> str | None:
+def _law(history: "History | None") -> str | None:
     """The law of demand, if the history is too short to fit one."""
     from jaxinv._demand.fitted.fitting import require_enough
 
     try:
-        if exports.history:
-            require_enough(exports.history[1].by_item)
+        if history is not None:
+            require_enough(history)
     except InputError:
         return "compound"
     return None
