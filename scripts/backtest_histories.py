@@ -73,7 +73,7 @@ def anew(problem: jaxinv.Problem, starts: range, replayed: jaxinv.Problem) -> It
     def since(period: int) -> np.ndarray:
         if period == starts.stop:
             return np.zeros(2)
-        achieved = Replay(network, network.history, period, starts[1:]).over_time(plans)[0]
+        achieved = Replay(network, network.history, period, starts[1:])(*plans)
         return np.array([achieved.filled.sum(), achieved.units.sum()])
 
     orders = network.history.orders

@@ -130,12 +130,12 @@ class Replay:
             rows = by_owner.take(starts[owners, None] + places, mode="clip")
             self.batches.append((owners, np.where(places < count[owners, None], rows, -1)))
 
-    def __call__(self, levels: Levels) -> Achieved:
-        """Under one plan, where there are no `changes`."""
-        return self._run([levels], self.edges[-1:])[0]
+    def __call__(self, *plans: Levels) -> Achieved:
+        """Under the first plan from the history's start, and then one for each of `changes`."""
+        return self._run(plans, self.edges[-1:])[0]
 
     def over_time(self, plans: Sequence[Levels]) -> tuple[Achieved, Course]:
-        """Under the first plan from the history's start, and then one for each of `changes`."""
+        """The same, with purchases and stock on hand."""
         edges, events = self.edges[self.first :], self.events.where(self.counted)
         achieved, (bought, filled), on_hand = self._run(plans, np.arange(edges[0], edges[-1]))
         on_hand = np.add.reduceat(on_hand, (edges[:-1] - edges[0]).astype(np.int64), axis=1)

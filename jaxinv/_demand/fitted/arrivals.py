@@ -48,6 +48,7 @@ PRIOR: Prior = {
     "drift_inferred": (0, 1),
     "drift_by_swings": (-0.5, 1),
     "drift_by_slope": (-2, 1),
+    "drift_by_peak": (-2, 1.5),
     "drift_by_later": (0, 0.5),
     "obsolete": (-4, 2),
     "obsolete_by_silence": (1, 1),
@@ -123,6 +124,7 @@ def predict(c: Constants, past: Past[Array], ahead: Array, usual_ahead: Array) -
     variation = jnp.exp(error) / evidence
     variation += drift * jnp.exp(c["drift_by_later"] * later)
     variation += jnp.exp(c["drift_by_slope"]) * jnp.tanh(own_slope * distance) ** 2
+    variation += jnp.exp(c["drift_by_peak"]) * past.peak
     odds = c["obsolete"] + c["obsolete_by_silence"] * past.silence + c["obsolete_by_later"] * later
     return Arrivals(mean, 1 / variation, sigmoid(odds) * (1 - past.unseen))
 

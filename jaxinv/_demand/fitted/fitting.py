@@ -18,6 +18,7 @@ from jaxinv._demand.fitted.evidence import Evidence, sums
 from jaxinv._demand.fitted.law import Fitted
 from jaxinv._demand.fitted.own_sizes import with_own_sizes
 from jaxinv._demand.fitted.past import Past, past_at, rows_of
+from jaxinv._demand.fitted.seasons import peak
 from jaxinv._demand.fitted.totals import dispersion
 from jaxinv._demand.fitted.trials import WINDOWS_AHEAD, Trials, common_sd, trials_of, window_edges
 from jaxinv._runtime.chunks import map_chunks
@@ -49,7 +50,10 @@ def fit(evidence: Evidence, calendar: Calendar) -> Fitted:
     history = evidence.history
     edges = window_edges(evidence, calendar.plan_for)
     trials, evidence = trials_of(evidence, edges), evidence.seen_from(history.periods)
-    present = past_at(evidence, history.periods)
+    season = np.repeat(evidence.seasons.coming, evidence.shape[1], axis=0)
+    # Lead times reach past `plan_for`. The fit knows none, and takes them to be as long again.
+    soon = int(np.ceil(min(2 * calendar.plan_for / calendar.year, 1) * season.shape[1]))
+    present = past_at(evidence, history.periods)._replace(peak=peak(season[:, :soon]))
     usual_ahead = np.array(WINDOWS_AHEAD / 2 / (len(edges) - 1))
     # Side by side, since each takes seconds to compile.
     of_arrivals, constants = both(
@@ -66,7 +70,6 @@ def fit(evidence: Evidence, calendar: Calendar) -> Fitted:
     # One gamma law stands for the rates of all those moments.
     live = 1 - obsolete + 1e-12
     rate, square = ((live * x).sum(1) / live.sum(1) for x in (mean, mean**2 * (1 + 1 / shape)))
-    season = np.repeat(evidence.seasons.coming, evidence.shape[1], axis=0)
     in_all = in_season(season, 0.0, np.full((len(season), 1), calendar.plan_for), calendar.year)[0]
     factor = in_all / calendar.plan_for
     size, lasting = _sizes(present, *constants)
@@ -116,7 +119,7 @@ def _arrival_constants(trials: Trials, usual_ahead: Floats) -> Constants:
         0.1 + np.minimum(trials.orders, 25) + (1 - trials.pasts.unseen[trials.past])
     )
     rows, weight = sample(trials.weight, influence)
-    past = rows_of(trials.pasts, trials.past[rows])
+    past = rows_of(trials.pasts, trials.past[rows])._replace(peak=trials.peak[rows])
     windows = arrivals.Window(past, trials.orders[rows], trials.periods[rows], trials.ahead[rows])
     return arrivals.fit_arrivals(windows, weight, usual_ahead)
 

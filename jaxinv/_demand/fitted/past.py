@@ -31,6 +31,7 @@ class Past(NamedTuple, Generic[Column]):
     inferred: Column  # 1 if its orders follow from the variance of its totals, else 0
     volume: Column  # log of its units a period, over the usual
     swings: Column  # the squared relative change of the rate from block to block, beyond chance
+    peak: Column  # of the time that is predicted: see `seasons.peak`
     sizes: Column  # [N, 3]: how many were recorded
     log_sum: Column  # [N, 3]: of order sizes
     log_squares: Column  # [N, 3]
@@ -95,6 +96,7 @@ def past_at(evidence: Evidence, origin: int) -> Past[Floats]:
         swings=np.fmax(swings - 1, 0) / (count / len(blocks) + 1),
         inferred=evidence.inferred,
         volume=volume - np.average(volume, weights=evidence.inferred + 1e-9),
+        peak=np.zeros(len(count)),
         sizes=sizes[:, :origin] @ memories,
         log_sum=logs[:, :origin] @ memories,
         log_squares=squares[:, :origin] @ memories,

@@ -56,6 +56,14 @@ def seasons(history: History, units: Floats, observed: Floats, year: float) -> S
     return Seasons(past, in_season(coming, start, lengths, year)[0] / lengths)
 
 
+def peak(factors: Floats) -> Floats:
+    """The mean square of the share of demand that a high season adds, over the last axis.
+
+    A peak's height and week are less sure than the level of ordinary times.
+    """
+    return np.asarray((factors * np.maximum(1 - 1 / factors, 0) ** 2).sum(-1) / factors.sum(-1))
+
+
 def _level(units: Floats, exposure: Floats, length: int) -> Floats:
     """The mean rate of the year around each period. At the ends it follows all parts' growth."""
     periods = np.arange(units.shape[1])

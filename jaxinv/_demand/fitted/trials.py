@@ -7,6 +7,7 @@ import numpy as np
 from jaxinv._core.types import Floats, Ints
 from jaxinv._demand.fitted.evidence import Evidence
 from jaxinv._demand.fitted.past import Past, past_at
+from jaxinv._demand.fitted.seasons import peak
 
 WINDOWS_AHEAD = 3
 # Shorter windows would show too little of the drift within a long lead time.
@@ -23,6 +24,7 @@ class Trials(NamedTuple):
     orders: Floats  # [R]
     periods: Floats  # [R]
     ahead: Floats  # [R]: from the origin to the window's middle, in lengths of the history
+    peak: Floats  # [R]
     weight: Floats  # [R]: a window counts once, from however many origins it is seen
     row: Ints  # [N]: of each record in those windows
     size: Floats  # [N]
@@ -44,7 +46,7 @@ def trials_of(evidence: Evidence, edges: Ints) -> Trials:
     seen_from = [
         np.count_nonzero((origins <= w) & (origins > w - WINDOWS_AHEAD)) for w in range(windows)
     ]
-    pieces, pasts = [], []
+    pieces, pasts, seasonal = [], [], evidence.seasons.coming.shape[1] > 1
     for origin in origins.astype(int).tolist():
         known = evidence.seen_from(edges[origin])
         past = len(pasts) * points + np.arange(points)
@@ -53,11 +55,12 @@ def trials_of(evidence: Evidence, edges: Ints) -> Trials:
             start, stop = edges[window : window + 2]
             orders, periods = (x[:, start:stop].sum(axis=1) for x in (known.orders, known.exposure))
             ahead = np.full(points, ((start + stop) / 2 - edges[origin]) / edges[-1])
+            high = np.repeat(peak(known.seasons.past[:, start:stop]), known.shape[1]) * seasonal
             records = (known.period >= start) & (known.period < stop)
             point = known.point[records]
             of_records = len(pieces) * points + point, known.quantity[records]
             pieces.append(
-                (past, orders, periods, ahead, (periods > 0) / seen_from[window], *of_records)
+                (past, orders, periods, ahead, high, (periods > 0) / seen_from[window], *of_records)
             )
     joined = Past(*map(np.concatenate, zip(*pasts, strict=True)))
     return Trials(points, joined, *map(np.concatenate, zip(*pieces, strict=True)))
