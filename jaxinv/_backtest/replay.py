@@ -224,7 +224,14 @@ class Replay:
         row_bytes = _BYTES_AN_ORDER * (rows.shape[1] + len(days)) * self.together
         program = _PROGRAMS[self.supply.shortage]
         served: shelves.Served = map_chunks(
-            program, batch, self.routes, days, row_bytes=row_bytes, **rule
+            program,
+            batch,
+            self.routes,
+            days,
+            row_bytes=row_bytes,
+            effort=None,
+            together=None,
+            **rule,
         )
         return served
 

@@ -140,12 +140,8 @@ def shared_sums(source: Source, lines: bool, multiple: int) -> list[tuple[Ints, 
         tables = [np.zeros(shape) for _ in range(1 + lines)]
         for count in np.unique(cells[rows]).tolist():
             alike = np.flatnonzero(cells[rows] == count)
-            _fill(
-                tables,
-                alike,
-                *jax.tree.map(itemgetter(rows[alike]), (source, extent, orders)),
-                count,
-            )
+            own, own_extent = jax.tree.map(itemgetter(rows[alike]), (source, extent))
+            _fill(tables, alike, own, own_extent, orders[rows[alike]], count)
         loss, exceeds, *_ = *tables, None
         groups.append((rows, SharedSums(source.take(rows), loss, exceeds, int(shape[2]), 0, lines)))  # type: ignore[arg-type]
     return groups
@@ -192,8 +188,14 @@ def _fill(
     for start in range(0, len(point), at_once):
         own = point[start : start + at_once]
         batch = *jax.tree.map(itemgetter(own), (source, extent)), first[start : start + at_once]
-        static = {"cells": cells, "levels": levels, "lines": len(tables) > 1}
-        found = map_chunks(_sums_at_levels, batch, row_bytes=32 * cells, **static)
+        found = map_chunks(
+            _sums_at_levels,
+            batch,
+            row_bytes=32 * cells,
+            cells=cells,
+            levels=levels,
+            lines=len(tables) > 1,
+        )
         counts = batch[2][:, None] + np.arange(_ORDERS_AT_ONCE)
         for table, values in zip(tables, found, strict=True):
             table[rows[own, None], counts, :used] = values[..., :used]

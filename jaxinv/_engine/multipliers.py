@@ -50,7 +50,9 @@ def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Ar
     steps = _STEPS_FOR_ONE_ROW if len(start) == 1 else _STEPS
     radius = jnp.minimum((high - low) / scale_of(start), 1) + 1e-9
     first: tuple[Array, ...] = start, radius, jnp.zeros_like(start)
-    multipliers, _, violation = lax.scan(step, first, np.geomspace(_HOTTEST, _COLDEST, steps))[0]
+    multipliers, _, violation = lax.scan(
+        step, first, jnp.asarray(np.geomspace(_HOTTEST, _COLDEST, steps))
+    )[0]
     return multipliers, violation
 
 

@@ -1,6 +1,6 @@
 """Column generation and rounding of a scenario, in one program."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,13 +26,15 @@ _NEAR_ENOUGH = 0.0025  # a plan this close to the dual value is not worth anothe
 
 
 class Answer(NamedTuple):
-    cost: Array  # inf if no plan was found that meets the limits
-    usage: Array  # [R], as shares of the limits
-    bound: Array  # proven
+    """Of JAX's arrays inside the program, and of NumPy's outside."""
+
+    cost: Any  # inf if no plan was found that meets the limits
+    usage: Any  # [R], as shares of the limits
+    bound: Any  # proven
     figures: PyTree  # all up to here is 0 where a scenario is only an anchor
-    estimate: Array  # the dual value over the pool; a bound only if pricing is exact
-    multipliers: Array
-    policies: Array | None  # for a like scenario to start from
+    estimate: Any  # the dual value over the pool; a bound only if pricing is exact
+    multipliers: Any
+    policies: Any  # for a like scenario to start from, or None
 
 
 class _Search(NamedTuple):
@@ -113,9 +115,11 @@ def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
         return _cost_of(plan), plan.usage.sum(axis=(1, 2)), bound, pricer.figures(plan)
 
     traced_once = once(finished)
-    ending = lax.cond(start.is_anchor | start.is_padding, lambda: blank(traced_once), traced_once)
+    cost, usage, bound, figures = lax.cond(
+        start.is_anchor | start.is_padding, lambda: blank(traced_once), traced_once
+    )
     handed_on = pricer.handed_on(search.priced, multipliers)
-    return Answer(*ending, pool.dual(multipliers), multipliers, handed_on)
+    return Answer(cost, usage, bound, figures, pool.dual(multipliers), multipliers, handed_on)
 
 
 def _rounded(pool: Pool, multipliers: Array, styles: int) -> Array:

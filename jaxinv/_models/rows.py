@@ -11,21 +11,21 @@ this way and not divided.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.targets import Target
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Floats
 
 WAIT = "wait"  # the mean wait of a unit
 UNFILLED = "unfilled"  # the share of units not met at once from the location's own shelf
 UNFILLED_LINES = "unfilled_lines"  # the share of orders not met whole in that way
 
 # Some of the above by name, each [N, G]; or the price of one unit of each, [P, G].
-Shortage = Mapping[str, Floats]
+Shortage = Mapping[str, Any]  # NumPy's arrays, or inside a program JAX's
 
 KIND_OF = {
     "wait": WAIT,
@@ -49,11 +49,11 @@ class Rows(NamedTuple):
     def kinds(self) -> tuple[str, ...]:
         return tuple(self.volume)
 
-    def of_parts(self, parts: Ints) -> "Rows":
+    def of_parts(self, parts: Any) -> "Rows":
         volume = {kind: each[parts] for kind, each in self.volume.items()}
         return Rows(volume, self.on_groups, self.on_parts[parts])
 
-    def usage(self, parts: Ints, shortage: Shortage) -> Floats:
+    def usage(self, parts: Any, shortage: Shortage) -> Any:
         """[N, R], of policies of these parts."""
         if not self.on_groups:
             return shortage[WAIT] * self.volume[WAIT][parts]
@@ -63,7 +63,7 @@ class Rows(NamedTuple):
         )
         return sum(others, first) * self.on_parts[parts]
 
-    def prices(self, multipliers: Floats) -> Shortage:
+    def prices(self, multipliers: Any) -> Shortage:
         """What each kind of shortage costs at multipliers [R] or [P, R]. 0 if no row limits it."""
         prices = dict.fromkeys(KIND_OF.values(), 0 * self.volume[self.kinds[0]])
         if not self.on_groups:

@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import nullcontext
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -76,7 +76,7 @@ def map_chunks(
     row_bytes: int = 0,
     effort: np.ndarray | None = None,
     together: int | None = None,
-    **static: Hashable,
+    **static: Any,
 ) -> PyTree:
     """`program(batch, *shared, **static)`, for a pytree `batch` whose first axis has any length.
 

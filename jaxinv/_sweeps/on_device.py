@@ -95,9 +95,7 @@ class DeviceRun:
                 lambda each: np.broadcast_to(each, (count, *each.shape)),
                 (ready.multipliers, ready.policies),
             )
-            multipliers = multipliers * relative.holding(
-                is_priced(model.network).any(keepdims=True)
-            )
+            multipliers = multipliers * relative.holding(np.array([is_priced(model.network).any()]))
         radius = _WARM_RADIUS * np.log2(ratios[-1]) * 2 if ratios else _COLD_RADIUS
         start: Any = (
             multipliers,

@@ -51,7 +51,7 @@ class Evidence:
         exposure = (observed * season.past[:, None]).reshape(-1, history.periods)
         whole = np.repeat(_whole(point // shape[1], quantity, shape[0]), shape[1])
         orders = sums(cell, quantity > 0, exposure.size).reshape(exposure.shape)
-        of_points = groups_at.any(axis=0), value, season, whole, exposure
+        of_points = np.asarray(groups_at.any(axis=0)), value, season, whole, exposure
         records = point, period, quantity, quantity
         return cls(history, *of_points, *records, orders, np.zeros(len(orders)))
 

@@ -69,9 +69,9 @@ class Lattice:
 
     def counts(self, on_rate: Any = 1.0, on_times: Any = (1.0,) * 3) -> tuple[Counts, Counts]:
         """As an order finds them and on average, with these factors on the rate and the times."""
-        times = (time * factor for time, factor in zip(self.times, on_times, strict=True))
+        lead_time, sd, review = (time * by for time, by in zip(self.times, on_times, strict=True))
         law = self.arrivals * on_rate, self.shape, self.obsolete, self.season
-        return order_counts(*law, *times, self.calendar, reviewed=self.reviewed)  # type: ignore[call-arg]
+        return order_counts(*law, lead_time, sd, review, self.calendar, reviewed=self.reviewed)
 
     def extent(self, found: Counts) -> Extent:
         xp = found.mean.__array_namespace__()
@@ -141,11 +141,12 @@ def distributions(lattice: Lattice) -> Iterator[OnOrder]:
         losses, exceeds = map_chunks(_at_steps, batch, row_bytes=8 * count, cells=count)
         step = np.maximum(extent.width[rows], 1)
         above = -np.diff(losses, append=losses[..., -1:]) / step[:, None, None]
+        before, after, on_average = -np.diff(above, prepend=1).swapaxes(0, 1)
         return OnOrder(
             rows,
             np.zeros(len(rows), np.int64),
             step.astype(np.int64),
-            *(-np.diff(above, prepend=1)).swapaxes(0, 1),
+            *(before, after, on_average),
             beyond=np.maximum(losses[..., -1], 0),
             exceeds=exceeds,
             levels=(extent.even[rows], extent.last[rows]),

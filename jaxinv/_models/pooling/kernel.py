@@ -107,7 +107,9 @@ class ChainKernel:
     def pricer(self, scenario: Scenario, tables: Any) -> "_ChainPricer":
         terms = _in_scenario(self.terms, self.parts, scenario)
         costs, shortage = account(terms.of(self.part), self.stock, shipping_of(terms, tables))
-        cost = jnp.where(self.column < 0, jnp.inf, total(sum(costs.values()))[self.column])
+        cost = jnp.where(
+            self.column < 0, jnp.inf, total(jnp.asarray(sum(costs.values())))[self.column]
+        )
         usage = jnp.asarray(self.rows.usage(self.part, shortage)).T[:, self.column]
         on_rows = jnp.diag(scenario.scale)[..., None] * jnp.ones(len(self.unlisted_units))
         unlisted = terms.parts.holding_cost * self.unlisted_units - pipeline_credit(terms)
@@ -242,14 +244,14 @@ class _Descent(DescentPricer):
             return jnp.where(converged, cost, jnp.nan), shortage
         lost = erlang_loss(stock, terms.parts.load)
         costs, shortage = account(terms, stock, Shipping(lost, lost, 0 * lost, 0 * lost))
-        return total(sum(costs.values())), shortage
+        return total(jnp.asarray(sum(costs.values()))), shortage
 
     def _alone(self, multipliers: Array, parts: Array) -> tuple[Any, ...]:
         """Each location by itself, [N, L]: its stock, loss and value, and its `Locations`."""
         rows, terms = self.kernel.rows, self.terms
         own = terms._replace(parts=PartTerms(*(pick(column, parts) for column in terms.parts)))
         prices = rows.of_parts(parts).prices(multipliers * self.scenario.scale)
-        emergency, lateral = shortage_values(own, prices)
+        emergency, lateral = map(jnp.asarray, shortage_values(own, prices))
         load, holding_cost = own.parts.load, own.parts.holding_cost[:, None]
         least, most = self.least[:, parts].T, self.most[:, parts].T
         price = relaxation.price_of_a_miss(load, holding_cost, emergency, lateral, least)

@@ -59,7 +59,7 @@ class _Tables(NamedTuple):
 
     grid: Grid[Array]  # [N]
     rows: Array | None = None  # a table of `positions`, where lots are priced. Otherwise:
-    stock: Array | None = None  # [B, WIDTH]: in each slot; negative in an empty one
+    stock: Any = None  # [B, WIDTH]: in each slot; negative in an empty one
     shortages: Any = None  # each at that stock
 
 
@@ -249,7 +249,8 @@ class _Lots:
         )
         task = Task(point, choices, prices, {}, 0 * point.rate)
         share = jnp.where(is_guess, 1e200, slack / len(point.rate))
-        stock, lot, least_values = nearly_best(self.table, task, *known.policy[:, 0], share, _NODES)
+        stock, lot = known.policy[:, 0]
+        stock, lot, least_values = nearly_best(self.table, task, stock, lot, share, _NODES)
         one, stride = 0 * lot + 1, jnp.maximum(jnp.rint(_STRIDE * radius * (stock - lot)), 2)
         near = self._pool(stock + jnp.stack([0 * lot, one, -one, stride, -stride]), lot)
         is_kept = (known.policy == last.pool.policy[:, :1]).all(axis=0)
@@ -363,7 +364,7 @@ def _cover(network: Network) -> tuple[Floats, Floats] | None:
         if target.name == "max_cover":
             own = network.cover.rate[target.cells] * target.limit
             units[target.cells] = np.minimum(units[target.cells], own)
-    return units.ravel(), network.cover.floor.ravel() * 1.0
+    return units.ravel(), network.cover.floor.ravel().astype(float)
 
 
 def _on_rows(model: MultiItemModel, points: StockPoints) -> Floats:

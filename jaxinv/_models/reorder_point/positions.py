@@ -5,7 +5,7 @@ rule visits. So they are tabulated once, with running sums, and any policy takes
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -44,10 +44,10 @@ class Grid(NamedTuple, Generic[Column]):
     top: Column  # that of the last, above which no shortage falls any further
     on_order: Column  # the mean lead-time demand
 
-    def position_of(self, level: Column) -> Column:
+    def position_of(self, level: Any) -> Any:
         return self.offset + self.step * steps_to(level, self.even)
 
-    def around(self, position: Column) -> tuple[Column, Column, Column]:
+    def around(self, position: Any) -> tuple[Any, Any, Any]:
         """The last level up to a whole position, or else 0; the way from it; that to the next."""
         xp = self.step.__array_namespace__()
         steps = (xp.clip(position, self.offset, self.top) - self.offset + 0.5) / self.step

@@ -23,7 +23,7 @@ class OutOfStock(NamedTuple):
 
     def of_items(self, kept: Bools) -> "OutOfStock":
         renumbered = self._replace(item=(np.cumsum(kept) - 1)[self.item])
-        return OutOfStock(*(column[kept[self.item]] for column in renumbered))
+        return OutOfStock._make(column[kept[self.item]] for column in renumbered)
 
 
 @dataclass(frozen=True)

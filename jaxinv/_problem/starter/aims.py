@@ -21,8 +21,11 @@ _USUAL = {
 _ROOM = 1.25
 
 
+_USUAL_LIMITS = {name: usual for name, (usual, _) in list(_USUAL.items())[:-1]}
+
+
 class Aims(NamedTuple):
-    limits: Mapping[str, float] = {name: usual for name, (usual, _) in list(_USUAL.items())[:-1]}
+    limits: Mapping[str, float] = _USUAL_LIMITS
     reach: Mapping[str, float] = {}  # of those that were lowered
     stand_in_price: float | None = None
     unpriced: int = 0

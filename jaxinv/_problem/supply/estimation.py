@@ -13,7 +13,7 @@ _USUAL_VARIATION = 0.25  # stands in where no part has two orders
 
 
 class Sample(NamedTuple):
-    count: Floats
+    orders: Floats
     mean: Floats  # 0 without orders
     squares: Floats  # the sum of squared differences from the mean
 
@@ -33,7 +33,7 @@ def estimated(sample: Sample, master: Floats, given_sd: Floats) -> tuple[Floats,
     Empirical Bayes on the log of a lead time over its master value. A day is added to both, as
     either may be 0. Without a master value, NaN, a part's orders stand alone.
     """
-    count, seen = sample.count, sample.count > 0
+    count, seen = sample.orders, sample.orders > 0
     freedom, scale = np.maximum(count - 1, 0), sample.mean + 1
     relative = sample.squares / scale**2
     # The squared coefficient of variation, without the bias that small gamma samples have.
@@ -51,7 +51,7 @@ def estimated(sample: Sample, master: Floats, given_sd: Floats) -> tuple[Floats,
     noise, compared = error / scale**2, seen & ~np.isnan(master)
     excess = np.where(compared, np.log(scale / (master + 1)) + noise / 2, 0)
     by_part = excess.sum(axis=1, keepdims=True) / np.maximum(compared.sum(axis=1)[:, None], 1)
-    usual = _common(by_part, compared.any(axis=1, keepdims=True), axis=0)
+    usual = _common(by_part, compared.sum(axis=1)[:, None] > 0, axis=0)
     for axis in (0, 1):  # what a location has of its own, and then a part
         usual = usual + _common(excess - usual, compared, axis)
 

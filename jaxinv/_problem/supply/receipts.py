@@ -37,7 +37,7 @@ def fitted_to_receipts(
     _warn_of_contradictions(table, network, sample, master, mean, error, faults)
     if not inputs.declaration.uses("lead_time_sd"):
         varying = (deviation > np.maximum(_NOTABLE_SHARE * mean, _NOTABLE_DAYS)) & (
-            sample.count > 1
+            sample.orders > 1
         )
         if varying.any():
             faults.warn(
@@ -98,7 +98,7 @@ def _warn_of_contradictions(
     difference = np.abs(sample.mean - master)
     # Three standard errors, since thousands of parts are looked at.
     least = np.maximum(np.maximum(_NOTABLE_SHARE * master, _NOTABLE_DAYS), 3 * error)
-    contradicts = (sample.count > 0) & (difference > least)
+    contradicts = (sample.orders > 0) & (difference > least)
     if contradicts.any():
         worst = np.unravel_index(np.where(contradicts, difference, 0).argmax(), master.shape)
         at = f" at {shown(network.locations.name[worst[1]])}" * (master.shape[1] > 1)
@@ -106,10 +106,10 @@ def _warn_of_contradictions(
             f"{table.origin.label}: past orders contradict the lead_time of "
             f"{listed(network.parts.sku[contradicts.any(axis=1)])}. Part "
             f"{shown(network.parts.sku[worst[0]])}{at} took {sample.mean[worst]:.0f} days on "
-            f"average (orders: {sample.count[worst]:,.0f}), not {master[worst]:.0f}, and is "
+            f"average (orders: {sample.orders[worst]:,.0f}), not {master[worst]:.0f}, and is "
             f"planned with {mean[worst]:.0f}. Correct the master data."
         )
-    if (inferred := (sample.count == 0) & (np.abs(mean - master) > _NOTABLE_SHARE * master)).any():
+    if (inferred := (sample.orders == 0) & (np.abs(mean - master) > _NOTABLE_SHARE * master)).any():
         parts = listed(network.parts.sku[inferred.any(axis=1)])
         faults.warn(
             f"{table.origin.label}: the lead_time of {parts} "
