@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,22 @@ class Result:
     plan: pd.DataFrame = field(default_factory=pd.DataFrame)
     warnings: tuple[str, ...] = ()
     _details: Mapping[str, Any] = field(default_factory=dict)  # keys that only some results have
+
+    if TYPE_CHECKING:  # the types of those that no one model owns
+        fill_rate: float = field(init=False)
+        line_fill_rate: float = field(init=False)
+        value_fill_rate: float | None = field(init=False)
+        fill_rate_interval: list[float] = field(init=False)
+        investment: float | None = field(init=False)
+        purchase: float | None = field(init=False)
+        targets: pd.DataFrame = field(init=False)
+        history: pd.DataFrame = field(init=False)
+        buy_list: pd.DataFrame = field(init=False)
+        orders: pd.DataFrame = field(init=False)
+        cancellations: pd.DataFrame = field(init=False)
+        changes: pd.DataFrame = field(init=False)
+        exceptions: pd.DataFrame = field(init=False)
+        comparisons: pd.DataFrame = field(init=False)
 
     @property
     def format(self) -> int:

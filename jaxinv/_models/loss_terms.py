@@ -22,14 +22,14 @@ class PartTerms(NamedTuple):
     lateral_time_factor: AnyArray  # [P]
 
 
-class Terms(NamedTuple):
+class LossTerms(NamedTuple):
     parts: PartTerms
     lateral_cost: AnyArray  # [L, A], by place in the asking order
     lateral_time: AnyArray  # [L, A]
     asked: AnyArray  # [L, A]: whether the order has that place
     group_location: AnyArray  # [G]
 
-    def of(self, parts: AnyArray) -> "Terms":
+    def of(self, parts: AnyArray) -> "LossTerms":
         """The terms of N policies of these parts. As in all that follows, N is the last axis."""
         columns = (column.take(parts, axis=0, mode="clip").T for column in self.parts)
         return self._replace(parts=PartTerms(*columns))
@@ -44,7 +44,7 @@ class Shipping(NamedTuple):
     lateral_time: AnyArray
 
 
-def terms_of(network: Network, lead_time: Floats) -> Terms:
+def terms_of(network: Network, lead_time: Floats) -> LossTerms:
     parts, asks, rate = network.parts, network.locations.asks, network.location_rate
 
     def along_orders(lanes: Floats) -> Floats:
@@ -53,7 +53,7 @@ def terms_of(network: Network, lead_time: Floats) -> Terms:
             ordered[location, : len(asked)] = lanes[location, list(asked)]
         return ordered
 
-    return Terms(
+    return LossTerms(
         PartTerms(
             holding_cost=parts.holding_cost,
             unheld_time=np.where(parts.pipeline_holding, 0, lead_time),
@@ -71,7 +71,7 @@ def terms_of(network: Network, lead_time: Floats) -> Terms:
     )
 
 
-def shipping_of(terms: Terms, shares: Floats) -> Shipping:
+def shipping_of(terms: LossTerms, shares: Floats) -> Shipping:
     """`shares` is [N, L, A + 2]: from own stock, from each location asked, and by emergency."""
     xp = shares.__array_namespace__()
     return Shipping(
@@ -83,7 +83,7 @@ def shipping_of(terms: Terms, shares: Floats) -> Shipping:
 
 
 def account(
-    terms: Terms, stock: AnyArray, shipping: Shipping
+    terms: LossTerms, stock: AnyArray, shipping: Shipping
 ) -> tuple[dict[str, AnyArray], dict[str, AnyArray]]:
     """Costs by name, each [L, N], and the kinds of shortage, each [N, G]."""
     parts = terms.parts
@@ -108,7 +108,7 @@ def over_locations(costs: Floats) -> Floats:
     return np.ones(len(costs)) @ costs
 
 
-def shortage_values(terms: Terms, prices: Shortage) -> tuple[Floats, Floats]:
+def shortage_values(terms: LossTerms, prices: Shortage) -> tuple[Floats, Floats]:
     """What it costs, [P, L], if all of a part's demand at a location is met by emergency; and if
     all of it comes from the cheapest source that the location has, its own shelf apart.
 
@@ -128,6 +128,6 @@ def shortage_values(terms: Terms, prices: Shortage) -> tuple[Floats, Floats]:
     return emergency + unfilled_price, cheapest + unfilled_price
 
 
-def pipeline_credit(terms: Terms) -> Floats:
+def pipeline_credit(terms: LossTerms) -> Floats:
     """The most holding cost, [P], that leaving the pipeline uncharged can save."""
     return terms.parts.holding_cost * terms.parts.unheld_time * terms.parts.rate.sum(axis=1)

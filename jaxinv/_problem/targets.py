@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxinv._core.cover import cover_of
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.fields import Dimension
 from jaxinv._core.network import Network, Parts
 from jaxinv._core.targets import LIMITS, STOCK_LIMITS, Target, stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._problem.cover import cover_of
 from jaxinv._problem.faults import Faults, listed, shown, suggestion
 from jaxinv._problem.headers import squeezed
 from jaxinv._problem.inputs import Inputs

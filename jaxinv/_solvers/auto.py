@@ -1,5 +1,7 @@
 """The default method: relax, round, improve, and close what gap is left."""
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 
 from jaxinv._core.options import OPTIMAL_GAP, Options
@@ -34,6 +36,12 @@ _FURTHER_EFFORTS = (
 )
 
 
+@runtime_checkable
+class Diving(Protocol):
+    def dive(self, search: DualSearch) -> bool:
+        """A model's own search where a few costly units cause the gap. False if it has none."""
+
+
 def solve(portfolio: Portfolio, options: Options) -> Outcome:
     parts = np.count_nonzero(~portfolio.pinned)
     if options.gap is None:
@@ -56,7 +64,7 @@ def solve(portfolio: Portfolio, options: Options) -> Outcome:
         if level and is_open():
             round_off(search, WORK * 8**level)
         is_wide = not level and is_open() and not search.is_within(_WIDE_GAP)
-        if is_wide and not portfolio.dive(search):
+        if is_wide and not (isinstance(portfolio, Diving) and portfolio.dive(search)):
             dive(search, _WIDE_GAP / 5)
         if (parts <= MOST_STEPS or level) and parts > _VERY_FEW_PARTS and is_open():
             improve(search, WORK * 8**level)

@@ -11,15 +11,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from jaxinv._solvers.dual import DualSearch
 
 TIE = 1e-12  # values this close, relatively, differ by rounding alone
 
@@ -173,10 +170,6 @@ class Portfolio(ABC):
     def built_up(self, plan: Columns | None) -> Columns | None:
         """The model's own marginal analysis, from `plan` or from `start`, until all rows hold."""
         return None
-
-    def dive(self, search: "DualSearch") -> bool:
-        """The model's own search where a few dear units cause the gap. False if it has none."""
-        return False
 
     def improved(self, multipliers: Floats, near: Columns) -> Columns:
         """Policies no worse than `near`, unproven. It is a whole plan unless `searches_locally`."""

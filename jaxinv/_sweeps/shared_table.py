@@ -32,7 +32,7 @@ from jaxinv._sweeps.rows import (
 _MOST_SIDE_BY_SIDE = 32  # on a CPU, where scenarios fill the vector registers
 
 
-class Terms(NamedTuple):
+class ItemisedBlocks(NamedTuple):
     """The template's blocks, term by term."""
 
     costs: Any  # [K, R, WIDTH]
@@ -51,7 +51,7 @@ class Answer(NamedTuple):
 
 
 @program
-def ascend_all(batch: tuple[Array, Array], terms: Terms) -> Answer:
+def ascend_all(batch: tuple[Array, Array], terms: ItemisedBlocks) -> Answer:
     """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
     on_costs, on_waits = batch
     blocks = Blocks(
@@ -148,7 +148,7 @@ class SharedTable:
         usable = (column >= 0) & np.isfinite(columns.cost)[column]
         scaled = (self._waits * targets.scale).swapaxes(1, 2)
         unlisted = {name: table.unlisted_cost * (name == "holding_cost") for name in costs}
-        self.terms = Terms(
+        self.terms = ItemisedBlocks(
             np.where(usable, _cost_terms(costs, self._priced[columns.part])[:, column], np.inf),
             np.where(usable, scaled[..., column], 0),
             owner,

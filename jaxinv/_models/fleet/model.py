@@ -21,7 +21,7 @@ from jaxinv._models.fleet.pipelines import ratio
 from jaxinv._models.fleet.policies import policies_for
 from jaxinv._models.fleet.pricing import Pricer
 from jaxinv._models.fleet.tables import fleet_tables
-from jaxinv._models.fleet.terms import AVAILABILITY, GROUNDING, Terms, rows_for
+from jaxinv._models.fleet.terms import AVAILABILITY, GROUNDING, FamilyTerms, rows_for
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.rows import UNFILLED, WAIT
 from jaxinv._solvers.dual import DualSearch
@@ -42,7 +42,11 @@ class FleetModel(MultiItemModel):
     _for_the_proof, _most_for_the_proof = 0.0, 0.0  # seconds
 
     def __init__(self, network: Network, evaluation_name: str, fleet: Fleet) -> None:
-        self.fleet, self.terms, self.policies = fleet, Terms.of(network, fleet), policies_for(fleet)
+        self.fleet, self.terms, self.policies = (
+            fleet,
+            FamilyTerms.of(network, fleet),
+            policies_for(fleet),
+        )
         self.evaluator_of = exact.evaluate if evaluation_name == "exact" else evaluation.evaluate
         super().__init__(network, evaluation_name)
         self.pricer = Pricer(fleet, self.evaluator_of, network.copies)

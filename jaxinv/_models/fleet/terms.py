@@ -55,7 +55,7 @@ def _systems_in_scope(network: Network, target: Target) -> Floats:
 
 
 @dataclass(frozen=True)
-class Terms:
+class FamilyTerms:
     """[P, L] in tree order, unless marked."""
 
     on_stock: Floats  # [P, 1]: holding cost
@@ -66,7 +66,7 @@ class Terms:
     homes: Floats  # [G, L]: 1 at each group's location
 
     @classmethod
-    def of(cls, network: Network, fleet: Fleet) -> "Terms":
+    def of(cls, network: Network, fleet: Fleet) -> "FamilyTerms":
         parts, rate = network.parts, fleet.pipelines.rate
         homes = np.eye(len(fleet.order))[fleet.place[network.groups.location]]
         return cls(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import Shipping, Terms, account
+from jaxinv._models.loss_terms import LossTerms, Shipping, account
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
 from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
@@ -52,7 +52,7 @@ class Approximation:
         )
         return shares, converged
 
-    def assess(self, parts: Ints, stock: Ints, terms: Terms) -> tuple[Floats, Shortage, Bools]:
+    def assess(self, parts: Ints, stock: Ints, terms: LossTerms) -> tuple[Floats, Shortage, Bools]:
         row_bytes = self._row_bytes // 2  # the shares are never spelt out
         cost, wait, unfilled, converged = map_chunks(
             _assessed, (parts, stock), terms, MOST_ITERATIONS, row_bytes=row_bytes, asks=self.asks
@@ -75,7 +75,7 @@ def approximate_shares(
 
 @program
 def _assessed(
-    batch: tuple[Array, Array], terms: Terms, iterations: Array, *, asks: Asks
+    batch: tuple[Array, Array], terms: LossTerms, iterations: Array, *, asks: Asks
 ) -> tuple[Array, ...]:
     parts, stock = batch
     cost, shortage, converged = assess(terms.of(parts), floats(stock.T), iterations, asks)
@@ -83,7 +83,7 @@ def _assessed(
 
 
 def assess(
-    terms: Terms, stock: Array, iterations: Array, asks: Asks
+    terms: LossTerms, stock: Array, iterations: Array, asks: Asks
 ) -> tuple[Array, Shortage, Array]:
     lanes = terms.lateral_cost, terms.lateral_time
     if pool := pool_of(asks):

@@ -6,7 +6,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import Terms
+from jaxinv._models.loss_terms import LossTerms
 from jaxinv._models.pooling import exact
 from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._models.separate_stock import separate_shares
@@ -23,7 +23,7 @@ class TooLarge(InputError):
 class ChainBudget:
     """Work is counted in multiplications. 1e10 of them take some seconds."""
 
-    def __init__(self, network: Network, terms: Terms, approximation: Approximation) -> None:
+    def __init__(self, network: Network, terms: LossTerms, approximation: Approximation) -> None:
         self.work_left = np.inf
         self._network, self._terms, self._approximation = network, terms, approximation
         self._asks, self._load = network.locations.asks, terms.parts.load

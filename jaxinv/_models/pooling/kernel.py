@@ -19,9 +19,9 @@ from jaxinv._engine.pool import Pool
 from jaxinv._engine.table import TablePricer, layout
 from jaxinv._models.kernels import Figures, OnDevice, Parts
 from jaxinv._models.loss_terms import (
+    LossTerms,
     PartTerms,
     Shipping,
-    Terms,
     account,
     pipeline_credit,
     shipping_of,
@@ -45,7 +45,7 @@ _CPU_TILE = 64  # parts: with their neighbours, some thousands of policies
 _SEARCHED_SHARE = 0.7  # with laterals: searching the others too takes twice as long, for 0.1%
 
 
-def _in_scenario(terms: Terms, parts: Parts, scenario: Scenario) -> Terms:
+def _in_scenario(terms: LossTerms, parts: Parts, scenario: Scenario) -> LossTerms:
     own, factor = terms.parts, scenario.factor
     scaled = PartTerms(
         holding_cost=own.holding_cost * parts.on_holding(scenario),
@@ -71,7 +71,7 @@ def _first_multipliers(model: MultiItemModel) -> Floats:
 @dataclass(frozen=True)
 class ChainKernel:
     parts: Parts
-    terms: Terms
+    terms: LossTerms
     rows: Rows
     chains: list[exact.Chains]
     part: Array  # [N]: of each listed stock vector
@@ -137,7 +137,7 @@ def _in_tiles(chains: exact.Chains) -> exact.Chains:
 
 
 def by_chains(
-    model: MultiItemModel, terms: Terms, table: StockTable, keeps_plans: bool
+    model: MultiItemModel, terms: LossTerms, table: StockTable, keeps_plans: bool
 ) -> OnDevice | None:
     asks = model.network.locations.asks
     columns = table.columns.take(np.isfinite(table.columns.cost))
@@ -171,7 +171,7 @@ def by_chains(
 @dataclass(frozen=True)
 class DescentKernel:
     parts: Parts
-    terms: Terms
+    terms: LossTerms
     rows: Rows
     least: Array  # [L, N]; a pinned part's start
     most: Array
@@ -193,7 +193,7 @@ class DescentKernel:
 class _Descent(DescentPricer):
     kernel: DescentKernel
     scenario: Scenario
-    terms: Terms
+    terms: LossTerms
 
     def evaluate(self, parts: Array, stock: Array) -> tuple[Array, Array]:
         cost, shortage = self._assess(parts, stock)
@@ -267,7 +267,7 @@ class _Descent(DescentPricer):
         return jnp.maximum(value - jnp.asarray(pipeline_credit(self.terms))[parts], 0) * is_held
 
 
-def by_descent(model: MultiItemModel, terms: Terms, keeps_plans: bool) -> OnDevice:
+def by_descent(model: MultiItemModel, terms: LossTerms, keeps_plans: bool) -> OnDevice:
     asks, limits = model.network.locations.asks, model.stock_limits
     order = np.argsort(terms.parts.load.sum(axis=1) * ~model.pinned, kind="stable")
     tile = min(_CPU_TILE * (8 if device_memory() or not any(asks) else 1), round_up(len(order)))

@@ -13,7 +13,7 @@ from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import law_of
 from jaxinv._models.loss_network import LossNetwork, is_poisson
-from jaxinv._models.loss_terms import PartTerms, Terms
+from jaxinv._models.loss_terms import LossTerms, PartTerms
 from jaxinv._models.multi_item import Assessment, Description
 from jaxinv._models.pooling import exact, pricing
 from jaxinv._models.pooling.approximate import Approximation
@@ -168,7 +168,7 @@ class Pooling(LossNetwork):
         )
 
     @functools.cached_property
-    def _device_terms(self) -> Terms:
+    def _device_terms(self) -> LossTerms:
         rows = round_up(len(self.load), 64, growth=4)
         parts = PartTerms(*(pad_rows(column, rows) for column in self.terms.parts))
         return to_device(self.terms._replace(parts=parts))

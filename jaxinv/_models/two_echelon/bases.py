@@ -17,7 +17,7 @@ class Measures(NamedTuple):
     stockout: Floats  # the share of units that find no stock
 
 
-class Terms(NamedTuple):
+class BaseTerms(NamedTuple):
     """Of some parts. In units of its holding cost, a base adds to a part's value
 
     stock + backorder_price * backorders + stockout_penalty * stockout.
@@ -29,8 +29,8 @@ class Terms(NamedTuple):
     least: Ints  # [N, 1 + J]: the limits on stock
     most: Ints
 
-    def take(self, rows: Ints) -> "Terms":
-        return Terms._make(column[rows] for column in self)
+    def take(self, rows: Ints) -> "BaseTerms":
+        return BaseTerms._make(column[rows] for column in self)
 
     def base_values(self, stock: Ints, at: Measures) -> Floats:
         """[N, J]; inf where a stock, [N, 1 + J], is not allowed."""
@@ -61,24 +61,24 @@ class Bases(ABC):
         """Of any policies. Without `with_stockout`, that measure may be left at 0."""
 
     @abstractmethod
-    def depot_values(self, terms: Terms, ceiling: Floats | None) -> DepotValues | None:
+    def depot_values(self, terms: BaseTerms, ceiling: Floats | None) -> DepotValues | None:
         """Each depot stock at which a value may be at most `ceiling`, or None if that is unknown.
 
         Without a ceiling, they include a best one for each row.
         """
 
     @abstractmethod
-    def best_bases(self, terms: Terms, depot_stock: Ints) -> Ints:
+    def best_bases(self, terms: BaseTerms, depot_stock: Ints) -> Ints:
         """The best policy, [N, 1 + J], with each depot stock."""
 
-    def nearby_values(self, terms: Terms, depot_stock: Ints) -> DepotValues | None:
+    def nearby_values(self, terms: BaseTerms, depot_stock: Ints) -> DepotValues | None:
         """A few depot stocks around these, where trying all would take long. Else None."""
         return None
 
-    def least_values(self, terms: Terms) -> Floats:
+    def least_values(self, terms: BaseTerms) -> Floats:
         """A quick lower bound on each row's values."""
         return np.zeros(len(terms.part))
 
-    def portions(self, terms: Terms) -> list[Ints]:
+    def portions(self, terms: BaseTerms) -> list[Ints]:
         """The rows, in groups whose `depot_values` take moments; the quickest rows come first."""
         return [np.arange(len(terms.part))]

@@ -7,7 +7,7 @@ import numpy as np
 from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.two_echelon import recursion
-from jaxinv._models.two_echelon.bases import Bases, DepotValues, Measures, Terms
+from jaxinv._models.two_echelon.bases import Bases, BaseTerms, DepotValues, Measures
 from jaxinv._models.two_echelon.pipelines import (
     NEGLIGIBLE_TAIL,
     Depot,
@@ -50,7 +50,7 @@ class ExactBases(Bases):
             np.column_stack([np.where(is_ample, 0, 1 - depot.fill_rate[entry]), stockout]),
         )
 
-    def depot_values(self, terms: Terms, ceiling: Floats | None) -> DepotValues | None:
+    def depot_values(self, terms: BaseTerms, ceiling: Floats | None) -> DepotValues | None:
         parts, least = terms.part, terms.least[:, 0]
         top = self.depot.top[parts]
         useful = _lowest_useful(self.pipelines.take(parts), terms, top)
@@ -69,7 +69,7 @@ class ExactBases(Bases):
             return None  # depot stocks that were passed over may be under the ceiling too
         return values
 
-    def best_bases(self, terms: Terms, depot_stock: Ints) -> Ints:
+    def best_bases(self, terms: BaseTerms, depot_stock: Ints) -> Ints:
         """Each stock is tried between the last unit that surely pays and the last that may."""
         price, penalty = terms.backorder_price, terms.stockout_penalty
         low = high = self._last_paying(terms.part, depot_stock, price)
@@ -110,7 +110,7 @@ class ExactBases(Bases):
             high[rows] = np.where(searching & ~pays, trial, high[rows])
         return low
 
-    def _least_sums(self, terms: Terms, lowest: Ints, counts: Ints) -> Floats:
+    def _least_sums(self, terms: BaseTerms, lowest: Ints, counts: Ints) -> Floats:
         """The bases' least values together, at `counts` depot stocks from `lowest` up."""
         pipelines, top = self.pipelines.take(terms.part), self.depot.top[terms.part]
         prices, penalties = terms.backorder_price, terms.stockout_penalty
@@ -140,7 +140,7 @@ class ExactBases(Bases):
         return sums + np.repeat((terms.least[:, 1:] - least).sum(axis=1), counts)
 
 
-def _lowest_useful(pipelines: Pipelines, terms: Terms, top: Ints) -> Ints:
+def _lowest_useful(pipelines: Pipelines, terms: BaseTerms, top: Ints) -> Ints:
     """A depot stock that is no worse than any below it.
 
     While the depot is surely empty, a further unit there takes one unit off some base's pipeline,

@@ -13,7 +13,7 @@ from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
 from jaxinv._models.stock_limits import nearest_allowed
 from jaxinv._models.two_echelon import pricing
-from jaxinv._models.two_echelon.bases import Bases, Measures, Terms
+from jaxinv._models.two_echelon.bases import Bases, BaseTerms, Measures
 from jaxinv._models.two_echelon.exact import ExactBases
 from jaxinv._models.two_echelon.limits import is_quick_exactly, obstacle_to_exact
 from jaxinv._models.two_echelon.pipelines import Resupply, resupply_of
@@ -217,7 +217,7 @@ class TwoEchelon(MultiItemModel):
         listed = self.columns(parts[found[0]], found[1])
         return listed.take(listed.cost < np.inf)
 
-    def _terms(self, parts: Ints, multipliers: Floats) -> tuple[Terms, Floats, Floats]:
+    def _terms(self, parts: Ints, multipliers: Floats) -> tuple[BaseTerms, Floats, Floats]:
         """The terms of a search, and a unit and an offset that turn its values into money.
 
         Stock on hand in the whole network is its stock, less the mean pipelines, plus the bases'
@@ -233,7 +233,7 @@ class TwoEchelon(MultiItemModel):
         tiny = 1e-9 * (price + penalty).sum(axis=1) / (most + 1) + 1e-100
         unit = np.where(free, tiny, given.holding_cost[parts])
         on_hand_only = ~given.pipeline_holding[parts] & ~free
-        terms = Terms(
+        terms = BaseTerms(
             parts,
             price / unit[:, None] + on_hand_only[:, None],
             penalty / unit[:, None],

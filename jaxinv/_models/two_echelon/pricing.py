@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.two_echelon.bases import Bases, Terms
+from jaxinv._models.two_echelon.bases import Bases, BaseTerms
 
 _MOST_TRIALS_PER_POLICY = 64
 _HALVINGS = 7
@@ -27,7 +27,7 @@ class _Choices(NamedTuple):
     extra: Floats  # what it adds to the value
 
 
-def best_policies(bases: Bases, terms: Terms, near: Ints | None = None) -> tuple[Ints, Floats]:
+def best_policies(bases: Bases, terms: BaseTerms, near: Ints | None = None) -> tuple[Ints, Floats]:
     """The best policies, and a value that no policy goes below; inf if it is the best one's own.
 
     With the depot stocks of some policies `near`, a long search only looks around those, and its
@@ -46,7 +46,7 @@ def best_policies(bases: Bases, terms: Terms, near: Ints | None = None) -> tuple
 
 
 def proven_policies(
-    bases: Bases, terms: Terms, near: Ints, out_of_time: Callable[[], bool]
+    bases: Bases, terms: BaseTerms, near: Ints, out_of_time: Callable[[], bool]
 ) -> tuple[Ints, Floats]:
     """As `best_policies`. Parts that time runs out for get a short search and a quick bound."""
     policies, bound = np.empty_like(terms.least), np.empty(len(terms.part))
@@ -62,7 +62,7 @@ def proven_policies(
     return policies, bound
 
 
-def with_least_total(bases: Bases, terms: Terms, total: Ints) -> tuple[Ints, Floats]:
+def with_least_total(bases: Bases, terms: BaseTerms, total: Ints) -> tuple[Ints, Floats]:
     """For parts whose best policy holds less than `total`: one that holds no more, and a bound.
 
     Let stock cost only a share c of its true cost, and charge the rest on `total` units. For any
@@ -90,7 +90,7 @@ def with_least_total(bases: Bases, terms: Terms, total: Ints) -> tuple[Ints, Flo
 
 
 def policies_within(
-    bases: Bases, terms: Terms, has_demand: Bools, ceiling: Floats, most: int
+    bases: Bases, terms: BaseTerms, has_demand: Bools, ceiling: Floats, most: int
 ) -> tuple[Ints, Ints] | None:
     """Rows and policies that include all of a value up to `ceiling`, or None if too many.
 
@@ -116,7 +116,7 @@ def policies_within(
 
 
 def _choices(
-    bases: Bases, terms: Terms, best: Ints, has_demand: Bools, slack: Floats, most: int
+    bases: Bases, terms: BaseTerms, best: Ints, has_demand: Bools, slack: Floats, most: int
 ) -> _Choices | None:
     """A base's value is at least its stock, which ends the list of stocks to try."""
     least = terms.base_values(best, bases.measures(terms.part, best))

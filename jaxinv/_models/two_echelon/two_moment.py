@@ -15,7 +15,7 @@ from jaxinv._core.ragged import ranges
 from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.two_echelon import two_moment_programs as programs
-from jaxinv._models.two_echelon.bases import Bases, DepotValues, Measures, Terms
+from jaxinv._models.two_echelon.bases import Bases, BaseTerms, DepotValues, Measures
 from jaxinv._models.two_echelon.pipelines import NEGLIGIBLE_TAIL, Rates, Resupply
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._runtime.chunks import map_chunks
@@ -59,7 +59,7 @@ class TwoMomentBases(Bases):
         below[:, between] += (above - below[:, between]) * (beyond / step)[between, None]
         return Measures(*below)
 
-    def depot_values(self, terms: Terms, ceiling: Floats | None) -> DepotValues | None:
+    def depot_values(self, terms: BaseTerms, ceiling: Floats | None) -> DepotValues | None:
         step = self.step[terms.part]
         if ceiling is not None:
             values = self._up_to(terms, ceiling)
@@ -70,7 +70,7 @@ class TwoMomentBases(Bases):
         guess = self._values(terms, np.arange(len(step)), self._usual_stock(terms))
         return self._up_to(terms, guess.value + guess.error)
 
-    def nearby_values(self, terms: Terms, depot_stock: Ints) -> DepotValues | None:
+    def nearby_values(self, terms: BaseTerms, depot_stock: Ints) -> DepotValues | None:
         if self._is_quick(terms):
             return None
         step = self.step[terms.part, None]
@@ -84,10 +84,10 @@ class TwoMomentBases(Bases):
         rows, places = np.nonzero(np.diff(stock, axis=1, prepend=-1))
         return self._values(terms, rows, stock[rows, places])
 
-    def best_bases(self, terms: Terms, depot_stock: Ints) -> Ints:
+    def best_bases(self, terms: BaseTerms, depot_stock: Ints) -> Ints:
         return np.column_stack([depot_stock, self._best(terms, depot_stock)[0]]).astype(np.int64)
 
-    def least_values(self, terms: Terms) -> Floats:
+    def least_values(self, terms: BaseTerms) -> Floats:
         """As if the depot never ran out, and held only what it has on order.
 
         Each fit is a mixed Poisson law, so by Jensen's inequality a Poisson law does no worse. And
@@ -107,28 +107,28 @@ class TwoMomentBases(Bases):
         per_unit = (pipelines.share * np.minimum(terms.backorder_price, 1)).sum(axis=1)
         return np.asarray(values.value - ample - values.error + per_unit * pipelines.depot)
 
-    def portions(self, terms: Terms) -> list[Ints]:
+    def portions(self, terms: BaseTerms) -> list[Ints]:
         work = self._work(terms)
         order = np.argsort(work, kind="stable")
         portion = np.cumsum(work[order]) // _WORK_OF_A_PORTION
         return np.split(order, np.flatnonzero(np.diff(portion)) + 1)
 
-    def _work(self, terms: Terms) -> Ints:
+    def _work(self, terms: BaseTerms) -> Ints:
         stocks = (self.top // self.step + 1)[terms.part]
         return np.asarray(stocks * terms.backorder_price.shape[1] * (1 + 20 * self.in_orders))
 
-    def _is_quick(self, terms: Terms) -> bool:
+    def _is_quick(self, terms: BaseTerms) -> bool:
         return bool(self._work(terms).sum() <= _QUICK_WORK)
 
-    def _highest(self, terms: Terms) -> Ints:
+    def _highest(self, terms: BaseTerms) -> Ints:
         return np.clip(self.top[terms.part], terms.least[:, 0], terms.most[:, 0])
 
-    def _usual_stock(self, terms: Terms) -> Ints:
+    def _usual_stock(self, terms: BaseTerms) -> Ints:
         step = self.step[terms.part]
         stock = np.rint(self.pipelines.depot[terms.part] / step).astype(np.int64) * step
         return np.clip(stock, terms.least[:, 0], self._highest(terms))
 
-    def _up_to(self, terms: Terms, ceiling: Floats) -> DepotValues:
+    def _up_to(self, terms: BaseTerms, ceiling: Floats) -> DepotValues:
         """By Jensen's inequality, a base adds at least min(price, 1) times its own pipeline."""
         step, least = self.step[terms.part], terms.least[:, 0]
         at_bases = (np.minimum(terms.backorder_price, 1) * self.pipelines.own[terms.part]).sum(
@@ -139,7 +139,7 @@ class TwoMomentBases(Bases):
         rows = np.repeat(np.arange(len(counts)), counts)
         return self._values(terms, rows, least[rows] + step[rows] * ranges(counts))
 
-    def _values(self, terms: Terms, rows: Ints, depot_stock: Ints) -> DepotValues:
+    def _values(self, terms: BaseTerms, rows: Ints, depot_stock: Ints) -> DepotValues:
         sums = self._best(terms.take(rows), depot_stock)[1]
         scale = 1 + terms.backorder_price + terms.stockout_penalty
         error = (scale * (1 + self.pipelines.longest[terms.part])).sum(axis=1)
@@ -147,7 +147,7 @@ class TwoMomentBases(Bases):
             rows, depot_stock, depot_stock + sums, error * _ROUNDING / 10 ** (not self.in_orders)
         )
 
-    def _best(self, terms: Terms, depot_stock: Ints) -> tuple[Floats, Floats]:
+    def _best(self, terms: BaseTerms, depot_stock: Ints) -> tuple[Floats, Floats]:
         limits = terms.least[:, 1:], terms.most[:, 1:]
         prices = terms.backorder_price, terms.stockout_penalty
         stock, sums = self._run(programs.best_bases, terms.part, depot_stock, *prices, *limits)

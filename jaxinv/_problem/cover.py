@@ -1,0 +1,34 @@
+"""Each stock point's cover, from its history."""
+
+import numpy as np
+
+from jaxinv._core.cover import ROUNDING, Cover
+from jaxinv._core.fields import MAX_STOCK
+from jaxinv._core.network import Network
+from jaxinv._core.time_units import convert_time
+
+
+def cover_of(network: Network, rate_factor: float = 1) -> Cover:
+    """Of a network whose `rate` is still the observed one, scaled by `rate_factor`."""
+    rate, history = network.location_rate, network.history
+    floor = np.maximum(network.stock_limits.least, 1).astype(float)
+    if history is not None:
+        year = convert_time(1, "year", network.time_unit)
+        # A leap year is a year too.
+        is_recent = history.edges[:-1] >= history.span - year * (366 / 365) * ROUNDING
+        orders, exposure = history.orders, history.exposure(is_recent.astype(float))
+        recent, cells = np.zeros(history.shape), (orders.part, orders.group)
+        np.add.at(recent, cells, orders.quantity * is_recent[orders.period])
+        recent = network.by_location(recent / np.where(exposure > 0, exposure, np.inf))
+        rate = np.maximum(rate, recent * rate_factor)
+        np.maximum.at(floor, (orders.part, network.groups.location[orders.group]), orders.quantity)
+    if network.life is not None:
+        rate = np.fmax(rate, network.life.estimated_rate)
+    if network.declaration.depot:  # its demand is that of all the others
+        rate[:, 0] = rate.sum(axis=1)
+        floor[:, 0] = floor.max(axis=1)
+    if (with_derived := network.declaration.with_derived_demand) is not None:
+        rate = with_derived(network, rate)
+    pack, least = (np.fmax(network.own.get(name, 1), 1) for name in ("pack_size", "min_order"))
+    floor = np.maximum(floor, np.reshape(pack * np.ceil(least / pack), (-1, 1)))
+    return Cover(rate, np.ceil(np.minimum(floor, MAX_STOCK) / ROUNDING).astype(np.int64))
