@@ -58,7 +58,7 @@ def least_sums(
     levels: int,
     depth: int,
 ) -> Array:
-    """The least `BaseTerms.base_values`, summed over the bases, [part, depot stock], from `lowest`."""
+    """The least `base_values`, summed over the bases, [part, depot stock], from `lowest`."""
     pipelines, rest, lowest, top, prices, penalties, least, most = batch
     # The pass is linear, so it can carry total mass and then backorders at each stock from -1.
     by_stock = _backorders(_own_law(pipelines, rest, levels))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxinv._models.two_echelon.bases import Terms
+from jaxinv._models.two_echelon.bases import BaseTerms
 from jaxinv._models.two_echelon.exact import ExactBases
 from jaxinv._models.two_echelon.pipelines import Pipelines
 from scripts.benchmarks.harness import Case, Rival
@@ -18,7 +18,7 @@ def cases():
     pipelines = Pipelines(total * REPAIR_TIME, rate * SHIP_TIME, rate / total[:, None])
     price = 10 ** random.uniform(0.5, 3, (PARTS, 1)) * random.uniform(0.5, 2, (PARTS, BASES))
     none, bases = np.zeros((PARTS, 1 + BASES), int), ExactBases(pipelines)
-    terms = Terms(parts, price, 0 * price, least=none, most=none + 10**6)
+    terms = BaseTerms(parts, price, 0 * price, least=none, most=none + 10**6)
 
     def ours():
         rows, _, values, _ = bases.depot_values(terms, None)
