@@ -12,6 +12,7 @@ from jaxinv._engine.exchange import repaired_and_trimmed
 from jaxinv._engine.kernel import Kernel, Priced, Pricer, Scenario, Start, blank
 from jaxinv._engine.multipliers import HIGHEST_RISE, ascend
 from jaxinv._engine.pool import Pool, first_least, scale_of
+from jaxinv._queueing.short_axes import least
 from jaxinv._runtime.programs import once, program
 
 # Plans keep this share of each limit in hand, and bounds allow as much more. Tables that scenarios
@@ -21,7 +22,7 @@ MARGIN = 1e-6
 # within which a plan should be. From any start, the widest radius gets there in far fewer rounds.
 _TOLERANCE, _MOST_ROUNDS = 1e-3, 40
 _LEAST_RADIUS, _WIDEST_RADIUS = 0.03, 2.0  # in log(multiplier)
-_LEAST_MULTIPLIER = 1e-6  # of a row's share of the value; from 0 it could never grow again
+_LEAST_MULTIPLIER = 1e-8  # of a row's share of the value; from 0 it could never grow again
 _NEAR_ENOUGH = 0.0025  # a plan this close to the dual value is not worth another beam search
 
 
@@ -87,7 +88,9 @@ def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
             value - bound - slack <= 2 * _TOLERANCE * value, 0, abs(value - dual) + found
         )
         is_done = ~at_edge & (slack < jnp.inf) & (change <= _TOLERANCE * value)
-        is_done |= ~(after.sum() < HIGHEST_RISE * start.multipliers.sum())
+        is_done |= ~(
+            after.sum() < HIGHEST_RISE * (start.multipliers.sum() + least(pool.cost).sum())
+        )
         radius = jnp.clip(radius, _LEAST_RADIUS, _WIDEST_RADIUS)
         return _Search(priced, after, radius, moved, bound, search.rounds + 1, is_done)
 

@@ -96,6 +96,7 @@ class DeviceRun:
                 (ready.multipliers, ready.policies),
             )
             multipliers = multipliers * relative.holding(np.array([is_priced(model.network).any()]))
+        multipliers = np.where(scale > 0, multipliers, 1e-100)  # of a row that limits nothing
         radius = _WARM_RADIUS * np.log2(ratios[-1]) * 2 if ratios else _COLD_RADIUS
         start: Any = (
             multipliers,

@@ -43,7 +43,7 @@ class Stacks:
         try:
             # `auto` chooses an evaluation by the size of a problem, so ask it at both extremes.
             lightest, *others = map(self._alone, factors.extremes()[: len(members)])
-            if all(other.evaluation == lightest.evaluation for other in others):
+            if all(_traits(other) == _traits(lightest) for other in others):
                 piece = self._run_alike(members, factors, lightest)
                 warnings = *self._template.warnings, *lightest.warnings
                 return piece and piece._replace(warnings=warnings)
@@ -55,7 +55,7 @@ class Stacks:
     def _run_alike(self, members: Ints, factors: Factors, lightest: Model) -> Piece | None:
         evaluation, left = lightest.evaluation, np.ones(len(members), bool)
         pieces: list[Piece | None] = []
-        if runs_on_device(self._job, lightest):
+        if runs_on_device(self._job, lightest) and not _traits(lightest)[1]:
             assert isinstance(lightest, MultiItemModel)
             bands = factors.ceiled()
             band = np.unique(bands.values, axis=0, return_inverse=True)[1].ravel()
@@ -80,9 +80,7 @@ class Stacks:
             with suppress(InputError):  # the top of a band may be beyond the model's limits
                 model = _models.build(stacked(self._template, top, evaluation))
                 assert isinstance(model, MultiItemModel)
-                if not contradicting_stock_limits(model.network) and (
-                    ready := model.kernel(top.names, self._job.keeps_plans)
-                ):
+                if ready := model.kernel(top.names, self._job.keeps_plans):
                     self._latest = key, DeviceRun(self._job, model, top, ready)
         return self._latest[1]
 
@@ -155,6 +153,11 @@ class Stacks:
         relaxation = Relaxation(model, limits_of(model, anchors), start)
         relaxation.converge(thorough=True)
         return relaxation.ending()
+
+
+def _traits(model: Model) -> tuple[str, bool]:
+    """What all scenarios of a batch must share: an evaluation, and whether any stock is allowed."""
+    return model.evaluation, bool(contradicting_stock_limits(model.network))
 
 
 def _widened(relaxation: Relaxation, plans: Plans, estimate: Floats) -> Floats:

@@ -90,6 +90,36 @@ def test_the_compound_law(changes, ranges, on_the_device):
     assert_near_the_optimum(problem, swept, step=3)
 
 
+def test_caps_that_fall_with_the_rate_below_the_stock_that_is_kept(on_the_device):
+    """P0 has a demand of about 2 a month, so ten months' cover is under 15 units at half of it."""
+    problem = store(
+        demand=[{"sku": f"P{number}", "rate": 2} for number in range(60)],
+        targets=[{"min_fill_rate": 0.9}, {"max_cover": 10}],
+        stock=[{"sku": "P0", "stock": 15}],
+        settings={"keep_owned": True},
+    )
+    rows = jaxinv.sweep(problem, scale={"rate": [0.5, 1, 1.5]}).scenarios
+    assert rows["status"][0] == "infeasible"
+    assert sorted(on_the_device) == [1, 2]
+
+
+def test_without_a_target_each_part_takes_the_newsvendors_level(on_the_device):
+    defaults = {"backorder_cost": 9, "holding_cost": 1, "lead_time": 1}
+    parts = [{"sku": f"P{number}", "rate": 1 + number} for number in range(10)]
+    problem = jaxinv.Problem(
+        model="reorder-point",
+        time_unit="month",
+        parts=[{"sku": part["sku"]} for part in parts],
+        demand=parts,
+        defaults=defaults,
+    )
+    swept = jaxinv.sweep(problem, scale={"rate": [0.7, 1.6]}, plans=True)
+    assert swept.scenarios["status"].tolist() == ["optimal"] * 2
+    assert len(on_the_device) == 2
+    levels = poisson.ppf(0.9, np.outer([0.7, 1.6], np.arange(1, 11)))
+    assert swept.plans["stock"].tolist() == levels.ravel().tolist()
+
+
 @pytest.fixture(scope="module")
 def history(configs):
     return jaxinv.load(configs / "lumpy-history" / "problem.toml")

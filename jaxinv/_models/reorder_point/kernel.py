@@ -42,6 +42,7 @@ from jaxinv._models.rows import KIND_OF, UNFILLED, WAIT
 from jaxinv._queueing.short_axes import pick, stored, total
 from jaxinv._runtime.programs import STATIC, program
 
+IN_TABLES = frozenset({"rate", *SupplyTimes._fields})  # the inputs that change the shortages
 MOST_ROWS = 64  # each stock point carries its weight in every row
 _LEAST_LIMIT = 1e-4  # of the shortage without stock: below it, the tables' rounding would show
 _NODES = 1024  # of the branch and bound, in one step
@@ -299,7 +300,7 @@ def on_device(
     kinds = tuple(KINDS[kind] for kind in model.rows.kinds)
     in_lots = bool((choices.most_lot > 1).any())
     fixed, groups, place = None, [], None
-    if {"rate", *SupplyTimes._fields}.isdisjoint(varied):
+    if IN_TABLES.isdisjoint(varied):
         table, grid = np.asarray(points.table), points.points.grid
         by_row = np.argsort(grid.first)
         owner = np.repeat(

@@ -15,7 +15,7 @@ from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.reorder_point.bounds import allowed
 from jaxinv._models.reorder_point.cautions import cautions, reviewed_in_lots
-from jaxinv._models.reorder_point.kernel import MOST_ROWS, on_device
+from jaxinv._models.reorder_point.kernel import IN_TABLES, MOST_ROWS, on_device
 from jaxinv._models.reorder_point.least_total import raised_to_total
 from jaxinv._models.reorder_point.listing import combined
 from jaxinv._models.reorder_point.policy import Service
@@ -97,7 +97,14 @@ class ReorderPoint(MultiItemModel):
     def kernel(self, varied: Collection[str], keeps_plans: bool) -> OnDevice | None:
         if "variance_to_mean" in varied:
             return None  # the sizes change, and with them every table
-        return on_device(self, self.stock_points, varied, keeps_plans)
+        ready = on_device(self, self.stock_points, varied, keeps_plans)
+        if IN_TABLES.isdisjoint(varied):
+            self._name_a_coarse_table()
+        return ready
+
+    def _name_a_coarse_table(self) -> None:
+        if (self.stock_points.points.grid.step > 1).any():
+            self.evaluation = "interpolated"
 
     def first_multipliers(self) -> Floats:
         return rough_multipliers(self.stock_points, self.targets, self.plan(self.start).usage)
@@ -167,8 +174,7 @@ class ReorderPoint(MultiItemModel):
         stock, lot = np.hsplit(policies, 2)
         backorders, unfilled, unfilled_lines = service.shortages
         orders = self.law.order_rate
-        if (self.stock_points.points.grid.step > 1).any():
-            self.evaluation = "interpolated"
+        self._name_a_coarse_table()
         costs = {
             "holding": float(service.holding.sum()),
             "ordering": float(service.ordering.sum()),
