@@ -18,7 +18,7 @@ from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._problem.faults import shown
 from jaxinv._problem.problem import Problem, network_of
 from jaxinv._problem.review import require_goal
-from jaxinv._solvers.dual_grid import Dual, dual_on_grid
+from jaxinv._solvers.ascent.dual_grid import Dual, dual_on_grid
 
 if TYPE_CHECKING:
     from optax import GradientTransformation

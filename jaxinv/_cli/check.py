@@ -9,7 +9,7 @@ from jaxinv._cli.work import stay_off_the_gpu, working
 from jaxinv._reports.text import counted, number, printable
 
 if TYPE_CHECKING:
-    from jaxinv._problem.summary import Spread, Summary
+    from jaxinv._problem.tables.summary import Spread, Summary
 
 
 def check(
@@ -25,7 +25,7 @@ def check(
         from jaxinv._core.result import FORMAT
         from jaxinv._problem.plausibility import implausible, remarkable
         from jaxinv._problem.problem import inputs_of, network_of, observed_network
-        from jaxinv._problem.summary import summaries
+        from jaxinv._problem.tables.summary import summaries
 
         problem = options.load_problem(path, overrides, factors)
         observed = observed_network(problem)

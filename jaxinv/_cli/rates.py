@@ -32,9 +32,9 @@ def rates(
 ) -> None:
     """Make a demand table from demand history."""
     from jaxinv._core.result import FORMAT, plain
-    from jaxinv._problem.files import paths_in
     from jaxinv._problem.history.demand import RATE
     from jaxinv._problem.history.demand import rates as demand_rates
+    from jaxinv._problem.tables.files import paths_in
     from jaxinv._reports.folder import spreadsheet_csv
 
     _check_target(paths_in([*history, *filter(None, [units])]), out)

@@ -14,14 +14,14 @@ from jaxinv._problem.from_history import joined_history
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.laterals import build_asks, build_lanes
 from jaxinv._problem.life import with_position_and_life
-from jaxinv._problem.limits import MAX_PAIRS, MAX_PARTS
 from jaxinv._problem.own import own_columns, own_tables
 from jaxinv._problem.plans import todays_plan
 from jaxinv._problem.review import review
 from jaxinv._problem.schema import columns_of
-from jaxinv._problem.sheet import is_empty
 from jaxinv._problem.sites import Sites, demand_groups, find_sites
 from jaxinv._problem.supply.times import has_own_lead_times, with_supply_times
+from jaxinv._problem.tables.limits import MAX_PAIRS, MAX_PARTS
+from jaxinv._problem.tables.sheet import is_empty
 from jaxinv._problem.targets import is_listed, listed_targets, with_cover
 
 

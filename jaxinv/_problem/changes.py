@@ -7,11 +7,11 @@ from typing import Any
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import Dimension, Field
 from jaxinv._core.targets import LIMITS
+from jaxinv._problem.cells.values import read_value
 from jaxinv._problem.faults import Faults, choose, shown, suggestion
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.schema import MODELS, columns_in, field_named, settings_in
 from jaxinv._problem.targets import lacking
-from jaxinv._problem.values import read_value
 
 FACTOR = Field(Dimension.RATIO)
 

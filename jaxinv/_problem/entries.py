@@ -6,12 +6,12 @@ from dataclasses import replace
 from jaxinv import _models
 from jaxinv._core.errors import InputError
 from jaxinv._core.targets import LIMITS
+from jaxinv._problem.cells.units import time_unit_named
+from jaxinv._problem.cells.values import read_value
 from jaxinv._problem.changes import read_evaluation
 from jaxinv._problem.faults import Faults, choose, shown, suggestion
 from jaxinv._problem.from_history import is_one_file, with_history, with_parts_and_history
-from jaxinv._problem.headers import ColumnMap, read_column_map
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.measures import read_units
 from jaxinv._problem.schema import (
     COLUMNS,
     KEYS,
@@ -24,10 +24,10 @@ from jaxinv._problem.schema import (
     tables_in,
 )
 from jaxinv._problem.stockouts import with_stockouts
-from jaxinv._problem.table_reader import TableReader
-from jaxinv._problem.units import time_unit_named
-from jaxinv._problem.unused_columns import header_warnings
-from jaxinv._problem.values import read_value
+from jaxinv._problem.tables.headers import ColumnMap, read_column_map
+from jaxinv._problem.tables.measures import read_units
+from jaxinv._problem.tables.table_reader import TableReader
+from jaxinv._problem.tables.unused_columns import header_warnings
 
 _SECTIONS = ("defaults", "settings", "columns")
 _TOP_KEYS = ("model", "time_unit", "evaluation", *KEYS, "history", "in_stock", "units", *_SECTIONS)

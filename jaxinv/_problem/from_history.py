@@ -10,16 +10,16 @@ from jaxinv._core.history import History, Orders
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Ints
 from jaxinv._problem.faults import Faults, listed, shown
-from jaxinv._problem.files import paths_in
 from jaxinv._problem.history.layout import Layout, open_history
 from jaxinv._problem.history.movements import Movements
 from jaxinv._problem.history.reader import ReadHistory, read_history, with_rates
 from jaxinv._problem.history.repeats import side_by_side
 from jaxinv._problem.history.roles import KEYS, ROLES, Roles
 from jaxinv._problem.inputs import DatedParts, Inputs
-from jaxinv._problem.key_columns import KeyReader
-from jaxinv._problem.options import split_options
-from jaxinv._problem.table import Table
+from jaxinv._problem.tables.files import paths_in
+from jaxinv._problem.tables.key_columns import KeyReader
+from jaxinv._problem.tables.options import split_options
+from jaxinv._problem.tables.table import Table
 
 _OF_VALUES = ("negative", "round", "duplicates")  # options that choose no rows
 

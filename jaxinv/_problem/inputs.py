@@ -11,8 +11,8 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._problem.faults import Faults
 from jaxinv._problem.history.reader import ReadHistory
 from jaxinv._problem.schema import MODELS, columns_in, field_named
-from jaxinv._problem.table import Table
-from jaxinv._problem.table_reader import TableReader
+from jaxinv._problem.tables.table import Table
+from jaxinv._problem.tables.table_reader import TableReader
 
 
 @dataclass(frozen=True)

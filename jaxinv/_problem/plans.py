@@ -13,7 +13,7 @@ from jaxinv._problem.faults import Faults, listed, shown, suggestion
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.schema import COLUMNS
 from jaxinv._problem.sites import Sites
-from jaxinv._problem.table import Table, require_names
+from jaxinv._problem.tables.table import Table, require_names
 
 
 def todays_plan(inputs: Inputs, sku: Texts, sites: Sites, faults: Faults) -> Plan | None:

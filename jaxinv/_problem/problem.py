@@ -16,7 +16,7 @@ from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.plans import plan_of
 from jaxinv._problem.problem_file import read_toml, with_paths
 from jaxinv._problem.schema import KEYS
-from jaxinv._problem.sheet import TableSource
+from jaxinv._problem.tables.sheet import TableSource
 
 
 class Problem:

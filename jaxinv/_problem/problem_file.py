@@ -9,7 +9,7 @@ from typing import Any
 from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import shown
 from jaxinv._problem.formats.text import decode, read_bytes
-from jaxinv._problem.limits import MAX_PROBLEM_FILE_BYTES
+from jaxinv._problem.tables.limits import MAX_PROBLEM_FILE_BYTES
 
 _REMEDIES = (
     ("\u00a0", "Replace its no-break space with an ordinary one."),

@@ -5,10 +5,10 @@ import numpy as np
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import DEPOT, Network
 from jaxinv._core.targets import STOCK_LIMITS
+from jaxinv._problem.cells.keys import twins
 from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, listed, shown
 from jaxinv._problem.formats.surroundings import TOTAL
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.keys import twins
 from jaxinv._problem.laterals import asked_lanes
 from jaxinv._problem.plausibility import LUMPY_RATIO, implausible, is_often_lumpy
 from jaxinv._problem.schema import COLUMNS

@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxinv._core.network import DEPOT
 from jaxinv._core.types import Ints, Texts
+from jaxinv._problem.cells.keys import texts
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.keys import texts
-from jaxinv._problem.limits import MAX_GROUPS, MAX_LOCATIONS
 from jaxinv._problem.schema import MODELS
-from jaxinv._problem.table import Table, require_names
+from jaxinv._problem.tables.limits import MAX_GROUPS, MAX_LOCATIONS
+from jaxinv._problem.tables.table import Table, require_names
 
 WAREHOUSE = "warehouse"
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import Dimension, Field
 from jaxinv._core.types import Floats, Ints
+from jaxinv._problem.cells.values import read_value
 from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.from_history import opened, with_movements
 from jaxinv._problem.history.calendar import Calendar
@@ -16,11 +17,10 @@ from jaxinv._problem.history.movements import OutOfStock
 from jaxinv._problem.history.records import long_records, wide_records
 from jaxinv._problem.history.roles import KEYS
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.key_columns import KeyReader
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Sheet
-from jaxinv._problem.table import Table, origin_of
-from jaxinv._problem.values import read_value
+from jaxinv._problem.tables.key_columns import KeyReader
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Sheet
+from jaxinv._problem.tables.table import Table, origin_of
 
 _SHARE_HEADERS = ("in_stock", "in stock", "instock", "available", "availability", "share")
 

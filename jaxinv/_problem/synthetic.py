@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.errors import InputError
-from jaxinv._problem.limits import MAX_PAIRS
 from jaxinv._problem.problem import Problem
+from jaxinv._problem.tables.limits import MAX_PAIRS
 
 DEFAULTS = {
     "max_wait": "0.15 day",

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Floats, Ints
-from jaxinv._problem.limits import MAX_LOCATIONS, MAX_PAIRS, MAX_PARTS
 from jaxinv._problem.problem import Problem
 from jaxinv._problem.synthetic import numbered
+from jaxinv._problem.tables.limits import MAX_LOCATIONS, MAX_PAIRS, MAX_PARTS
 
 DEFAULTS = {"holding_rate": 0.2, "pipeline_holding": True}
 _GROWTH = 2.2  # parts in an indenture, for each in the one above

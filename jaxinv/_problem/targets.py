@@ -14,11 +14,11 @@ from jaxinv._core.targets import LIMITS, STOCK_LIMITS, Target, stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.cover import cover_of
 from jaxinv._problem.faults import Faults, listed, shown, suggestion
-from jaxinv._problem.headers import squeezed
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.schema import COLUMNS, KEYS
 from jaxinv._problem.sites import Sites
-from jaxinv._problem.table import Table
+from jaxinv._problem.tables.headers import squeezed
+from jaxinv._problem.tables.table import Table
 
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "reason")
 

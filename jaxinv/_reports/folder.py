@@ -10,7 +10,7 @@ import pandas as pd
 from jaxinv._api.advice import Advice, advice_on
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._problem.escaping import escape_cell
+from jaxinv._problem.cells.escaping import escape_cell
 from jaxinv._reports.report import result_page
 from jaxinv._reports.sections import carried_columns
 from jaxinv._reports.tables import planned_stock, significant

@@ -5,14 +5,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from jaxinv._core.options import OPTIMAL_GAP, Options
-from jaxinv._solvers.branching import Effort, close_gap, dive, narrow_gap
 from jaxinv._solvers.column_generation import relaxed_and_rounded
 from jaxinv._solvers.dual import DualSearch
+from jaxinv._solvers.finish.branching import Effort, close_gap, dive, narrow_gap
+from jaxinv._solvers.finish.rounding import MOST_STEPS, WORK, improve, round_off
+from jaxinv._solvers.finish.separable import separated
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Portfolio
 from jaxinv._solvers.relaxation import TOLERANCE
-from jaxinv._solvers.rounding import MOST_STEPS, WORK, improve, round_off
-from jaxinv._solvers.separable import separated
 
 _DEFAULT_GAP = 1e-4
 # With so few parts a proof takes moments, so it is tried even within the default gap.

@@ -3,10 +3,10 @@
 from jaxinv._core.options import Options
 from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.feasibility import find_plan
+from jaxinv._solvers.finish.rounding import FOR_ROUNDING, round_off
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Portfolio
 from jaxinv._solvers.relaxation import TOLERANCE, relax
-from jaxinv._solvers.rounding import FOR_ROUNDING, round_off
 from jaxinv._solvers.start import started
 
 # Shares of a time limit. The search for multipliers gets the rest.

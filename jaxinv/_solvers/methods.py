@@ -10,10 +10,10 @@ from jaxinv._solvers.portfolio import Portfolio
 
 SOLVERS = {
     "auto": "auto",
-    "greedy": "greedy",
-    "lagrangian": "lagrangian",
+    "greedy": "marginal.greedy",
+    "lagrangian": "ascent.lagrangian",
     "column-generation": "column_generation",
-    "item": "item",
+    "item": "marginal.item",
 }
 
 

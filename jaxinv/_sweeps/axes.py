@@ -10,12 +10,12 @@ import pandas as pd
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.types import Bools, Ints
+from jaxinv._problem.cells.units import NO_UNIT, Unit
+from jaxinv._problem.cells.values import Reading, read_column, read_value
 from jaxinv._problem.changes import FACTOR, changeable, read_scale, read_set
 from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.schema import Field
-from jaxinv._problem.sheet import Cells, as_list, cell_at, is_empty
-from jaxinv._problem.units import NO_UNIT, Unit
-from jaxinv._problem.values import Reading, read_column, read_value
+from jaxinv._problem.tables.sheet import Cells, as_list, cell_at, is_empty
 
 MOST_SCENARIOS = 5_000_000
 _RANGE_KEYS = ("from", "to", "steps")

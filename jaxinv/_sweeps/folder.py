@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.files import check_writable, replacing, write_files
-from jaxinv._problem.escaping import escape_cell
+from jaxinv._problem.cells.escaping import escape_cell
 from jaxinv._sweeps.rows import Piece, concatenated
 
 FORMAT = 1

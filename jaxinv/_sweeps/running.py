@@ -18,7 +18,7 @@ from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._problem.faults import shown
 from jaxinv._problem.problem import Problem, network_of
-from jaxinv._problem.sheet import TableSource
+from jaxinv._problem.tables.sheet import TableSource
 from jaxinv._runtime.blas import one_blas_thread
 from jaxinv._sweeps import chunks, cluster
 from jaxinv._sweeps.batching import Batching, batching_of, default_method

@@ -13,12 +13,12 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.types import Bools, Ints
 from jaxinv._problem.faults import Faults, shown
-from jaxinv._problem.files import open_sheet
 from jaxinv._problem.formats.surroundings import Expected
-from jaxinv._problem.headers import split_unit
 from jaxinv._problem.schema import field_named
-from jaxinv._problem.sheet import Sheet, TableSource
-from jaxinv._problem.table import column_reading
+from jaxinv._problem.tables.files import open_sheet
+from jaxinv._problem.tables.headers import split_unit
+from jaxinv._problem.tables.sheet import Sheet, TableSource
+from jaxinv._problem.tables.table import column_reading
 from jaxinv._sweeps import axes
 from jaxinv._sweeps.axes import MOST_SCENARIOS, Axis
 from jaxinv._sweeps.rows import is_outcome

@@ -13,10 +13,10 @@ from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.rows import UNFILLED
 from jaxinv._runtime.chunks import map_chunks, side_by_side
 from jaxinv._runtime.programs import program, to_device
-from jaxinv._solvers.blocks import Blocks, padded_parts, weighted
-from jaxinv._solvers.lagrangian import first_table
+from jaxinv._solvers.ascent.blocks import Blocks, padded_parts, weighted
+from jaxinv._solvers.ascent.lagrangian import first_table
+from jaxinv._solvers.ascent.subgradient import ascent, iterations_for
 from jaxinv._solvers.portfolio import Table
-from jaxinv._solvers.subgradient import ascent, iterations_for
 from jaxinv._solvers.targets import Targets
 from jaxinv._sweeps.families import Factors, is_priced
 from jaxinv._sweeps.rows import (

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxinv._core.types import Floats
 from jaxinv._runtime.chunks import pad_rows
-from jaxinv._solvers.exchange import Offers, polish
+from jaxinv._solvers.ascent.exchange import Offers, polish
 from jaxinv._solvers.neighbours import possible_neighbours
 from jaxinv._solvers.pool import nearest
 from jaxinv._solvers.portfolio import Columns, Portfolio

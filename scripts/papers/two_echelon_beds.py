@@ -8,7 +8,7 @@ import numpy as np
 import jaxinv
 from jaxinv import _models
 from jaxinv._problem.problem import network_of
-from jaxinv._solvers import greedy
+from jaxinv._solvers.marginal import greedy
 from jaxinv._solvers.relaxation import Mixture, relax
 from jaxinv._solvers.start import started
 from scripts.papers.local_search import local_search

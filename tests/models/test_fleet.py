@@ -6,8 +6,9 @@ from scipy import stats
 
 import jaxinv
 from jaxinv import _models
-from jaxinv._models.fleet import policies, relaxation
-from jaxinv._models.fleet.relaxation import relax
+from jaxinv._models.fleet import policies
+from jaxinv._models.fleet.bounds import relaxation
+from jaxinv._models.fleet.bounds.relaxation import relax
 from jaxinv._problem.problem import network_of
 from tests.models.fleet_helpers import by_point, problem_of, rows_of
 from tests.references.fleet import DEPOT, Fleet, against_stock, small_fleet

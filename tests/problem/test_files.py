@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from jaxinv._problem import limits
+from jaxinv._problem.tables import limits
 from tests.problem.helpers import network, refusal, warned
 
 HEADER = ["sku", "description", "price", "lead_time [day]"]

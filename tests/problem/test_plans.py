@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxinv._problem.escaping import escape_cell, unescape_cell
+from jaxinv._problem.cells.escaping import escape_cell, unescape_cell
 from jaxinv._problem.problem import network_of, read_plan
 from tests.problem.helpers import problem, refusal, sites
 

@@ -13,7 +13,7 @@ from jaxinv import _models, research
 from jaxinv._backtest.replay import Replay
 from jaxinv._problem.problem import network_of
 from jaxinv._runtime.programs import PROGRAMS, program, recording
-from jaxinv._solvers.greedy import build_up
+from jaxinv._solvers.marginal.greedy import build_up
 from scripts.papers.local_search import local_search
 from tests.backtest.helpers import network_with, random_levels
 

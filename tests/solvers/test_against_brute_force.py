@@ -9,7 +9,7 @@ import jaxinv
 from jaxinv import _models
 from jaxinv._problem.problem import network_of
 from jaxinv._solvers import auto
-from jaxinv._solvers.branching import Effort
+from jaxinv._solvers.finish.branching import Effort
 from tests.references import loss_networks as reference
 from tests.references.portfolios import check_bound, check_seam, least_cost
 

@@ -11,7 +11,7 @@ import jaxinv
 from jaxinv._core.options import Options
 from jaxinv._runtime.programs import recording
 from jaxinv._solvers import methods
-from jaxinv._solvers.beam import cheapest_choice
+from jaxinv._solvers.finish.beam import cheapest_choice
 from jaxinv._solvers.portfolio import Columns, Portfolio, Pricing
 from jaxinv._solvers.targets import Targets
 from scripts.benchmarks.small_problems import small_problem

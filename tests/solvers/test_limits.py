@@ -8,7 +8,7 @@ from jaxinv import _models
 from jaxinv._problem.problem import network_of
 from jaxinv._runtime.programs import PROGRAMS
 from jaxinv._solvers import auto
-from jaxinv._solvers.branching import Effort
+from jaxinv._solvers.finish.branching import Effort
 from jaxinv._solvers.repair import trimmed
 from jaxinv._solvers.targets import Targets
 

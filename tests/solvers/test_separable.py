@@ -3,10 +3,10 @@ import pytest
 
 from jaxinv import _models
 from jaxinv._problem.problem import network_of
-from jaxinv._solvers.greedy import build_up
-from jaxinv._solvers.knapsacks import cover
+from jaxinv._solvers.finish.knapsacks import cover
+from jaxinv._solvers.finish.separable import separated
+from jaxinv._solvers.marginal.greedy import build_up
 from jaxinv._solvers.relaxation import relax
-from jaxinv._solvers.separable import separated
 from jaxinv._solvers.start import started
 from scripts.papers.thesis_beds import depot_network
 from tests.references.portfolios import least_cost

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxinv._core import progress
-from jaxinv._models.fleet.families import topped_up
+from jaxinv._models.fleet.structure.families import topped_up
 from jaxinv._solvers.dual import DualSearch
+from jaxinv._solvers.finish.rounding import round_off
 from jaxinv._solvers.portfolio import Columns
 from jaxinv._solvers.relaxation import Mixture, relax
-from jaxinv._solvers.rounding import round_off
 
 if TYPE_CHECKING:
     from jaxinv._models.fleet.model import FleetModel

@@ -7,8 +7,8 @@ import numpy as np
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._models.fleet import exact
-from jaxinv._models.fleet.families import Fleet
 from jaxinv._models.fleet.model import FleetModel
+from jaxinv._models.fleet.structure.families import Fleet
 from jaxinv._models.fleet.terms import AVAILABILITY
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.two_echelon import model as two_echelon

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._models.fleet.echelons import Tree
-from jaxinv._models.fleet.families import Batch, Fleet, Level, take
-from jaxinv._models.fleet.grounding import Slots, grounding
-from jaxinv._models.fleet.pipelines import Link, Moments
+from jaxinv._models.fleet.structure.echelons import Tree
+from jaxinv._models.fleet.structure.families import Batch, Fleet, Level, take
+from jaxinv._models.fleet.structure.grounding import Slots, grounding
+from jaxinv._models.fleet.structure.pipelines import Link, Moments
 from jaxinv._models.fleet.walk import LONG_PIPELINE, Point, Walk, batched
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.chunks import map_chunks

@@ -13,11 +13,11 @@ from scipy.sparse import csr_array
 
 from jaxinv._core.network import Network
 from jaxinv._core.types import Ints
-from jaxinv._models.fleet.echelons import Tree
 from jaxinv._models.fleet.evaluation import Service
-from jaxinv._models.fleet.families import Batch, Fleet, take
-from jaxinv._models.fleet.grounding import Slots, grounding
-from jaxinv._models.fleet.pipelines import Moments
+from jaxinv._models.fleet.structure.echelons import Tree
+from jaxinv._models.fleet.structure.families import Batch, Fleet, take
+from jaxinv._models.fleet.structure.grounding import Slots, grounding
+from jaxinv._models.fleet.structure.pipelines import Moments
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._runtime.chunks import buckets, map_chunks
 from jaxinv._runtime.programs import program

@@ -15,11 +15,11 @@ import numpy as np
 
 from jaxinv._core.options import OPTIMAL_GAP, TARGET_ROUNDING, Options
 from jaxinv._core.types import Floats
-from jaxinv._models.fleet.concave import OF_MEAN, chords
-from jaxinv._models.fleet.families import take
-from jaxinv._models.fleet.grounding import grounding_slope
-from jaxinv._models.fleet.pipelines import ratio
-from jaxinv._models.fleet.relaxation import Curved, reference_of, relax
+from jaxinv._models.fleet.bounds.concave import OF_MEAN, chords
+from jaxinv._models.fleet.bounds.relaxation import Curved, reference_of, relax
+from jaxinv._models.fleet.structure.families import take
+from jaxinv._models.fleet.structure.grounding import grounding_slope
+from jaxinv._models.fleet.structure.pipelines import ratio
 from jaxinv._models.fleet.terms import GROUNDING
 from jaxinv._solvers import methods
 from jaxinv._solvers.outcome import Conflict, Outcome

@@ -16,10 +16,10 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models import target_report
 from jaxinv._models.fleet import evaluation, exact, marginal, mean_availability
 from jaxinv._models.fleet.evaluation import Service
-from jaxinv._models.fleet.families import Batch, Fleet, take
-from jaxinv._models.fleet.pipelines import ratio
 from jaxinv._models.fleet.policies import policies_for
 from jaxinv._models.fleet.pricing import Pricer
+from jaxinv._models.fleet.structure.families import Batch, Fleet, take
+from jaxinv._models.fleet.structure.pipelines import ratio
 from jaxinv._models.fleet.tables import fleet_tables
 from jaxinv._models.fleet.terms import AVAILABILITY, GROUNDING, FamilyTerms, rows_for
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Bools, Ints
-from jaxinv._models.fleet.families import Batch, Fleet
+from jaxinv._models.fleet.structure.families import Batch, Fleet
 
 _MOST_POINTS_IN_A_ROW = 64
 

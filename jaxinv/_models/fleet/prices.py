@@ -11,9 +11,9 @@ from jax import Array
 
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.fleet.evaluation import Service
-from jaxinv._models.fleet.families import Batch, Level, take
-from jaxinv._models.fleet.grounding import Slots, grounding
-from jaxinv._models.fleet.pipelines import Link, Moments
+from jaxinv._models.fleet.structure.families import Batch, Level, take
+from jaxinv._models.fleet.structure.grounding import Slots, grounding
+from jaxinv._models.fleet.structure.pipelines import Link, Moments
 from jaxinv._models.fleet.walk import Point, Walk, batched
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.chunks import map_chunks

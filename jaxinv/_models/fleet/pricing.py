@@ -6,12 +6,16 @@ import numpy as np
 
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.fleet import evaluation
-from jaxinv._models.fleet.enumeration import MOST_BRANCHING_POINTS, Enumeration, points_to_choose
+from jaxinv._models.fleet.bounds.enumeration import (
+    MOST_BRANCHING_POINTS,
+    Enumeration,
+    points_to_choose,
+)
+from jaxinv._models.fleet.bounds.relaxation import relax
 from jaxinv._models.fleet.evaluation import Service
-from jaxinv._models.fleet.families import Batch, Fleet, take, topped_up
 from jaxinv._models.fleet.prices import Prices, margins
-from jaxinv._models.fleet.relaxation import relax
 from jaxinv._models.fleet.search import improved
+from jaxinv._models.fleet.structure.families import Batch, Fleet, take, topped_up
 from jaxinv._models.fleet.walk import LONG_PIPELINE
 from jaxinv._models.stock_limits import nearest_allowed
 

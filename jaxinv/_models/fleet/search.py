@@ -12,11 +12,11 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._models.fleet.echelons import Tree
 from jaxinv._models.fleet.evaluation import Part, Service, parts_of, pipeline_at, service_of
-from jaxinv._models.fleet.families import Batch, Fleet, Level, take, topped_up
-from jaxinv._models.fleet.pipelines import Moments
 from jaxinv._models.fleet.prices import Prices, margins
+from jaxinv._models.fleet.structure.echelons import Tree
+from jaxinv._models.fleet.structure.families import Batch, Fleet, Level, take, topped_up
+from jaxinv._models.fleet.structure.pipelines import Moments
 from jaxinv._models.fleet.walk import LONG_WEIGHT, Point, Walk, batched
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program

@@ -6,8 +6,8 @@ import pandas as pd
 from jaxinv._core.network import Network
 from jaxinv._core.types import Floats
 from jaxinv._models.fleet.evaluation import Service
-from jaxinv._models.fleet.families import Fleet
-from jaxinv._models.fleet.pipelines import ratio
+from jaxinv._models.fleet.structure.families import Fleet
+from jaxinv._models.fleet.structure.pipelines import ratio
 
 _CAUSES = ("for_repair", "for_transport", "for_component")
 

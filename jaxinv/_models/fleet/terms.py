@@ -10,8 +10,8 @@ from jaxinv._core.network import Network
 from jaxinv._core.targets import Target
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.fleet.evaluation import Service
-from jaxinv._models.fleet.families import Batch, Fleet
 from jaxinv._models.fleet.prices import Prices
+from jaxinv._models.fleet.structure.families import Batch, Fleet
 from jaxinv._models.rows import UNFILLED, WAIT, Rows, Shortage, rows_of
 
 AVAILABILITY = "min_fleet_availability"

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._models.fleet.pipelines import Moments
+from jaxinv._models.fleet.structure.pipelines import Moments
 from jaxinv._queueing.metric import backorder_overdispersion
 from jaxinv._queueing.poisson import StockMeasures, negative_binomial_pmf
 

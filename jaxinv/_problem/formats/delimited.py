@@ -14,8 +14,8 @@ from pyarrow import csv as arrow_csv
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.formats.heading import Heading, find_heading, rows_to_search
 from jaxinv._problem.formats.surroundings import Expected, trimmed
-from jaxinv._problem.limits import check_table_size
-from jaxinv._problem.sheet import Sheet, compact, content
+from jaxinv._problem.tables.limits import check_table_size
+from jaxinv._problem.tables.sheet import Sheet, compact, content
 
 _DELIMITERS = ",;\t|"
 _BATCH_CELLS = 200_000

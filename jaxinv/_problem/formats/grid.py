@@ -2,8 +2,8 @@
 
 from jaxinv._problem.formats.heading import find_heading, rows_to_search
 from jaxinv._problem.formats.surroundings import Expected, trimmed
-from jaxinv._problem.limits import check_table_size
-from jaxinv._problem.sheet import Cells, Sheet
+from jaxinv._problem.tables.limits import check_table_size
+from jaxinv._problem.tables.sheet import Cells, Sheet
 
 # The first row and column of merged cells, and their last row and column.
 Merged = tuple[tuple[int, int], tuple[int, int]]

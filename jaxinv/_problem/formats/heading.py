@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from datetime import date
 
 from jaxinv._core.errors import InputError
-from jaxinv._problem.dates import names_a_period
+from jaxinv._problem.cells.dates import names_a_period
+from jaxinv._problem.cells.keys import key_text
 from jaxinv._problem.formats.surroundings import Expected
-from jaxinv._problem.keys import key_text
-from jaxinv._problem.sheet import column_letter
+from jaxinv._problem.tables.sheet import column_letter
 
 _SEARCHED_ROWS = 50
 _SAMPLED_CELLS = 24  # of a row, to tell whether it names periods

@@ -11,8 +11,8 @@ from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import shown
 from jaxinv._problem.formats.grid import Merged, sheet_from_grid
 from jaxinv._problem.formats.surroundings import Expected
-from jaxinv._problem.limits import MAX_COLUMNS, MAX_WORKBOOK_CELLS
-from jaxinv._problem.sheet import Sheet
+from jaxinv._problem.tables.limits import MAX_COLUMNS, MAX_WORKBOOK_CELLS
+from jaxinv._problem.tables.sheet import Sheet
 
 _SPREADSHEET = "{urn:schemas-microsoft-com:office:spreadsheet}"
 

@@ -5,8 +5,8 @@ from pyarrow import parquet
 
 from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import shown
-from jaxinv._problem.limits import check_table_size
-from jaxinv._problem.sheet import Sheet, arrow_cells
+from jaxinv._problem.tables.limits import check_table_size
+from jaxinv._problem.tables.sheet import Sheet, arrow_cells
 
 
 def read_parquet(data: bytes, label: str, days_as_text: bool) -> Sheet:

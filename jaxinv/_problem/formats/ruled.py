@@ -11,8 +11,8 @@ from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import Faults, listed
 from jaxinv._problem.formats.heading import find_heading, rows_to_search
 from jaxinv._problem.formats.surroundings import Expected, trimmed
-from jaxinv._problem.limits import check_table_size
-from jaxinv._problem.sheet import Sheet
+from jaxinv._problem.tables.limits import check_table_size
+from jaxinv._problem.tables.sheet import Sheet
 
 _RULE = r"^[|+ ]*[-=:]{3}[-=:|+ ]*$"
 

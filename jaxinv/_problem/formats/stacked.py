@@ -10,10 +10,10 @@ import pyarrow as pa
 from jaxinv._core.types import Bools, Ints
 from jaxinv._problem.faults import listed
 from jaxinv._problem.formats.surroundings import Expected
-from jaxinv._problem.headers import squeezed
-from jaxinv._problem.limits import check_table_size
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import ROWS_A_FILE, Cells, Sheet, as_list, compact, spelt_out
+from jaxinv._problem.tables.headers import squeezed
+from jaxinv._problem.tables.limits import check_table_size
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import ROWS_A_FILE, Cells, Sheet, as_list, compact, spelt_out
 
 _ALIKE = ("sku", "location", "date", "quantity")  # may go by another header in each file
 

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from jaxinv._core.types import Bools, Floats
+from jaxinv._problem.cells.keys import key_text
+from jaxinv._problem.cells.numerals import read_numerals
 from jaxinv._problem.faults import listed, shown
-from jaxinv._problem.keys import key_text
-from jaxinv._problem.numerals import read_numerals
-from jaxinv._problem.options import NO_OPTIONS, Options
 from jaxinv._problem.schema import KEY_NAMES
-from jaxinv._problem.sheet import (
+from jaxinv._problem.tables.options import NO_OPTIONS, Options
+from jaxinv._problem.tables.sheet import (
     Cells,
     Sheet,
     as_list,

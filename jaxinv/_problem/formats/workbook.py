@@ -12,8 +12,8 @@ from jaxinv._problem.faults import listed, shown, suggestion
 from jaxinv._problem.formats.cells import survey_sheet
 from jaxinv._problem.formats.grid import sheet_from_grid
 from jaxinv._problem.formats.surroundings import Expected
-from jaxinv._problem.limits import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS
-from jaxinv._problem.sheet import Sheet, column_letter
+from jaxinv._problem.tables.limits import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS
+from jaxinv._problem.tables.sheet import Sheet, column_letter
 
 _OTHER_NAMES = {"stock": "plan"}  # a written plan is a table of stock
 

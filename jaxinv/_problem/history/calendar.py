@@ -8,7 +8,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.types import Bools, Ints
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.history.timeline import Timeline
-from jaxinv._problem.options import Options
+from jaxinv._problem.tables.options import Options
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ import pyarrow.compute as pc
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Ints
-from jaxinv._problem.dates import TIME_OF_DAY, Label, read_labels
+from jaxinv._problem.cells.dates import TIME_OF_DAY, Label, read_labels
+from jaxinv._problem.cells.keys import Keys, merged_keys
 from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.history.period_columns import commonest_kind, kind_of
 from jaxinv._problem.history.timeline import Timeline, lay_out
-from jaxinv._problem.keys import Keys, merged_keys
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Cells, Sheet, cell_at, distinct, is_empty
-from jaxinv._problem.vocabulary import rank
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Cells, Sheet, cell_at, distinct, is_empty
+from jaxinv._problem.tables.vocabulary import rank
 
 _MAX_DATES = 200_000  # distinct ones; 150 years have 55,000 days
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import pandas as pd
 
 from jaxinv._problem.faults import Faults, shown
-from jaxinv._problem.headers import ColumnMap
 from jaxinv._problem.history.layout import open_history
 from jaxinv._problem.history.reader import read_history
 from jaxinv._problem.history.roles import Roles
-from jaxinv._problem.key_columns import KeyReader
-from jaxinv._problem.measures import NO_UNITS, read_units
-from jaxinv._problem.options import read_options
-from jaxinv._problem.sheet import TableSource
+from jaxinv._problem.tables.headers import ColumnMap
+from jaxinv._problem.tables.key_columns import KeyReader
+from jaxinv._problem.tables.measures import NO_UNITS, read_units
+from jaxinv._problem.tables.options import read_options
+from jaxinv._problem.tables.sheet import TableSource
 
 RATE = "rate [1/year]"
 

@@ -11,7 +11,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.history import History
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Ints, Texts
-from jaxinv._problem.dates import names_a_period
+from jaxinv._problem.cells.dates import names_a_period
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.history.calendar import Calendar
 from jaxinv._problem.history.date_column import date_texts
@@ -19,10 +19,10 @@ from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.history.movement_types import few_values, varies_within
 from jaxinv._problem.history.movements import Movements
 from jaxinv._problem.history.since import read_since
-from jaxinv._problem.options import Options
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Cells
-from jaxinv._problem.vocabulary import plain, rank
+from jaxinv._problem.tables.options import Options
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Cells
+from jaxinv._problem.tables.vocabulary import plain, rank
 
 _CHANCE = 0.1  # of so many empty periods in a row, below which they are pointed out
 _BEGUN = 0.6  # of the usual demand, below which the last period may not be over

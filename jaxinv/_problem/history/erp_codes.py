@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from jaxinv._problem.vocabulary import plain
+from jaxinv._problem.tables.vocabulary import plain
 
 
 class Meaning(NamedTuple):

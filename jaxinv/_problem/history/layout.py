@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from jaxinv._core.errors import InputError
-from jaxinv._problem.dates import Label
+from jaxinv._problem.cells.dates import Label
+from jaxinv._problem.cells.keys import key_text
 from jaxinv._problem.faults import Faults, listed, shown
-from jaxinv._problem.files import open_sheet
 from jaxinv._problem.formats.surroundings import Expected
 from jaxinv._problem.history.period_columns import history_columns, period_columns
 from jaxinv._problem.history.roles import KEYS, Roles
 from jaxinv._problem.history.subtotals import without_subtotals
-from jaxinv._problem.keys import key_text
-from jaxinv._problem.options import Options
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Sheet, cell_at, holds
-from jaxinv._problem.vocabulary import rank, surest
+from jaxinv._problem.tables.files import open_sheet
+from jaxinv._problem.tables.options import Options
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Sheet, cell_at, holds
+from jaxinv._problem.tables.vocabulary import rank, surest
 
 _FEWEST_BESIDE_DATES = 3
 

@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._problem.cells.keys import Keys, merged_keys
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.history.erp_codes import Meaning, meanings
 from jaxinv._problem.history.layout import Layout
-from jaxinv._problem.keys import Keys, merged_keys
-from jaxinv._problem.options import Undecided
-from jaxinv._problem.selection import position_of, values_of
-from jaxinv._problem.sheet import Cells, Sheet, take
-from jaxinv._problem.vocabulary import rank, surest
+from jaxinv._problem.tables.options import Undecided
+from jaxinv._problem.tables.selection import position_of, values_of
+from jaxinv._problem.tables.sheet import Cells, Sheet, take
+from jaxinv._problem.tables.vocabulary import rank, surest
 
 FEW = 30  # values of a column that classifies rows
 

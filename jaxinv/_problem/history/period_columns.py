@@ -8,12 +8,12 @@ from dataclasses import replace
 from itertools import pairwise
 
 from jaxinv._core.errors import InputError
-from jaxinv._problem.dates import Label, names_a_period, read_labels, split_caption
+from jaxinv._problem.cells.dates import Label, names_a_period, read_labels, split_caption
 from jaxinv._problem.faults import Faults, listed, shown
-from jaxinv._problem.headers import squeezed
 from jaxinv._problem.history.timeline import Timeline
-from jaxinv._problem.sheet import Sheet
-from jaxinv._problem.vocabulary import rank
+from jaxinv._problem.tables.headers import squeezed
+from jaxinv._problem.tables.sheet import Sheet
+from jaxinv._problem.tables.vocabulary import rank
 
 _IN_A_YEAR = {"month": (12,), "quarter": (4,), "week": (52, 53)}
 _MANY = 12  # columns of periods; fewer may describe a part

@@ -6,17 +6,17 @@ import pyarrow.compute as pc
 
 from jaxinv._core.fields import Dimension, Field
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._problem.decimal_mark import groups_thousands, shown_mark, trusts_point
+from jaxinv._problem.cells.decimal_mark import groups_thousands, shown_mark, trusts_point
+from jaxinv._problem.cells.keys import Keys
+from jaxinv._problem.cells.numerals import decimal_marks, read_numerals
+from jaxinv._problem.cells.units import NO_UNIT
+from jaxinv._problem.cells.values import Reading, read_column
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.history.layout import Layout
-from jaxinv._problem.keys import Keys
-from jaxinv._problem.measures import PIECE, Units, measure, to_convert
-from jaxinv._problem.numerals import decimal_marks, read_numerals
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Cells, as_list, distinct
-from jaxinv._problem.units import NO_UNIT
-from jaxinv._problem.values import Reading, read_column
-from jaxinv._problem.vocabulary import rank, surest
+from jaxinv._problem.tables.measures import PIECE, Units, measure, to_convert
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Cells, as_list, distinct
+from jaxinv._problem.tables.vocabulary import rank, surest
 
 _QUANTITY = Field(Dimension.RATIO, net=True)
 _NOT_RECORDED = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "?")

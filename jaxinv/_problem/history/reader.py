@@ -9,6 +9,7 @@ import pandas as pd
 from jaxinv._core.history import History
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._problem.cells.keys import twins
 from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, shown
 from jaxinv._problem.history import doubts
 from jaxinv._problem.history.calendar import Calendar
@@ -28,13 +29,12 @@ from jaxinv._problem.history.signs import as_demand
 from jaxinv._problem.history.since import read_since
 from jaxinv._problem.history.states import require_done_only
 from jaxinv._problem.history.transfers import transferred_rows
-from jaxinv._problem.key_columns import KeyReader
-from jaxinv._problem.keys import twins
-from jaxinv._problem.measures import NO_UNITS, Units
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Cells
-from jaxinv._problem.table import Table, origin_of
-from jaxinv._problem.vocabulary import rank
+from jaxinv._problem.tables.key_columns import KeyReader
+from jaxinv._problem.tables.measures import NO_UNITS, Units
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Cells
+from jaxinv._problem.tables.table import Table, origin_of
+from jaxinv._problem.tables.vocabulary import rank
 
 
 @dataclass(frozen=True)

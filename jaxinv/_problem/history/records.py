@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._problem.dates import Label, read_labels
+from jaxinv._problem.cells.dates import Label, read_labels
 from jaxinv._problem.faults import Faults, listed
 from jaxinv._problem.history.calendar import Calendar, calendar_of, with_absent
 from jaxinv._problem.history.date_column import read_dates
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.history.quantities import read_quantities
 from jaxinv._problem.history.timeline import Timeline, lay_out
-from jaxinv._problem.selection import values_of
+from jaxinv._problem.tables.selection import values_of
 
 
 @dataclass(frozen=True)

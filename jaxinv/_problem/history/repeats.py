@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._problem.cells.keys import MIXER
 from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.formats.stacked import (
     earlier_like,
@@ -16,10 +17,9 @@ from jaxinv._problem.formats.stacked import (
     on_shared_rows,
 )
 from jaxinv._problem.history.layout import Layout
-from jaxinv._problem.keys import MIXER
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Cells, as_list, is_empty, take
-from jaxinv._problem.vocabulary import rank, surest
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Cells, as_list, is_empty, take
+from jaxinv._problem.tables.vocabulary import rank, surest
 
 _SHARED, _REPEATED = "in an earlier file too", "equal to an earlier row"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._problem.keys import MIXER
+from jaxinv._problem.cells.keys import MIXER
 
 
 def netted(item: Ints, step: Ints, quantity: Floats, reach: int) -> Floats:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from jaxinv._core.errors import InputError
 from jaxinv._problem.faults import choose, listed
-from jaxinv._problem.selection import position_of
-from jaxinv._problem.sheet import Sheet
-from jaxinv._problem.vocabulary import rank, surest
+from jaxinv._problem.tables.selection import position_of
+from jaxinv._problem.tables.sheet import Sheet
+from jaxinv._problem.tables.vocabulary import rank, surest
 
 KEYS = ("sku", "location", "group")
 _RECOGNISED = (*KEYS, "date", "quantity")

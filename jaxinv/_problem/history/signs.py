@@ -5,8 +5,8 @@ import numpy as np
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Bools, Floats
 from jaxinv._problem.faults import Faults
-from jaxinv._problem.options import Undecided
-from jaxinv._problem.sheet import Sheet
+from jaxinv._problem.tables.options import Undecided
+from jaxinv._problem.tables.sheet import Sheet
 
 
 def as_demand(

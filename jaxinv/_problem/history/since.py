@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Floats, Ints
-from jaxinv._problem.dates import read_labels
+from jaxinv._problem.cells.dates import read_labels
 from jaxinv._problem.faults import shown
 from jaxinv._problem.history.calendar import Calendar
 from jaxinv._problem.history.date_column import date_texts
-from jaxinv._problem.options import Options
-from jaxinv._problem.sheet import Cells
+from jaxinv._problem.tables.options import Options
+from jaxinv._problem.tables.sheet import Cells
 
 # How systems write that there is no date.
 _NO_DATE = re.compile(r"[0\W]*|.*(?<!\d)(?:0001|1753|1899|1900)(?!\d).*")

@@ -9,9 +9,9 @@ from jaxinv._problem.formats.surroundings import rough_numbers
 from jaxinv._problem.history.erp_codes import meanings
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.history.movement_types import FEW, Tally
-from jaxinv._problem.options import Undecided
-from jaxinv._problem.selection import position_of, values_of
-from jaxinv._problem.vocabulary import plain, rank
+from jaxinv._problem.tables.options import Undecided
+from jaxinv._problem.tables.selection import position_of, values_of
+from jaxinv._problem.tables.vocabulary import plain, rank
 
 _YES = "1|x|y|yes|true|j|ja|oui|wahr|vrai|waar"
 

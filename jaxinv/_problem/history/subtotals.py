@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from jaxinv._core.types import Bools, Floats
 from jaxinv._problem.faults import listed
 from jaxinv._problem.formats.surroundings import TOTAL, TOTAL_WORDS, rough_numbers
-from jaxinv._problem.sheet import Cells, Sheet, as_list, content, holds, of_each_row, take
+from jaxinv._problem.tables.sheet import Cells, Sheet, as_list, content, holds, of_each_row, take
 
 _LABEL = rf"(?i)^\s*\*+(\s|$)|^\W*(sub|sous.)?({TOTAL_WORDS})(\W|$)|\s({TOTAL_WORDS})\W*$"
 _STEMS = (b"*", b"tota", b"sum", b"somme", b"result", b"ergebnis", b"gesamt")  # for a quick search

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.types import Ints
-from jaxinv._problem.dates import Label, read_labels
+from jaxinv._problem.cells.dates import Label, read_labels
 from jaxinv._problem.faults import shown
-from jaxinv._problem.options import Options
+from jaxinv._problem.tables.options import Options
 
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN = {"day": 1, "week": 7}

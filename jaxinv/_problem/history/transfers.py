@@ -8,9 +8,9 @@ from jaxinv._problem.formats.stacked import earlier_like, identities
 from jaxinv._problem.formats.surroundings import rough_numbers
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.history.repeats import document_column
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import take
-from jaxinv._problem.vocabulary import surest
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import take
+from jaxinv._problem.tables.vocabulary import surest
 
 
 def transferred_rows(

@@ -9,7 +9,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.life.supersessions import Heirs
-from jaxinv._problem.table import Table
+from jaxinv._problem.tables.table import Table
 
 
 def with_estimates(

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxinv._core.life import Labels
 from jaxinv._core.network import Network
-from jaxinv._problem.headers import squeezed
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.table import Table
-from jaxinv._problem.vocabulary import plain, surest
+from jaxinv._problem.tables.headers import squeezed
+from jaxinv._problem.tables.table import Table
+from jaxinv._problem.tables.vocabulary import plain, surest
 
 _SUPPLIER = re.compile(
     "(?:main|primary|preferred|default|fixed)?(?:supplier|vendor|lieferant|leverancier|fournisseur)"

@@ -11,7 +11,7 @@ from jaxinv._core.network import Network
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, listed, shown
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.table import Table
+from jaxinv._problem.tables.table import Table
 
 
 class Heirs(NamedTuple):

@@ -6,13 +6,13 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxinv._core.types import Floats
-from jaxinv._problem.decimal_mark import shown_mark, trusts_point
+from jaxinv._problem.cells.decimal_mark import shown_mark, trusts_point
+from jaxinv._problem.cells.keys import read_keys, unpadded, without_descriptions
+from jaxinv._problem.cells.numerals import read_numerals
 from jaxinv._problem.formats.surroundings import rough_numbers
-from jaxinv._problem.keys import read_keys, unpadded, without_descriptions
-from jaxinv._problem.numerals import read_numerals
-from jaxinv._problem.selection import position_of
-from jaxinv._problem.sheet import Cells, holds
 from jaxinv._problem.starter.exports import Export
+from jaxinv._problem.tables.selection import position_of
+from jaxinv._problem.tables.sheet import Cells, holds
 
 _NULLS = ("NULL", "(null)")
 

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._core.errors import InputError
-from jaxinv._problem.dates import names_a_period
+from jaxinv._problem.cells.dates import names_a_period
+from jaxinv._problem.cells.keys import Keys, read_keys, unpadded, without_descriptions
 from jaxinv._problem.faults import Faults, listed
-from jaxinv._problem.files import open_sheet, paths_in, table_paths
 from jaxinv._problem.formats.surroundings import Expected, rough_numbers
-from jaxinv._problem.headers import ColumnMap, squeezed
 from jaxinv._problem.history.layout import Layout, open_history
 from jaxinv._problem.history.reader import ReadHistory, read_history
 from jaxinv._problem.history.roles import Roles
-from jaxinv._problem.key_columns import KeyReader
-from jaxinv._problem.keys import Keys, read_keys, unpadded, without_descriptions
-from jaxinv._problem.measures import NO_UNITS, Units, read_units, unit_positions
-from jaxinv._problem.options import Undecided, read_options
-from jaxinv._problem.selection import values_of
-from jaxinv._problem.sheet import Cells, Sheet, holds
-from jaxinv._problem.vocabulary import rank, surest
+from jaxinv._problem.tables.files import open_sheet, paths_in, table_paths
+from jaxinv._problem.tables.headers import ColumnMap, squeezed
+from jaxinv._problem.tables.key_columns import KeyReader
+from jaxinv._problem.tables.measures import NO_UNITS, Units, read_units, unit_positions
+from jaxinv._problem.tables.options import Undecided, read_options
+from jaxinv._problem.tables.selection import values_of
+from jaxinv._problem.tables.sheet import Cells, Sheet, holds
+from jaxinv._problem.tables.vocabulary import rank, surest
 
 OF_PARTS = ("price", "lead_time", "min_order", "pack_size", "order_cost")
 OF_CELLS = ("decimal", "blank", "negative")  # options that hold for every file

@@ -7,15 +7,15 @@ from dataclasses import replace
 import pandas as pd
 
 from jaxinv._models import FOR_INIT
+from jaxinv._problem.cells.keys import unpadded, without_descriptions
 from jaxinv._problem.faults import Faults
-from jaxinv._problem.headers import read_column_map
-from jaxinv._problem.keys import unpadded, without_descriptions
-from jaxinv._problem.options import read_options
-from jaxinv._problem.selection import selected
 from jaxinv._problem.starter.exports import OF_PARTS, Export
-from jaxinv._problem.table import Table
-from jaxinv._problem.table_reader import TableReader
-from jaxinv._problem.vocabulary import rank
+from jaxinv._problem.tables.headers import read_column_map
+from jaxinv._problem.tables.options import read_options
+from jaxinv._problem.tables.selection import selected
+from jaxinv._problem.tables.table import Table
+from jaxinv._problem.tables.table_reader import TableReader
+from jaxinv._problem.tables.vocabulary import rank
 
 
 def joined(sources: Sequence[Export]) -> pd.DataFrame:

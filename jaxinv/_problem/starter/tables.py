@@ -6,8 +6,6 @@ import numpy as np
 
 from jaxinv._problem.faults import listed, shown
 from jaxinv._problem.formats.surroundings import rough_numbers
-from jaxinv._problem.headers import ColumnMap, split_unit
-from jaxinv._problem.sheet import holds, sheet_from_frame
 from jaxinv._problem.starter.draft import (
     Draft,
     copy_of,
@@ -19,7 +17,9 @@ from jaxinv._problem.starter.draft import (
 from jaxinv._problem.starter.exports import OF_CELLS, OF_PARTS, Export, Exports
 from jaxinv._problem.starter.joined import joined
 from jaxinv._problem.starter.today import add_today
-from jaxinv._problem.vocabulary import rank, time_unit_in
+from jaxinv._problem.tables.headers import ColumnMap, split_unit
+from jaxinv._problem.tables.sheet import holds, sheet_from_frame
+from jaxinv._problem.tables.vocabulary import rank, time_unit_in
 
 _COSTS = (1, 2, 3)  # the ranks of prices that are surely not what a part is sold for
 

@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from jaxinv._models import FOR_INIT
-from jaxinv._problem.options import toml_value
 from jaxinv._problem.starter.aims import Aims
 from jaxinv._problem.starter.draft import Draft
 from jaxinv._problem.starter.exports import Export
+from jaxinv._problem.tables.options import toml_value
 
 _HOLDING_RATE = "20%/year"
 _STAND_INS = {"price": 1, "lead_time": "30 days", "stock": 0}

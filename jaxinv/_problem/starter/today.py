@@ -8,13 +8,10 @@ import pandas as pd
 
 from jaxinv._core.fields import Dimension, Field
 from jaxinv._core.types import Floats
+from jaxinv._problem.cells.keys import read_keys
+from jaxinv._problem.cells.values import read_column
 from jaxinv._problem.faults import Faults, listed, shown
-from jaxinv._problem.headers import squeezed
 from jaxinv._problem.history.erp_codes import meanings, system_that_orders_below
-from jaxinv._problem.keys import read_keys
-from jaxinv._problem.options import read_options
-from jaxinv._problem.selection import position_of, selected, values_of
-from jaxinv._problem.sheet import holds, sheet_from_frame
 from jaxinv._problem.starter.draft import (
     Draft,
     cells_of,
@@ -25,9 +22,12 @@ from jaxinv._problem.starter.draft import (
     numbers_in,
 )
 from jaxinv._problem.starter.exports import OF_CELLS, OF_PARTS, Export, Exports
-from jaxinv._problem.table import column_reading
-from jaxinv._problem.values import read_column
-from jaxinv._problem.vocabulary import rank
+from jaxinv._problem.tables.headers import squeezed
+from jaxinv._problem.tables.options import read_options
+from jaxinv._problem.tables.selection import position_of, selected, values_of
+from jaxinv._problem.tables.sheet import holds, sheet_from_frame
+from jaxinv._problem.tables.table import column_reading
+from jaxinv._problem.tables.vocabulary import rank
 
 _AMOUNTS = ("stock", "quantity", "on_order", "backorders", "minimum", "maximum", "lot")
 _QUANTITY = Field(Dimension.RATIO, net=True)

@@ -12,7 +12,7 @@ from jaxinv._problem.faults import Faults, listed, shown
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.supply.estimation import Sample, estimated, sample_of
 from jaxinv._problem.supply.scope import scope_of
-from jaxinv._problem.table import Table
+from jaxinv._problem.tables.table import Table
 
 # A smaller difference from the master data, or spread, is worth no planner's time.
 _NOTABLE_SHARE, _NOTABLE_DAYS = 0.2, 2

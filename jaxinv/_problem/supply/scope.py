@@ -5,7 +5,7 @@ import numpy as np
 from jaxinv._core.network import DEPOT, Network
 from jaxinv._core.types import Bools, Ints
 from jaxinv._problem.faults import Faults, shown
-from jaxinv._problem.table import Table
+from jaxinv._problem.tables.table import Table
 
 
 def scope_of(table: Table, network: Network, faults: Faults) -> tuple[Ints, Ints, Bools]:

@@ -1,0 +1,1 @@
+"""Proven lower bounds on a family's value."""

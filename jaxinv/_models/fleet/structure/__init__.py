@@ -1,0 +1,1 @@
+"""Which parts and locations depend on which, and what flows between them."""

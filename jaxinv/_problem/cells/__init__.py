@@ -1,0 +1,1 @@
+"""Single values and columns: numbers, dates, units and keys."""

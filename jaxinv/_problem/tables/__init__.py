@@ -1,0 +1,1 @@
+"""From a table's source to its known columns."""

@@ -1,0 +1,1 @@
+"""The method `lagrangian`, on a table of policies."""

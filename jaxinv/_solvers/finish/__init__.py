@@ -1,0 +1,1 @@
+"""From a relaxation to a whole plan, and to a proof."""

@@ -1,0 +1,1 @@
+"""The methods that add stock step by step."""
