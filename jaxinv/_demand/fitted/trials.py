@@ -46,7 +46,9 @@ def trials_of(evidence: Evidence, edges: Ints) -> Trials:
     seen_from = [
         np.count_nonzero((origins <= w) & (origins > w - WINDOWS_AHEAD)) for w in range(windows)
     ]
-    pieces, pasts, seasonal = [], [], evidence.seasons.coming.shape[1] > 1
+    pieces: list[tuple[np.ndarray, ...]] = []
+    pasts: list[Past[Floats]] = []
+    seasonal = evidence.seasons.coming.shape[1] > 1
     for origin in origins.astype(int).tolist():
         known = evidence.seen_from(edges[origin])
         past = len(pasts) * points + np.arange(points)
