@@ -89,7 +89,9 @@ class SharedSums:
             each = lax.map(lambda given: direct(self.source, *given), (found, average, extent))
             backorders, short, lines = each
         else:
-            before, overall = (_weights(each, self.loss.shape[1]) for each in (found, average))
+            before, overall = (
+                transforms.chances_of(each, self.loss.shape[1]) for each in (found, average)
+            )
             after = jnp.pad(before[:-1], ((1, 0), (0, 0), (0, 0)))
 
             def mixed(weights: Array, table: Array) -> Array:
@@ -120,7 +122,7 @@ def shared_sums(source: Source, lines: bool, multiple: int) -> list[tuple[Ints, 
     """Groups of stock points with tables of a `multiple` of levels. None if they are too large."""
     found = source.counts()[0]
     extent = source.extent(found)
-    cells, orders = cells_for(extent), _orders_needed(found)
+    cells, orders = cells_for(extent), orders_needed(found)
     levels = multiple * (extent.last.astype(int) // multiple + 1)
     numbers = np.where((orders > 0) & (extent.width == source.width), orders * levels, np.inf)
     by_size = np.argsort(numbers, kind="stable")
@@ -147,7 +149,7 @@ def shared_sums(source: Source, lines: bool, multiple: int) -> list[tuple[Ints, 
     return groups
 
 
-def _orders_needed(found: Counts[Floats]) -> Ints:
+def orders_needed(found: Counts[Floats]) -> Ints:
     """One more than an order may find ahead of it; 0 if that is too many."""
     chance, mean, shape = found
     needed, left = np.zeros(len(mean), int), np.arange(len(mean))
@@ -216,15 +218,3 @@ def _at_levels(losses: transforms.Losses, extent: Extent, count: int) -> transfo
     cell = steps_to(jnp.arange(count, dtype=float), extent.even) * jnp.maximum(1 / extent.width, 1)
     cell = jnp.minimum(cell, losses.loss.shape[-1] - 1).astype(int)
     return transforms.Losses(*(each[..., cell] for each in losses))
-
-
-def _weights(counts: Counts[Array], orders: int) -> Array:
-    """The chance of each number of orders, [K, S, N]."""
-    chance, mean, shape = (jnp.moveaxis(each, -1, 0) for each in counts)
-    odds = mean / (mean + shape)
-
-    def one_more(mass: Array, count: Array) -> tuple[Array, Array]:
-        return mass * (odds * (shape + count) / (count + 1)), sum(mass[1:], mass[0])
-
-    none = chance * jnp.exp(-shape * jnp.log1p(mean / shape))
-    return lax.scan(one_more, none, jnp.arange(orders, dtype=float))[1]

@@ -4,8 +4,10 @@ The transform of a sum of k sizes is the k-th power of a size's. So that of the 
 the generating function of the number of orders, taken at the size's transform.
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,6 +18,8 @@ from jaxinv._queueing.short_axes import stored, total
 # Of the last cell: what lies beyond it comes round again this much smaller, and rounding there
 # grows by as much. Both then stay under about 1e-8 of an order.
 _DAMPING = 1e-5
+# A series of more terms takes as long as the closed form. They are added so many at a time.
+_LONGEST_SERIES, _TERMS = 96, 16
 
 
 class Sizes(NamedTuple):
@@ -62,11 +66,24 @@ def losses_of(sizes: Sizes, transform: Array, mean: Array) -> Losses:
     return Losses(*(jnp.fft.irfft(each, cells) * (1 / _damping(cells)) for each in (loss, exceeds)))
 
 
-def on_order(sizes: Sizes, found: Counts[Array], average: Counts[Array]) -> Losses:
-    """[3, cells]: as an order finds it, with that order's own units, and on average over time."""
-    before, on_average = (
-        _generating(each, sizes.transform) * sizes.waiting for each in (found, average)
-    )
+def on_order(
+    sizes: Sizes, found: Counts[Array], average: Counts[Array], orders: Array | None = None
+) -> Losses:
+    """[3, cells]: as an order finds it, with that order's own units, and on average over time.
+
+    If it is known that fewer than so many `orders` are on order, a short series may serve.
+    """
+    both = jax.tree.map(lambda *columns: jnp.stack(columns), found, average)
+
+    def in_closed_form() -> Array:
+        return jax.vmap(_generating, (0, None))(both, sizes.transform)
+
+    if orders is None:
+        generating = in_closed_form()
+    else:
+        by_series = partial(_series, both, sizes.transform, orders)
+        generating = lax.cond(orders <= _LONGEST_SERIES, by_series, in_closed_form)
+    before, on_average = generating * sizes.waiting
     live = average.chance.sum()
     transforms = jnp.stack([before, before * sizes.transform, on_average + 1 - live])
     ahead, in_all = (counts.chance @ counts.mean for counts in (found, average))
@@ -88,6 +105,18 @@ def sums(sizes: Sizes, first: Array, count: int) -> Losses:
     return losses_of(sizes, lax.scan(times, start, length=count)[1], means)
 
 
+def chances_of(counts: Counts[Array], orders: int) -> Array:
+    """The chance of each number of orders, [K, ...]."""
+    chance, mean, shape = (jnp.moveaxis(each, -1, 0) for each in counts)
+    odds = mean / (mean + shape)
+
+    def one_more(mass: Array, count: Array) -> tuple[Array, Array]:
+        return mass * (odds * (shape + count) / (count + 1)), sum(mass[1:], mass[0])
+
+    none = chance * jnp.exp(-shape * jnp.log1p(mean / shape))
+    return lax.scan(one_more, none, jnp.arange(orders, dtype=float))[1]
+
+
 def _damping(cells: int) -> np.ndarray:
     return _DAMPING ** (np.arange(cells) / cells)
 
@@ -102,3 +131,20 @@ def _generating(counts: Counts[Array], z: Array) -> Array:
     size = chance * jnp.exp(-shape / 2 * jnp.log1p(x * (2 + x) + y * y))
     size, angle = stored((size, -shape * jnp.arctan(y / (1 + x))))
     return lax.complex(total(size * jnp.cos(angle)), total(size * jnp.sin(angle)))
+
+
+def _series(counts: Counts[Array], z: Array, orders: Array) -> Array:
+    """The same for a first axis of laws, by Horner's rule. The last term stands for all beyond."""
+    count = np.arange(_LONGEST_SERIES)[:, None]
+    chances = chances_of(counts, _LONGEST_SERIES) * (count < orders)
+    chances += (count == orders - 1) * (counts.chance.sum(axis=-1) - chances.sum(axis=0))
+
+    def add_terms(done: Array, total: Array) -> Array:
+        block = lax.dynamic_slice_in_dim(chances, orders - _TERMS * (done + 1), _TERMS)
+        for term in reversed(range(_TERMS)):
+            total = total * z + block[term][:, None, None]
+        return total
+
+    return lax.fori_loop(
+        0, orders // _TERMS, add_terms, jnp.zeros((chances.shape[1], *z.shape), z.dtype)
+    )

@@ -19,7 +19,7 @@ from jaxinv._demand.fitted.counts import Calendar, order_counts
 from jaxinv._demand.fitted.sizes import normal_below
 from jaxinv._demand.law import Counts, Moments, OnOrder
 from jaxinv._demand.levels import level_beyond
-from jaxinv._demand.shared import Extent, cells_for
+from jaxinv._demand.shared import Extent, cells_for, orders_needed
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import STATIC, program
 from jaxinv._runtime.threads import in_parallel
@@ -133,11 +133,15 @@ def distributions(lattice: Lattice) -> Iterator[OnOrder]:
     """At every whole step up to each stock point's last level."""
     found, average = lattice.counts()
     extent = lattice.extent(found)
-    cells = cells_for(extent)
+    cells, orders = cells_for(extent), orders_needed(found)
+    orders[orders == 0] = np.iinfo("i4").max
 
     def tabulate(count: int) -> OnOrder:
         rows = np.flatnonzero(cells == count)
-        batch = jax.tree.map(lambda each: each[rows], (lattice, found, average, extent.width))
+        rows = rows[np.argsort(orders[rows], kind="stable")]
+        batch = jax.tree.map(
+            lambda each: each[rows], (lattice, found, average, extent.width, orders)
+        )
         losses, exceeds = map_chunks(_at_steps, batch, row_bytes=8 * count, cells=count)
         step = np.maximum(extent.width[rows], 1)
         above = -np.diff(losses, append=losses[..., -1:]) / step[:, None, None]
@@ -156,14 +160,18 @@ def distributions(lattice: Lattice) -> Iterator[OnOrder]:
 
 
 @program
-def _at_steps(batch: tuple[Lattice, Counts, Counts, Array], *, cells: int) -> tuple[Array, Array]:
+def _at_steps(
+    batch: tuple[Lattice, Counts, Counts, Array, Array], *, cells: int
+) -> tuple[Array, Array]:
     def of_point(
         point: Lattice, found: Counts, average: Counts, width: Array
     ) -> tuple[Array, Array]:
-        loss, exceeds = transforms.on_order(point.sizes(width, cells), found, average)
+        loss, exceeds = transforms.on_order(
+            point.sizes(width, cells), found, average, batch[4].max()
+        )
         if not point.fractions:
             return loss, exceeds[1]
         steps = jnp.minimum(jnp.arange(cells) * jnp.maximum(1 / width, 1).astype(int), cells - 1)
         return loss[:, steps], exceeds[1, steps]
 
-    return jax.vmap(of_point)(*batch)
+    return jax.vmap(of_point)(*batch[:4])
