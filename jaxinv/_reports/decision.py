@@ -1,7 +1,7 @@
 """The few facts that a result opens with: cost, investment, targets and proof."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -135,11 +135,12 @@ def _investment(result: Result, network: Network) -> Iterator[Fact]:
     unpriced = int(np.count_nonzero(units[~priced]))
     caveat = f"; leaves out {text.counted(unpriced, 'part')} without a price" if unpriced else ""
     yield Fact("Investment", text.money(units[priced] @ price[priced]), f"in {held}{caveat}")
-    if network.knows_owned and not is_missing(getattr(result, "purchase", None)):
+    purchase: Any = getattr(result, "purchase", None)
+    if network.knows_owned and not is_missing(purchase):
         more = np.maximum(units - network.owned, 0).sum()
         if more or result.method not in ("evaluate", "simulate"):
             note = f"{text.counted(more, 'unit')} beyond those owned"
-            yield Fact("Purchase", text.money(result.purchase), note)
+            yield Fact("Purchase", text.money(purchase), note)
 
 
 def _targets(result: Result, network: Network) -> Fact:

@@ -1,4 +1,4 @@
-"""Whole solves in new processes without a compile cache, beside release 0.1.0.
+"""Whole solves in new processes without a compile cache, beside release 0.2.0.
 
 Usage: python -m scripts.benchmarks.whole_jobs [--raf PROBLEM.toml] [JOB ...]
 
@@ -22,7 +22,7 @@ import pandas as pd
 import jaxinv
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "26a81ed"
+RELEASE = "b437aa0"
 _SOLVE_TWICE = """
 import json, time, jaxinv
 problem, figures = {problem}, []

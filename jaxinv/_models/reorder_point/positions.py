@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-13
 _FEWEST_ROWS = 2**14
 _CELLS_AT_ONCE = 2**14  # so that a piece stays in the cache
 
-Column = TypeVar("Column", Array, Floats)  # inside a program, or outside
+Column = TypeVar("Column", bound=Any)  # inside a program, or outside
 Prices = Mapping[int, Array | float]  # of some of the three shortages
 
 
