@@ -170,8 +170,9 @@ def test_pricing_is_exact_between_the_levels_of_a_fitted_grid(configs, rule):
     model = _models.build(network_of(problem.changed(set={"order_cost": 5, "rule": rule})))
     multipliers = np.array([3e3])
     best = model.price(multipliers, model.plan(model.start), prove=True).best
-    is_coarse = model.stock_points.points.grid.step > 1
-    parts = np.flatnonzero(is_coarse & (best.policy < [200, 100]).all(axis=1))[::3]
+    grid = model.stock_points.points.grid
+    is_coarse = (grid.step > 1) | (best.policy.sum(axis=1) > grid.offset + 2 * grid.even)
+    parts = np.flatnonzero(is_coarse & (best.policy < [200, 100]).all(axis=1))
     assert len(parts) >= 10
     policies = np.argwhere(np.ones((260, 150)))
     for part in parts[:20]:

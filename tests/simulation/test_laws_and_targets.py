@@ -126,7 +126,7 @@ def test_a_poisson_plan_is_verified_against_the_variance_that_the_problem_gives(
         headline = {fact.label: fact for fact in facts(result, network_of(problem))}
         assert "Planned as Poisson" in headline["Demand"].value
         assert "demand_law" in headline["Demand"].note
-    assert "only under Poisson" in facts(planned, network_of(problem))[-3].value
+    assert any("only under Poisson" in fact.value for fact in facts(planned, network_of(problem)))
 
 
 def test_lognormal_orders_are_simulated_as_plain_draws_play_them():

@@ -64,7 +64,7 @@ def test_bounds_and_plans_enclose_the_proven_optimum(pool, undisturbed):
 def test_new_values_and_counts_compile_nothing(pool, undisturbed):
     jaxinv.sweep(pool, set={"max_wait": [0.2]})
     traces = {name: program.traces for name, program in PROGRAMS.items()}
-    assert shared_table.ascend_all.traces > 0
+    assert traces["jaxinv._runtime.chunks._in_tiles"] > 0
     table = random_table(77, **COSTS_AND_TIMES)
     jaxinv.sweep(pool, "lagrangian", scenarios=table, scale={"rate": [0.7, 1.1]})
     assert {name: program.traces for name, program in PROGRAMS.items()} == traces
