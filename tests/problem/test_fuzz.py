@@ -20,6 +20,7 @@ from jaxinv import InputError, Problem, load
 from jaxinv._problem.history.demand import rates
 from jaxinv._problem.problem import network_of, read_plan, with_first_periods
 from jaxinv._problem.schema import COLUMNS, MODELS
+from jaxinv._problem.starter.aims import Aims
 from jaxinv._problem.starter.exports import survey
 from jaxinv._problem.starter.joined import as_workbook
 from jaxinv._problem.starter.tables import draft_of
@@ -239,7 +240,7 @@ def first_problem_file(rng, folder):
     draft = draft_of(survey([str(history), *others], {}, columns), str(folder / "copy"))
     for path, table in draft.copies.items():
         Path(path).write_bytes(as_workbook(table, "copy"))
-    (folder / "problem.toml").write_text(problem_text(draft, folder, "poisson"))
+    (folder / "problem.toml").write_text(problem_text(draft, folder, "poisson", Aims()))
     tomllib.loads((folder / "problem.toml").read_text())
     assert_sound(load(folder / "problem.toml"))
 

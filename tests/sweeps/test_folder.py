@@ -109,4 +109,5 @@ def test_a_folder_begun_in_format_1_still_resumes(pool, tmp_path):
     manifest = {"format": 1, "jaxinv": "0.0.1", "inputs": inputs}
     (tmp_path / "sweep.json").write_text(json.dumps(manifest))
     result = jaxinv.sweep(pool, set={"max_wait": [0.25], "role": ["main"]}, out=tmp_path)
-    assert result.warnings == ("This sweep was begun by jaxinv 0.0.1; its rows are kept.",)
+    (warning,) = result.warnings
+    assert warning.startswith("This sweep was begun by jaxinv 0.0.1; its rows are kept")

@@ -77,7 +77,8 @@ def test_two_devices(undisturbed, long_sweep, process, compile_cache, tmp_path):
 def test_a_rate_sweep_on_two_devices(long_sweep, process, compile_cache, tmp_path):
     file = tmp_path / "rates.toml"
     problem = long_sweep.with_name("pool.toml").as_posix()
-    file.write_text(f'problem = "{problem}"\nplans = true\nscale = {{ rate = [0.6, 0.9, 1.7] }}\n')
+    rates = "{ from = 0.6, to = 1.7, steps = 40 }"  # more than run together on one device
+    file.write_text(f'problem = "{problem}"\nplans = true\nscale = {{ rate = {rates} }}\n')
     two = compile_cache | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
     run = process("sweep", file, "--out", tmp_path / "out", before=TELLS_DEVICES, environment=two)
     errors = run.communicate(timeout=600)[1]
