@@ -20,6 +20,7 @@ from jaxinv._demand.law import Counts
 from jaxinv._demand.levels import EVERY_STEP
 from jaxinv._demand.shared import Extent
 from jaxinv._runtime.chunks import pad_rows, round_up
+from jaxinv._runtime.fourier import irfft
 from jaxinv._runtime.programs import program
 
 _CELLS_A_CALL = 2**15  # so that a call stays in a processor's cache
@@ -121,7 +122,7 @@ def _by_transform(arguments: Array, *, cells: int) -> Array:
     in_review = _excess(jnp.expm1, review * size, 1 / 2, 1 / 6)
     # Less the 1 of no demand, beside which a slow mover's chances would be lost to rounding.
     before = jnp.expm1(in_lead_time - angle * first) * (1 + in_review) + in_review
-    masses = jnp.fft.irfft(jnp.stack([before, before * (1 + size) + size]), cells)
+    masses = irfft(jnp.stack([before, before * (1 + size) + size]))
     masses += jnp.arange(cells) == 0
     noise = -2 * jnp.minimum(masses.min(axis=-1, keepdims=True), 0)
     return jnp.where(masses > noise, masses, 0)

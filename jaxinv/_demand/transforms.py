@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxinv._demand.law import Counts
 from jaxinv._queueing.short_axes import stored, total
+from jaxinv._runtime.fourier import irfft, rfft
 
 # Of the last cell: what lies beyond it comes round again this much smaller, and rounding there
 # grows by as much. Both then stay under about 1e-8 of an order.
@@ -45,7 +46,7 @@ class Losses(NamedTuple):
 def transform_of(loss: Array, width: Array) -> Array:
     """Of the lattice law with this loss function, which is given at one cell more than it has."""
     masses = masses_of(loss, width)
-    return jnp.fft.rfft(masses * _damping(masses.shape[-1]))
+    return rfft(masses * _damping(masses.shape[-1]))
 
 
 def masses_of(loss: Array, width: Array) -> Array:
@@ -63,7 +64,7 @@ def losses_of(sizes: Sizes, transform: Array, mean: Array) -> Losses:
     above = (1 - transform) * (1 / (1 - z))
     loss = (mean[..., None] - sizes.width * z * above) * (1 / (1 - z))
     exceeds = above + sizes.above_its_cell * transform
-    return Losses(*(jnp.fft.irfft(each, cells) * (1 / _damping(cells)) for each in (loss, exceeds)))
+    return Losses(*(irfft(each) * (1 / _damping(cells)) for each in (loss, exceeds)))
 
 
 def on_order(

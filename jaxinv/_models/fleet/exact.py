@@ -20,6 +20,7 @@ from jaxinv._models.fleet.structure.grounding import Slots, grounding
 from jaxinv._models.fleet.structure.pipelines import Moments
 from jaxinv._queueing.poisson import poisson_reach
 from jaxinv._runtime.chunks import buckets, map_chunks
+from jaxinv._runtime.fourier import irfft
 from jaxinv._runtime.programs import program
 
 MOST_CELLS = 4096  # of a law
@@ -130,7 +131,7 @@ def _laws_of_part(
         transform = waits[echelon] * jnp.exp(own[echelon, None] * (_roots(len(count)) - 1))
         if echelon.start:
             transform *= _share_of(backorders[tree.suppliers(echelon)], share[echelon])
-        law = jnp.fft.irfft(transform)
+        law = irfft(transform)
         short = jnp.take_along_axis(law, stock[echelon, None] + count[1:], 1, "fill", 0)
         short = jnp.column_stack([1 - short.sum(axis=1), short])
         pipelines, backorders = jnp.vstack([pipelines, law]), jnp.vstack([backorders, short])
