@@ -74,7 +74,7 @@ class Budget:
 
 def _levels_in_force(network: Network) -> Ints | None:
     """Each part's total, if there is a limit on changes."""
-    if network.today is None or all(t.name != "max_changes" for t in network.listed_targets):
+    if network.today is None or not network.change_limits:
         return None
     return network.today.stock.sum(axis=1).astype(np.int64)
 
@@ -168,7 +168,7 @@ def _more_is_no_worse(network: Network, evaluation: str) -> bool:
     Where locations depend on each other, only exact figures are known to improve with stock, and
     a wait only if the quicker lanes are asked first. To place a unit may also take a change.
     """
-    if any(target.name == "max_changes" for target in network.listed_targets):
+    if network.change_limits:
         return False
     asks = network.locations.asks
     times = (network.lanes.lateral_time[at, list(order)] for at, order in enumerate(asks) if order)

@@ -34,7 +34,11 @@ def buy_list(model: Model, result: Result) -> pd.DataFrame:
     network, plan = model.network, plan_in(result, model.network)
     planned = np.ceil(plan.stock).astype(np.int64)
     held = network.owned_at
-    owned = (np.ceil(held) if network.position is None else np.floor(held + 1e-9)).astype(np.int64)
+    owned = (
+        np.ceil(held).astype(np.int64)
+        if network.position is None
+        else stock_changes.whole_units(held)
+    )
     moves = stock_changes.moves(network, owned, planned)
     moved = moves.applied_to(owned)
     purchases = stock_changes.additions(stock_changes.order_quantities(network, moved, planned))

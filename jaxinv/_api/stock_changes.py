@@ -112,3 +112,8 @@ def pack_and_least(network: Network) -> tuple[Ints, Ints]:
         for name in ("pack_size", "min_order")
     )
     return pack, -(-least // pack) * pack
+
+
+def whole_units(units: Floats | Ints) -> Ints:
+    """A fraction of a unit meets no order for a unit."""
+    return np.floor(units + 1e-9).astype(np.int64)

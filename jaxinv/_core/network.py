@@ -182,6 +182,10 @@ class Network:
         return any(target.name == "max_cover" for target in self.listed_targets)
 
     @property
+    def change_limits(self) -> list[Target]:
+        return [target for target in self.listed_targets if target.name == "max_changes"]
+
+    @property
     def knows_owned(self) -> bool:
         return self.position is not None or self.today is not None
 

@@ -111,7 +111,7 @@ def _peers(law: Fitted, seen: np.ndarray, rate: Floats) -> Ints:
 def _with_retired_levels_changed(network: Network, life: Life) -> Network:
     """Where changes are few, these come first: a level that stayed would keep being reordered."""
     limits, forced = network.stock_limits, np.zeros(network.stock_limits.most.shape, bool)
-    scopes = [target for target in network.listed_targets if target.name == "max_changes"]
+    scopes = network.change_limits
     for target in sorted(scopes, key=lambda target: -target.allowed_changes):  # a lock wins
         forced[target.cells] = target.allowed_changes > 0
     least = np.maximum(limits.least, limits.least_total[:, None])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxinv._api import stock_changes
-from jaxinv._api.stock_changes import Changes
+from jaxinv._api.stock_changes import Changes, whole_units
 from jaxinv._core.life import Life
 from jaxinv._core.lots import orders_up_to_stock, stock_and_lot
 from jaxinv._core.network import Network, Plan
@@ -39,7 +39,7 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
     stock, lot, _ = stock_and_lot(
         network, Plan(np.ceil(plan.stock), plan.critical_levels, own=plan.own)
     )
-    held, in_all = _whole(owned - life.planned_due), _lifetime(network, life)
+    held, in_all = whole_units(owned - life.planned_due), _lifetime(network, life)
     is_depot = (np.arange(held.shape[1]) == 0) & network.declaration.depot
 
     def lifetime_at(held: Ints) -> Floats:
@@ -61,8 +61,8 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
 
     is_final = np.isfinite(life.last_order[:, None] + lifetime)
     kept = np.where(is_final, lifetime, np.minimum(stock + life.planned_later, lifetime))
-    in_hand = held if position is None else _whole(held - position.on_order)
-    spare = np.minimum(_whole(held - kept), in_hand).clip(0)
+    in_hand = held if position is None else whole_units(held - position.on_order)
+    spare = np.minimum(whole_units(held - kept), in_hand).clip(0)
     moves = stock_changes.moves(network, spare // pack, -(-needed(held) // pack))
     moves = moves._replace(units=moves.units * pack[moves.part, 0])
     held = moves.applied_to(held)
@@ -76,8 +76,8 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
     cancelled = 0 * held
     if position is not None:
         # Less than a least order too many may be the rounding of the very order that was asked for.
-        excess = _whole(held - kept)
-        cancelled = np.minimum(excess * (excess >= least), _whole(position.own_orders))
+        excess = whole_units(held - kept)
+        cancelled = np.minimum(excess * (excess >= least), whole_units(position.own_orders))
         cancelled = cancelled // pack * pack
     return Replenishment(moves, bought, cancelled, lifetime, is_last)
 
@@ -163,8 +163,3 @@ def _lifetime(network: Network, life: Life) -> Floats:
 
 def _tidy(units: Floats) -> Floats | Ints:
     return units if (units % 1).any() else units.astype(np.int64)
-
-
-def _whole(units: Floats | Ints) -> Ints:
-    """A fraction of a unit meets no order for a unit."""
-    return np.floor(units + 1e-9).astype(np.int64)

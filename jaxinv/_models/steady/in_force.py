@@ -25,7 +25,7 @@ class InForce:
         self.parts, self.stock = np.arange(len(self.policy)), model.stock_of(self.policy)
         _, _, self.cost, self.usage = self.assessed(self.parts, self.policy)
         self.may_stay = self._within_limits() & np.isfinite(self.cost)[:, None]
-        given = [target for target in network.listed_targets if target.name == "max_changes"]
+        given = network.change_limits
         self._locks = [target for target in given if target.allowed_changes == 0]
         # Those that need a row: they allow some changes, but not all.
         self.targets = [t for t in given if 0 < t.allowed_changes < t.size]

@@ -15,7 +15,7 @@ _YEARS = 1
 
 def with_owned_held(network: Network) -> Network:
     """Under max_changes, no level falls below the owned units that will not soon be used."""
-    steady = [target for target in network.listed_targets if target.name == "max_changes"]
+    steady = network.change_limits
     if not steady or network.position is None or network.today is None or network.cover is None:
         return network
     used = np.floor(network.cover.rate * convert_time(_YEARS, "year", network.time_unit) * ROUNDING)
