@@ -1,4 +1,4 @@
-"""Whole sweeps, against `solve` in a loop and against the same method in Numba."""
+"""Whole sweeps, against `solve` in a loop and against a like method in Numba."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

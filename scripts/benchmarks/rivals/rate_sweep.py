@@ -1,14 +1,15 @@
-"""The sweep's method `batched` in Numba, for one warehouse and one target, a scenario to a thread.
+"""Release 0.2.0's `batched` in Numba, for one warehouse and one target, a scenario to a thread.
 
-It has the same pools, dual steps and beam, and starts from the multiplier at a factor of 1.
+It has that method's pools, dual steps and beam, and starts from the multiplier at a factor of 1.
 """
 
 import numba
 import numpy as np
 
-from jaxinv._sweeps.search.beam import FALLS, LEAST_CORE, RISES
-from jaxinv._sweeps.search.dual import TEMPERATURES
-
+LEAST_CORE = 64
+FALLS = np.array([1, 0.5, 0.2, 0.05])
+RISES = np.array([0.05, 0.2, 0.7, 3, 1e3])
+TEMPERATURES = np.geomspace(3e-2, 3e-4, 16, dtype=np.float32)
 WIDTH = 16
 TOLERANCE = 1e-3
 TEMPERATURE, CROWDING = 0.03, 0.2
