@@ -25,6 +25,8 @@ class Declaration:
     evaluations: Mapping[str, str]
     required: tuple[str, ...]  # common columns that need a value in every row
     optional: tuple[str, ...] = ()  # the other common columns that the model reads
+    # Optional columns that count only under one value of a setting, and that value.
+    only_under: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     # Columns that only this model knows. Under any other they are the user's own.
     columns: Mapping[str, Field] = field(default_factory=dict)
     # Tables that only this model knows: each key column, and whether it names parts or locations.
@@ -46,13 +48,18 @@ class Declaration:
     titles: Mapping[str, str] = field(default_factory=dict)
     supply: Supply | None = None  # None: it cannot be simulated
     depot: bool = False  # location 0 is a depot without demand
+    tree: bool = False  # a location may have a `supplier`, and asks nobody unless `asks` says so
     one_location: bool = False
     parts_alone: bool = False  # every part meets the targets by itself
     pipeline_holding: bool = True  # the default of that column
     fractional_stock: bool = False
     laterals_are_quicker: bool = False  # than emergency shipments; it is a fault if they are not
 
-    def uses(self, name: str) -> bool:
+    def uses(self, name: str, settings: Mapping[str, object] | None = None) -> bool:
+        """Whether the model ever reads it, or does so under these `settings`."""
+        if settings is not None and name in self.only_under:
+            setting, value = self.only_under[name]
+            return settings.get(setting) == value
         if name == "holding_rate":
             name = "holding_cost"
         return name in (

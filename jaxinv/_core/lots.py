@@ -33,7 +33,8 @@ def ordered_in_lots(network: Network) -> Bools:
 
 def whole_lots(network: Network, parts: Ints, lot: Floats | Ints) -> Floats:
     """The lots of these parts, [N, L], with 0 where each demand is replaced as it is."""
-    return np.where((lot > 1) | ordered_in_lots(network)[parts, None], lot, 0.0)
+    in_lots = ordered_in_lots(network)[parts, None] & network.locations.buys_outside
+    return np.where((lot > 1) | in_lots, lot, 0.0)
 
 
 def stock_and_lot(network: Network, plan: Plan) -> tuple[Ints, Ints, list[str]]:

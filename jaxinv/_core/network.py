@@ -34,7 +34,7 @@ class Parts:
     holding_cost: Floats  # as given, else price * holding_rate
     price: Floats
     holding_rate: Floats  # NaN wherever holding_cost was given
-    lead_time: Floats  # the longest, if it differs by location
+    lead_time: Floats  # from outside; the longest, if it differs by location
     emergency_time: Floats
     emergency_cost: Floats
     pipeline_holding: Bools
@@ -51,9 +51,25 @@ class Locations:
     name: Texts
     is_main: Bools
     asks: tuple[tuple[int, ...], ...]  # the whole order: a regular's includes its main's
+    supplier: Ints  # -1 where it buys outside, and in every model but a `tree`
     ship_time: Floats
     local_repair_share: Floats
     local_repair_time: Floats
+
+    @property
+    def buys_outside(self) -> Bools:
+        return self.supplier < 0
+
+    @property
+    def upstream(self) -> Bools:
+        """[l, s]: whether s is l itself, its supplier, or that one's, and so on."""
+        found = np.eye(len(self.supplier), dtype=bool)
+        below, above = np.arange(len(found)), self.supplier
+        while (has := above >= 0).any():
+            below, above = below[has], above[has]
+            found[below, above] = True
+            above = self.supplier[above]
+        return found
 
 
 @dataclass(frozen=True)
@@ -140,7 +156,7 @@ class Network:
 
     @property
     def supply_times(self) -> SupplyTimes:
-        """[P, L] each. A lead time of 0 has no spread."""
+        """[P, L] each: from outside, or from its `supplier`. A lead time of 0 has no spread."""
         if not self.site_times:
             return SupplyTimes.of(np.tile(self.parts.lead_time[:, None], len(self.locations.name)))
         times = SupplyTimes(**self.site_times)

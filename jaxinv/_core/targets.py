@@ -42,6 +42,8 @@ class Target:
     groups: Bools  # [G]
     locations: Bools  # [L]
     row: int | None  # in the `targets` table; -1 if `set` added it; None for a group's max_wait
+    # Of a min_fill_rate: the time in which units may come from anywhere. None: from the own shelf.
+    within: float | None = None
 
     @property
     def measure(self) -> str:
@@ -100,8 +102,18 @@ class Target:
             return f"{round(100 * value, 10) + 0:.6g}%"  # one less a sum of shares is not quite 0
         return f"{value:.6g}"
 
+    def window(self, time_unit: str) -> str:
+        """Such as " within 1 day", or nothing."""
+        if self.within is None:
+            return ""
+        is_a_day = math.isclose(convert_time(self.within, time_unit, "day"), 1)
+        unit = "day" if is_a_day else everyday_unit(self.within, time_unit)
+        amount = f"{convert_time(self.within, time_unit, unit):.6g}"
+        return f" within {amount} {unit}{'s' * (amount != '1')}"
+
     def in_words(self, time_unit: str) -> str:
-        return f"{self.name} of {self.figure(self.limit, time_unit)} for {self.subject}"
+        figure = self.figure(self.limit, time_unit) + self.window(time_unit)
+        return f"{self.name} of {figure} for {self.subject}"
 
 
 class StockLimits(NamedTuple):

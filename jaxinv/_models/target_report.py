@@ -50,11 +50,13 @@ def target_table(
             held, is_least = stock[target.cells], target.name == "min_stock"
             value[row] = held.min() if is_least else held.max()
             met[row] = value[row] >= target.limit if is_least else value[row] <= target.limit
+    within = np.array([target.within for target in targets], float)
     return pd.DataFrame(
         {
             "scope": np.array([dict(target.scope) for target in targets], object),
             "target": [target.name for target in targets],
             "measure": [target.measure for target in targets],
+            **({"within": within} if network.declaration.uses("within") else {}),
             "limit": np.array([target.limit for target in targets], float),
             "value": value,
             "met": met,

@@ -19,6 +19,7 @@ from jaxinv._problem.plans import todays_plan
 from jaxinv._problem.review import review
 from jaxinv._problem.schema import columns_of
 from jaxinv._problem.sites import Sites, demand_groups, find_sites
+from jaxinv._problem.suppliers import build_suppliers
 from jaxinv._problem.supply.times import has_own_lead_times, with_supply_times
 from jaxinv._problem.tables.limits import MAX_PAIRS, MAX_PARTS
 from jaxinv._problem.tables.sheet import is_empty
@@ -70,10 +71,13 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
     is_main, asks = build_asks(inputs, sites, lanes, faults)
     targets = listed_targets(inputs, parts, sites, faults)
     waits = [*groups.max_wait, *(target.limit for target in targets if target.measure == "wait")]
-    if inputs.declaration.uses("emergency_time") and np.isfinite(waits).any():
+    if inputs.uses("emergency_time") and (np.isfinite(waits).any() or inputs.declaration.tree):
         inputs.require("emergency_time", part_rows, np.isnan(parts.emergency_time), faults)
     rows_of = {"parts": part_rows, "locations": sites.location_rows, "groups": sites.group_rows}
-    locations = Locations(sites.locations, is_main, asks, *_resupply(inputs, sites, faults))
+    supplier = build_suppliers(inputs, sites, faults)
+    locations = Locations(
+        sites.locations, is_main, asks, supplier, *_resupply(inputs, sites, faults)
+    )
     rate, variance_to_mean, history = _demand(inputs, parts.sku, sites, faults)
     today = todays_plan(inputs, parts.sku, sites, faults)
     network = Network(
@@ -97,7 +101,7 @@ def assemble(inputs: Inputs, faults: Faults) -> tuple[Network, Sites]:
         own=own_columns(inputs, rows_of, faults),
         own_tables=own_tables(inputs, {"parts": parts.sku, "locations": sites.locations}, faults),
     )
-    network = with_supply_times(inputs, network, part_rows, faults)
+    network = with_supply_times(inputs, network, rows_of, faults)
     network = _with_owned_kept(
         inputs, with_position_and_life(inputs, network, sites, faults), faults
     )

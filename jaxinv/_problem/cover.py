@@ -27,8 +27,12 @@ def cover_of(network: Network, rate_factor: float = 1) -> Cover:
     if network.declaration.depot:  # its demand is that of all the others
         rate[:, 0] = rate.sum(axis=1)
         floor[:, 0] = floor.max(axis=1)
+    if network.declaration.tree:  # a supplier's includes that of all below it
+        below = network.locations.upstream.T
+        rate, floor = rate @ below.T, np.column_stack([floor[:, at].max(axis=1) for at in below])
     if (with_derived := network.declaration.with_derived_demand) is not None:
         rate = with_derived(network, rate)
     pack, least = (np.fmax(network.own.get(name, 1), 1) for name in ("pack_size", "min_order"))
-    floor = np.maximum(floor, np.reshape(pack * np.ceil(least / pack), (-1, 1)))
+    least_lot = np.reshape(pack * np.ceil(least / pack), (-1, 1))
+    floor = np.maximum(floor, least_lot * network.locations.buys_outside)
     return Cover(rate, np.ceil(np.minimum(floor, MAX_STOCK) / ROUNDING).astype(np.int64))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from jaxinv import _models
 from jaxinv._core.errors import InputError
+from jaxinv._core.fields import Dimension
 from jaxinv._core.targets import LIMITS
 from jaxinv._problem.cells.units import time_unit_named
 from jaxinv._problem.cells.values import read_value
@@ -119,7 +120,7 @@ def _read_values(
                 faults.add(f"{place}: {shown(name)} is not a known {what}.{remedy}")
                 continue
             # A stand-in, so that a value at fault is not reported as missing too.
-            values[name] = () if name == "asks" else 1
+            values[name] = () if wanted.dimension is Dimension.NAMES else 1
             with faults.collecting():
                 values[name] = read_value(value, wanted, reader.time_unit, f"{place} {name}")
     return values

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxinv._core.declaration import Declaration
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Floats, Ints, Texts
 from jaxinv._problem.faults import Faults
 from jaxinv._problem.history.reader import ReadHistory
 from jaxinv._problem.schema import MODELS, columns_in, field_named
@@ -48,6 +48,27 @@ class Inputs:
     @property
     def declaration(self) -> Declaration:
         return MODELS[self.model]
+
+    def uses(self, name: str) -> bool:
+        return self.declaration.uses(name, self.settings)
+
+    def names_by_location(
+        self, column: str, locations: Texts, rows: Ints
+    ) -> list[tuple[tuple[str, ...] | None, str]]:
+        """Each location's list of others, or None, and where that stands.
+
+        A list that is given for all locations leaves out the location itself.
+        """
+        table, is_set = self.tables.get("locations"), column in self.overrides
+        cells = None if table is None or is_set else table.values.get(column)
+        general = self.overrides.get(column, self.defaults.get(column))
+        place = f"set {column}" if is_set else f"{self.label}, [defaults] {column}"
+        return [
+            (cells[row], table.origin.at(row, column))
+            if table is not None and cells is not None and row >= 0 and cells[row] is not None
+            else (general and tuple(name for name in general if name != location), place)
+            for location, row in zip(locations, rows, strict=True)
+        ]
 
     def own(self, name: str, table: str, rows: Ints) -> Floats:
         """What a table itself holds in these rows. NaN for row -1 and for empty cells."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxinv._core.network import Lanes
-from jaxinv._core.types import Bools, Floats
+from jaxinv._core.types import Bools
 from jaxinv._problem.faults import Faults, shown, suggestion
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.sites import Sites
@@ -42,18 +42,22 @@ def build_asks(
 ) -> tuple[Bools, AskingOrders]:
     """Which locations are mains, and the whole order in which each location asks."""
     count, first = len(sites.locations), int(inputs.declaration.depot)
-    is_main = inputs.column("role", sites.location_rows, faults) == 1
-    if not inputs.declaration.uses("asks"):
+    is_main = (inputs.column("role", sites.location_rows, faults) == 1) | (not inputs.uses("role"))
+    if not inputs.uses("asks"):
         return np.ones(count, dtype=bool), ((),) * count
     can_supply = is_main & (np.arange(count) >= first)
-    named = _named_orders(inputs, sites, can_supply, faults)
+    given = _given_asks(inputs, sites, faults)
+    named = [
+        None if names is None else _order(names, place, at, sites, can_supply, faults)
+        for at, (names, place) in enumerate(given)
+    ]
 
     def by_distance(location: int) -> tuple[int, ...]:
         others = lanes.nearest_first(location)
         others = others[can_supply[others]]
         if inputs.declaration.depot:  # there laterals are an extra: no lane, no lateral
             others = others[~np.isnan(lanes.lateral_time[location, others])]
-        return tuple(others.tolist())
+        return () if inputs.declaration.tree else tuple(others.tolist())
 
     own = [by_distance(at) if order is None else order for at, order in enumerate(named)]
     own[:first] = [()] * first
@@ -62,55 +66,47 @@ def build_asks(
         unnamed = named[location] is None
         if order and not is_main[location] and (unnamed or len(order) == 1):
             orders[location] = (order[0], *own[order[0]])
-    _require_lanes(inputs, sites, orders, lanes.lateral_time, faults)
+    places = [None if names is None else place for names, place in given]
+    missing = asked_lanes(orders) & np.isnan(lanes.lateral_time)
+    _report_missing_lanes(inputs, sites, missing, places, faults)
     return is_main, tuple(orders)
 
 
-def _named_orders(
-    inputs: Inputs, sites: Sites, can_supply: Bools, faults: Faults
-) -> list[tuple[int, ...] | None]:
-    """What `asks` says for each location, or None."""
-    table = inputs.tables.get("locations")
-    cells = table.values.get("asks") if table is not None else None
-    general = inputs.overrides.get("asks", inputs.defaults.get("asks"))
-    if "asks" in inputs.overrides:
-        cells = None
-    elif "role" in inputs.overrides and (cells is not None or general):
+def _given_asks(
+    inputs: Inputs, sites: Sites, faults: Faults
+) -> list[tuple[tuple[str, ...] | None, str]]:
+    given = inputs.names_by_location("asks", sites.locations, sites.location_rows)
+    sets_role = "role" in inputs.overrides and inputs.uses("role")
+    if sets_role and "asks" not in inputs.overrides and inputs.is_given("asks"):
         before = inputs.own("role", "locations", sites.location_rows)
         before[np.isnan(before)] = inputs.defaults.get("role", 1)
         if (before != inputs.overrides["role"]).any():
             faults.warn("Setting role voids the given `asks`: locations ask the nearest mains.")
-            cells = general = None
+            return [(None, "")] * len(given)
+    return given
 
+
+def _order(
+    names: tuple[str, ...], place: str, asker: int, sites: Sites, can_supply: Bools, faults: Faults
+) -> tuple[int, ...]:
     index = {name: position for position, name in enumerate(sites.locations)}
-    orders: list[tuple[int, ...] | None] = []
-    for location, row in zip(sites.locations, sites.location_rows, strict=True):
-        if table is not None and cells is not None and row >= 0 and cells[row] is not None:
-            names, place = cells[row], table.origin.at(row, "asks")
-        elif general is not None:
-            names = [name for name in general if name != location]
-            place = "set asks" if "asks" in inputs.overrides else f"{inputs.label}, [defaults] asks"
+    order: list[int] = []
+    for name in names:
+        if name not in index:
+            remedy = suggestion(name, index) or " Write several as B > C, and nobody as []."
+            faults.add(f"{place}: {shown(name)} is not among the locations.{remedy}")
+        elif index[name] == asker:
+            faults.add(f"{place}: {shown(name)} asks itself. Take it off the list.")
+        elif index[name] in order:
+            faults.add(f"{place}: {shown(name)} is asked twice. Name it once.")
+        elif not can_supply[index[name]]:
+            faults.add(
+                f"{place}: {shown(name)} is not a main warehouse, and only mains can be "
+                "asked. Take it off the list, or change its role."
+            )
         else:
-            orders.append(None)
-            continue
-        order: dict[int, None] = {}
-        for name in names:
-            if name not in index:
-                remedy = suggestion(name, index) or " Write several as B > C, and nobody as []."
-                faults.add(f"{place}: {shown(name)} is not among the locations.{remedy}")
-            elif name == location:
-                faults.add(f"{place}: {shown(name)} asks itself. Take it off the list.")
-            elif index[name] in order:
-                faults.add(f"{place}: {shown(name)} is asked twice. Name it once.")
-            elif not can_supply[index[name]]:
-                faults.add(
-                    f"{place}: {shown(name)} is not a main warehouse, and only mains can be "
-                    "asked. Take it off the list, or change its role."
-                )
-            else:
-                order[index[name]] = None
-        orders.append(tuple(order))
-    return orders
+            order.append(index[name])
+    return tuple(order)
 
 
 def asked_lanes(orders: AskingOrders | list[tuple[int, ...]]) -> Bools:
@@ -121,28 +117,26 @@ def asked_lanes(orders: AskingOrders | list[tuple[int, ...]]) -> Bools:
     return asked
 
 
-def _require_lanes(
-    inputs: Inputs,
-    sites: Sites,
-    orders: list[tuple[int, ...]],
-    lateral_time: Floats,
-    faults: Faults,
+def _report_missing_lanes(
+    inputs: Inputs, sites: Sites, missing: Bools, places: list[str | None], faults: Faults
 ) -> None:
-    missing = asked_lanes(orders) & np.isnan(lateral_time)
+    """`places` says where each location's `asks` stands, if it has one."""
     table = inputs.tables.get("lanes")
     if table is None:
         if missing.any():
             faults.add(
-                f"{inputs.label}: lateral_time is missing. Give it in [defaults] or in a `lanes` "
-                "table, or give asks = [] for no lateral supply."
+                f"{places[missing.any(axis=1).argmax()] or inputs.label}: lateral_time is missing. "
+                "Give it in [defaults] or in a `lanes` table, or give asks = [] for no lateral "
+                "supply."
             )
         return
 
     def message(lane: int) -> str:
-        receiver, supplier = (shown(sites.locations[end]) for end in divmod(lane, len(orders)))
+        receiver, supplier = (shown(sites.locations[end]) for end in divmod(lane, len(places)))
         return (
-            f"{table.origin.label}: lateral_time is missing from {supplier} to {receiver}. Add the "
-            f"lane, give lateral_time in [defaults], or say in `asks` whom {receiver} asks."
+            f"{places[lane // len(places)] or table.origin.label}: lateral_time is missing from "
+            f"{supplier} to {receiver}. Add the lane, give lateral_time in [defaults], or say in "
+            f"`asks` whom {receiver} asks."
         )
 
     faults.add_each((missing & ~np.tril(missing.T)).ravel(), message)

@@ -56,9 +56,9 @@ def plan_of(
     table.reject_duplicates(np.where(known, part * len(sites.locations) + place, -1), faults)
     own_columns = [c for c in table.values if c not in COLUMNS and not c.startswith(LEVEL_PREFIX)]
     amounts = table.values.get("stock", np.full(len(table), np.nan))
-    if len(own_columns) > 1:  # a plan's own columns are the pieces of its stock
-        pieces = np.sum([table.values[c] for c in own_columns], axis=0)
-        pieces -= point_offset(defaults) * (table.values.get("order_quantity", 0) != 0)
+    if {"reorder_point", "order_quantity"} <= table.values.keys():
+        lot = table.values["order_quantity"]
+        pieces = table.values["reorder_point"] + lot - point_offset(defaults) * (lot != 0)
         amounts = np.where(np.isnan(amounts), pieces, amounts)
     amounts = np.where(np.isnan(amounts), defaults.get("stock", np.nan), amounts)
     table.require("stock", np.isnan(amounts), faults)

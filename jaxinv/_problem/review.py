@@ -68,13 +68,16 @@ def _has_target(network: Network) -> bool:
 def _costs_drive_stock(network: Network) -> bool:
     costs = {"penalty": network.groups.penalty, "emergency_cost": network.parts.emergency_cost}
     costs["backorder_cost"] = network.own.get("backorder_cost", np.zeros(0))
-    return any(network.declaration.uses(name) and cost.any() for name, cost in costs.items())
+    return any(
+        network.declaration.uses(name, network.settings) and cost.any()
+        for name, cost in costs.items()
+    )
 
 
 def _check_lateral_times(inputs: Inputs, network: Network, faults: Faults) -> None:
     """A location takes a lateral shipment whenever it can, which presumes that it is quicker."""
     asked = asked_lanes(network.locations.asks)
-    if not asked.any() or not inputs.declaration.uses("emergency_time"):
+    if not asked.any() or not inputs.uses("emergency_time"):
         return
     times = np.where(asked, np.nan_to_num(network.lanes.lateral_time), 0)
     lane = np.unravel_index(times.argmax(), times.shape)

@@ -123,9 +123,12 @@ def field_named(model: str, name: str) -> Field | None:
 
 def columns_of(table: str, model: str | None = None) -> list[str]:
     """The value columns that a table may hold. A group's columns may stand at its location."""
-    if table == "targets":
-        return list(LIMITS)
     homes = ("locations", "groups") if table == "locations" else (table,)
     columns = (COLUMNS if model is None else columns_in(model)) | RECORD_COLUMNS
     names = [name for name, column in columns.items() if column.table in homes]
-    return ["lead_time"] * (table == "supply") + ["rate"] * (table == "estimates") + names
+    shared = {"supply": ["lead_time"], "estimates": ["rate"], "targets": list(LIMITS)}
+    return shared.get(table, []) + names
+
+
+def models_using(name: str) -> list[str]:
+    return [model for model, declaration in MODELS.items() if declaration.uses(name)]

@@ -15,11 +15,12 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._problem.cover import cover_of
 from jaxinv._problem.faults import Faults, listed, shown, suggestion
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.schema import COLUMNS, KEYS
+from jaxinv._problem.schema import COLUMNS, KEYS, models_using
 from jaxinv._problem.sites import Sites
-from jaxinv._problem.tables.headers import squeezed
+from jaxinv._problem.tables.headers import split_unit, squeezed
 from jaxinv._problem.tables.table import Table
 
+_TIMED = "min_fill_rate"  # the limit that may have a time, `within`
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "reason")
 
 
@@ -42,7 +43,7 @@ def listed_targets(
         np.ones(len(sites.locations), bool),
     )
     if table is not None:
-        limits = _limits(inputs, table, faults)
+        limits, within = _limits(inputs, table, faults), _windows(inputs, table, faults)
         # A scope that the whole history fills may be empty in its first periods.
         for row, scope in _scopes(
             table, everything, parts, sites, Faults() if inputs.cut else faults
@@ -53,7 +54,11 @@ def listed_targets(
                     f"{table.origin.at(row, 'location')}: {shown(scope.given['location'])} has no "
                     "demand of its own, so only limits on stock apply there."
                 )
-            targets += [Target(name, float(limits[name][row]), *scope, row) for name in names]
+            window = {_TIMED: None if np.isnan(within[row]) else float(within[row])}
+            targets += [
+                Target(name, float(limits[name][row]), *scope, row, window.get(name))
+                for name in names
+            ]
     for name in LIMITS:
         if name in COLUMNS or is_listed(inputs, name):
             continue
@@ -109,6 +114,8 @@ def _limits(inputs: Inputs, table: Table, faults: Faults) -> dict[str, Floats]:
     """Each limit's value in each row, or NaN."""
     limits, unlimited = {}, np.ones(len(table), bool)
     for name, values in table.values.items():
+        if name not in LIMITS:
+            continue
         given = ~np.isnan(values)
         unlimited &= ~given
         if name not in inputs.declaration.limits and given.any():
@@ -122,6 +129,25 @@ def _limits(inputs: Inputs, table: Table, faults: Faults) -> dict[str, Floats]:
         unlimited, lambda row: f"{table.origin.at(row)}: there is no limit. Give one of {offered}."
     )
     return limits
+
+
+def _windows(inputs: Inputs, table: Table, faults: Faults) -> Floats:
+    """Each row's `within`, or NaN. A change is one of those that there are, if there are any."""
+    rows = np.arange(len(table))
+    within = inputs.own("within", "targets", rows)
+    if not inputs.uses("within"):
+        return within
+    given, timed = ~np.isnan(within), ~np.isnan(inputs.own(_TIMED, "targets", rows))
+    faults.add_each(
+        given & ~timed,
+        lambda row: (
+            f"{table.origin.at(row, 'within')}: only a {_TIMED} can have a time. Give one in this "
+            "row, or leave the cell empty."
+        ),
+    )
+    changed = given if given.any() and "within" not in inputs.defaults else timed
+    within[changed] = inputs.completed("within", within[changed], faults)
+    return within
 
 
 def _changed(inputs: Inputs, name: str, values: Floats, faults: Faults) -> Floats:
@@ -181,6 +207,12 @@ def _classes(table: Table, parts: Parts, faults: Faults) -> dict[str, Mapping[st
         if own is not None:
             values = pd.Series(parts.carried[own])
             classes[header] = {str(key): at for key, at in values.groupby(values).indices.items()}
+        elif cells.any() and squeezed(split_unit(header)[0]) == "within":
+            faults.add(
+                f"{table.origin.at(int((cells != '').argmax()), header)}: only model "
+                f"{listed(models_using('within'))} counts the units that come within a time. Use "
+                "it, or leave the cell empty for the units that come at once."
+            )
         elif cells.any() and squeezed(header) not in _REMARKS:
             known = (*LIMITS, *KEYS["targets"], *parts.carried)
             remedy = suggestion(header, known) or f" Choose from: {listed(known, 20)}."

@@ -18,11 +18,11 @@ class Sample(NamedTuple):
     squares: Floats  # the sum of squared differences from the mean
 
 
-def sample_of(days: Floats, part: Ints, location: Ints, shape: tuple[int, ...]) -> Sample:
-    """An order without a location, -1, counts at each."""
-    sums = np.zeros((shape[0], shape[1] + 1, 3))
+def sample_of(days: Floats, part: Ints, location: Ints, parts: int, buys: Bools) -> Sample:
+    """An order without a location, -1, counts at each that `buys` outside."""
+    sums = np.zeros((parts, len(buys) + 1, 3))
     np.add.at(sums, (part, location), days[:, None] ** np.arange(3))
-    count, total, squares = np.moveaxis(sums[:, :-1] + sums[:, -1:], -1, 0)
+    count, total, squares = np.moveaxis(sums[:, :-1] + sums[:, -1:] * buys[:, None], -1, 0)
     mean = total / np.maximum(count, 1)
     return Sample(count, mean, np.maximum(squares - total * mean, 0))
 

@@ -30,10 +30,16 @@ def fitted_to_receipts(
     master = given.lead_time / day
     if not inputs.declaration.uses("review_period"):  # a part has one lead time
         master, location = np.fmax.reduce(master, axis=1, keepdims=True), np.full_like(location, -1)
-    sample = sample_of(days, part[counts], location[counts], master.shape)
-    mean, deviation, error = estimated(
-        sample, master, given.lead_time_sd[:, : master.shape[1]] / day
-    )
+    buys = network.locations.buys_outside[: master.shape[1]]
+    sample = sample_of(days, part[counts], location[counts], len(master), buys)
+    mean, deviation, error = np.zeros((3, *master.shape))
+    for at in map(np.flatnonzero, (buys, ~buys)):  # purchases say nothing of own shipments
+        if len(at):
+            mean[:, at], deviation[:, at], error[:, at] = estimated(
+                Sample(*(sums[:, at] for sums in sample)),
+                master[:, at],
+                given.lead_time_sd[:, at] / day,
+            )
     _warn_of_contradictions(table, network, sample, master, mean, error, faults)
     if not inputs.declaration.uses("lead_time_sd"):
         varying = (deviation > np.maximum(_NOTABLE_SHARE * mean, _NOTABLE_DAYS)) & (

@@ -1,5 +1,6 @@
 """Each part's lead time, its spread and its review period, at each location."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._problem.faults import Faults, listed, shown
+from jaxinv._problem.faults import Faults, shown
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.schema import MODELS
+from jaxinv._problem.schema import models_using
 from jaxinv._problem.supply.receipts import fitted_to_receipts
 from jaxinv._problem.supply.scope import scope_of
 
@@ -20,24 +21,33 @@ def has_own_lead_times(inputs: Inputs) -> bool:
     return "receipts" in inputs.tables or (supply is not None and "lead_time" in supply.values)
 
 
-def with_supply_times(inputs: Inputs, network: Network, rows: Ints, faults: Faults) -> Network:
-    """`rows` are those of the parts. A part's own `lead_time` becomes its longest."""
-    others = SupplyTimes._fields[1:]
-    if not inputs.tables.keys() & {"supply", "receipts"} and not any(map(inputs.is_given, others)):
+def with_supply_times(
+    inputs: Inputs, network: Network, rows_of: Mapping[str, Ints], faults: Faults
+) -> Network:
+    """`rows_of` has the rows of parts and locations. A part's `lead_time` becomes its longest."""
+    others, buys = SupplyTimes._fields[1:], network.locations.buys_outside
+    is_given = inputs.tables.keys() & {"supply", "receipts"} or any(map(inputs.is_given, others))
+    if not is_given and buys.all():
         for name in others:
             inputs.scaled(name, np.zeros(1), faults)  # which warns that it has no effect
         return network
-    given = _as_given(inputs, network, rows, faults)
+    given = _as_given(inputs, network, rows_of, faults)
     _refuse_what_the_model_lacks(inputs, network, given, faults)
     if "receipts" in inputs.tables:
         given = fitted_to_receipts(inputs, network, given, faults)
     times = {name: inputs.completed(name, own, faults) for name, own in given._asdict().items()}
-    longest = np.fmax.reduce(times["lead_time"], axis=1)
-    missing = (np.isnan(times["lead_time"]) & _is_supplied(network)).any(axis=1)
-    inputs.require("lead_time", rows, missing | np.isnan(longest), faults)
+    longest = np.fmax.reduce(times["lead_time"][:, buys], axis=1)
+    missing = (np.isnan(times["lead_time"]) & _is_supplied(network))[:, buys].any(axis=1)
+    inputs.require("lead_time", rows_of["parts"], missing | np.isnan(longest), faults)
     times["lead_time"] = np.where(
         np.isnan(times["lead_time"]), longest[:, None], times["lead_time"]
     )
+    if not buys.all():  # what is set or scaled of a lead time is meant for those from outside
+        ship_time = inputs.completed("ship_time", given.lead_time[:, ~buys], faults)
+        unknown = np.isnan(ship_time).any(axis=0)
+        inputs.require("ship_time", rows_of["locations"][~buys], unknown, faults)
+        times["lead_time"][:, ~buys] = ship_time
+        times["lead_time_sd"][:, ~buys] = np.nan_to_num(given.lead_time_sd[:, ~buys])
     return replace(
         network,
         parts=replace(network.parts, lead_time=longest),
@@ -45,14 +55,25 @@ def with_supply_times(inputs: Inputs, network: Network, rows: Ints, faults: Faul
     )
 
 
-def _as_given(inputs: Inputs, network: Network, rows: Ints, faults: Faults) -> SupplyTimes:
-    """NaN where nothing is. An empty cell leaves the value to a less specific row."""
-    shape = network.stock_limits.least.shape
-    times = {}
-    for name in SupplyTimes._fields:
-        own = inputs.own(name, "parts", rows)
-        own = np.where(np.isnan(own), inputs.defaults.get(name, np.nan), own)
-        times[name] = np.tile(own[:, None], shape[1])
+def _as_given(
+    inputs: Inputs, network: Network, rows_of: Mapping[str, Ints], faults: Faults
+) -> SupplyTimes:
+    """NaN where nothing is. An empty cell leaves the value to a less specific row.
+
+    A location with a supplier has its ship_time as its lead time, unless a row names it.
+    """
+    shape, buys = network.stock_limits.least.shape, network.locations.buys_outside
+
+    def column(name: str, table: str) -> Floats:
+        own = inputs.own(name, table, rows_of[table])
+        return np.where(np.isnan(own), inputs.defaults.get(name, np.nan), own)
+
+    reach = {name: buys | (name == "review_period") for name in SupplyTimes._fields}
+    below = {"lead_time": column("ship_time", "locations")}
+    times = {
+        name: np.where(reached, column(name, "parts")[:, None], below.get(name, np.nan))
+        for name, reached in reach.items()
+    }
     if (table := inputs.tables.get("supply")) is not None:
         part, location, known = scope_of(table, network, faults)
         table.reject_duplicates(
@@ -64,8 +85,9 @@ def _as_given(inputs: Inputs, network: Network, rows: Ints, faults: Faults) -> S
             # The last row and column are for all parts and all locations.
             cells = np.full(np.add(shape, 1), np.nan)
             cells[part[known], location[known]] = values[known]
-            at_depot = cells[:, :1] if network.declaration.depot else cells[:, :-1]
-            for scoped in (cells[-1, -1], at_depot[-1], cells[:-1, -1:], at_depot[:-1]):
+            placed = cells[:, :1] if network.declaration.depot else cells[:, :-1]
+            general = np.where(reach[name], cells[:, -1:], np.nan)
+            for scoped in (general[-1], placed[-1], general[:-1], placed[:-1]):
                 times[name] = np.where(np.isnan(scoped), times[name], scoped)
     return SupplyTimes(**times)
 
@@ -80,12 +102,12 @@ def _refuse_what_the_model_lacks(
 ) -> None:
     def refuse(name: str, lacking: str, cells: Bools, remedy: str) -> None:
         parts = cells.reshape(len(cells), -1).any(axis=1)
-        able = [model for model in MODELS if MODELS[model].uses("review_period")]
+        able = " or ".join(map(shown, reversed(models_using("review_period"))))
         if name in inputs.overrides or (place := _place(inputs, name)) is None:
             place = network.where("parts", int(parts.argmax()), name)
         faults.add(
             f"{place}: model '{inputs.model}' cannot plan with {lacking}, which part "
-            f"{shown(network.parts.sku[parts.argmax()])} has. Use model {listed(able)}, "
+            f"{shown(network.parts.sku[parts.argmax()])} has. Use model {able}, "
             f"or {remedy}."
         )
 

@@ -94,7 +94,8 @@ class TableReader:
         values, fields, dates = {}, {}, {}
         for column, (index, header) in found.items():
             wanted = PRICE_UNIT if column == "price_unit" else field_named(self.model, column)
-            if column not in key_columns and wanted is not None:
+            is_label = column in key_columns or (name == "parts" and column in _CARRIED)
+            if not is_label and wanted is not None:
                 fields[column] = wanted
                 if wanted.dimension is Dimension.DATE:
                     dates[column] = index

@@ -1,0 +1,1 @@
+"""A tree of warehouses with customers, lots, laterals, reserves and emergency orders."""
