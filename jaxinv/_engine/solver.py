@@ -55,14 +55,14 @@ def solve_scenarios(
     """`styles` is the most beam searches that a scenario may get."""
 
     def solve(scenario: Scenario, start: Start, tables: PyTree) -> Answer:
-        return _solve(kernel.pricer(scenario, tables), start, styles)
+        return solve_one(kernel.pricer(scenario, tables), start, styles)
 
     arguments = *batch, kernel.tabulate(batch[0])
     together = side_by_side if side_by_side > 1 else None
     return lax.map(lambda each: solve(*each), arguments, batch_size=together)
 
 
-def _solve(pricer: Pricer, start: Start, styles: int) -> Answer:
+def solve_one(pricer: Pricer, start: Start, styles: int) -> Answer:
     def step(search: _Search) -> _Search:
         before = search.multipliers
         priced = pricer.price(before, search.radius, search.priced)
