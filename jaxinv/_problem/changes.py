@@ -10,7 +10,7 @@ from jaxinv._core.targets import LIMITS
 from jaxinv._problem.cells.values import read_value
 from jaxinv._problem.faults import Faults, choose, shown, suggestion
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.schema import MODELS, columns_in, field_named, settings_in
+from jaxinv._problem.schema import MODELS, columns_in, field_named, models_using, settings_in
 from jaxinv._problem.targets import lacking
 
 FACTOR = Field(Dimension.RATIO)
@@ -90,6 +90,8 @@ def changeable(model: str, name: object, verb: str) -> Field:
         known += ["evaluation"] * (verb == "set")
         used = [one for one in known if MODELS[model].uses(one) or one == "evaluation"]
         remedy = suggestion(name, known) or f" Choose from: {', '.join(used)}."
+        if others := models_using(str(name)):
+            remedy = f" It is one of model {' or '.join(map(shown, others))}."
         raise InputError(
             f"{verb} {shown(name)}: model '{model}' has no such column or setting.{remedy}"
         )

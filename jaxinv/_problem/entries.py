@@ -12,6 +12,7 @@ from jaxinv._problem.cells.values import read_value
 from jaxinv._problem.changes import read_evaluation
 from jaxinv._problem.faults import Faults, choose, shown, suggestion
 from jaxinv._problem.from_history import is_one_file, with_history, with_parts_and_history
+from jaxinv._problem.ignored import ignored_columns
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.schema import (
     COLUMNS,
@@ -21,6 +22,7 @@ from jaxinv._problem.schema import (
     SETTINGS,
     columns_in,
     field_named,
+    models_using,
     settings_in,
     tables_in,
 )
@@ -73,7 +75,8 @@ def read_inputs(given: Mapping[str, object], label: str, faults: Faults) -> Inpu
     if given.keys() & {"in_stock", "stockouts"}:
         faults.raise_any()
         inputs = with_stockouts(inputs, given.get("in_stock"), faults)
-    return replace(inputs, warnings=(*faults.warnings, *header_warnings(inputs)))
+    warnings = (*faults.warnings, *header_warnings(inputs), *ignored_columns(inputs))
+    return replace(inputs, warnings=warnings)
 
 
 def tables_of_models() -> dict[str, list[str]]:
@@ -136,11 +139,9 @@ def _right_place(name: object, known: tuple[str, ...]) -> str:
         return f" It is a target: write targets = [{{ {name} = ... }}] above the first [section]."
     if name in (*SETTINGS, *READING_SETTINGS):
         return " Move it to [settings]."
-    for model, declaration in MODELS.items():
-        if name in declaration.columns:
-            return f" It belongs in the [defaults] of model '{model}'."
-        if name in declaration.settings:
-            return f" It belongs in the [settings] of model '{model}'."
+    if models := models_using(str(name)):
+        section = "settings" if name in MODELS[models[0]].settings else "defaults"
+        return f" It belongs in the [{section}] of model {' or '.join(map(shown, models))}."
     return suggestion(name, known) or (
         f" Choose from: {', '.join(known)}." if known else " Remove it."
     )

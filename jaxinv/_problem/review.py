@@ -8,6 +8,7 @@ from jaxinv._core.targets import STOCK_LIMITS
 from jaxinv._problem.cells.keys import twins
 from jaxinv._problem.faults import MAX_OF_A_KIND, Faults, listed, shown
 from jaxinv._problem.formats.surroundings import TOTAL
+from jaxinv._problem.ignored import idle_columns
 from jaxinv._problem.inputs import Inputs
 from jaxinv._problem.laterals import asked_lanes
 from jaxinv._problem.plausibility import LUMPY_RATIO, implausible, is_often_lumpy
@@ -22,7 +23,7 @@ def review(inputs: Inputs, network: Network, faults: Faults) -> None:
     if network.demand_law == "poisson":
         _warn_of_lumpy_demand(inputs, faults)
     _warn_of_odd_names(inputs, network, faults)
-    _warn_of_unused_columns(inputs, faults)
+    faults.warnings += sorted(idle_columns(inputs, network))
     _warn_of_idle_targets(network, faults)
     if "demand" in inputs.tables and not len(inputs.tables["demand"]):
         faults.warn(f"{inputs.tables['demand'].origin.label}: there are no rows, so no demand.")
@@ -184,17 +185,3 @@ def _warn_of_odd_names(inputs: Inputs, network: Network, faults: Faults) -> None
     namesakes = [name for name in network.locations.name[1:] if name.casefold() == DEPOT]
     if inputs.declaration.depot and namesakes and "locations" in inputs.tables:
         faults.warn(f"{shown(namesakes[0])} counts as a base. The depot is called '{DEPOT}'.")
-
-
-def _warn_of_unused_columns(inputs: Inputs, faults: Faults) -> None:
-    unused = [name for name in COLUMNS if not inputs.declaration.uses(name)]
-    for name in unused:
-        if name in inputs.overrides or name in inputs.factors:
-            faults.warn(f"Changing {name} has no effect: model '{inputs.model}' does not use it.")
-    # Other unused columns describe the parts, and one file may well serve several models.
-    asked_for = ("max_wait", "min_availability", "penalty", "local_repair_share")
-    for name in asked_for:
-        cells = [table.values[name] for table in inputs.tables.values() if name in table.values]
-        given = np.concatenate([*cells, [inputs.defaults.get(name, 0)]])
-        if name in unused and ((given > 0) & np.isfinite(given)).any():
-            faults.warn(f"Model '{inputs.model}' does not use {name}, so it has no effect.")

@@ -102,7 +102,7 @@ def _refuse_what_the_model_lacks(
 ) -> None:
     def refuse(name: str, lacking: str, cells: Bools, remedy: str) -> None:
         parts = cells.reshape(len(cells), -1).any(axis=1)
-        able = " or ".join(map(shown, reversed(models_using("review_period"))))
+        able = " or ".join(map(shown, models_using("review_period")))
         if name in inputs.overrides or (place := _place(inputs, name)) is None:
             place = network.where("parts", int(parts.argmax()), name)
         faults.add(
