@@ -62,10 +62,17 @@ def test_commands_parse_and_snippets_compile(name):
                 known[command].make_context(command, arguments)
 
 
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("name", PAGES)
-def test_links_lead_to_files(name):
-    links = re.findall(r"\]\((?!https?:)([^)#\s]+)", re.sub(r"(?s)```.*?```", "", PAGES[name]))
-    assert [link for link in links if not ((ROOT / name).parent / link).exists()] == []
+def test_links_lead_to_files_and_headings(name):
+    prose = re.sub(r"(?s)```.*?```", "", PAGES[name])
+    for file, heading in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        path = (ROOT / name).parent / file if file else ROOT / name
+        assert path.exists() and (not heading or heading in anchors(path)), (file, heading)
 
 
 @pytest.mark.parametrize("name", TESTED)
