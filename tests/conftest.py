@@ -1,15 +1,24 @@
+import os
+from importlib.metadata import version
 from pathlib import Path
 
-import jax
 import pytest
 
 ROOT = Path(__file__).parent.parent
 
+# Compiling dominates the suite. These settings come before JAX is imported, and through the
+# environment they reach every process that a test starts.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
-def pytest_configure():
-    # Compiling dominates the suite, and its processes compile many of the same programs.
-    jax.config.update("jax_compilation_cache_dir", str(ROOT / ".jax_cache"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+# Unoptimised machine code compiles five times as fast, and tests check values, not speed. Only
+# the pinned XLA is sure to know these switches. `XLA_FLAGS= scripts/test` compiles as for users.
+if f"jaxlib=={version('jaxlib')}" in (ROOT / "constraints.txt").read_text().split():
+    os.environ.setdefault(
+        "XLA_FLAGS",
+        "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+        " --xla_cpu_parallel_codegen_split_count=1",
+    )
 
 
 @pytest.fixture(scope="session")

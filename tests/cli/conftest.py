@@ -34,14 +34,13 @@ def command(capsys):
 
 
 @pytest.fixture
-def process(configs):
+def process():
     """Start the command in a process of its own, after the Python statements in `before`."""
 
     def start(*arguments, before="", environment=(), **streams):
-        cache = {"JAXINV_CACHE_DIR": str(configs.parent / ".jax_cache")}
         return subprocess.Popen(
             [sys.executable, "-c", f"{before}\n{ENTRY}", *map(str, arguments)],
-            env=os.environ | cache | dict(environment),
+            env=os.environ | dict(environment),
             text=True,
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams,
         )

@@ -1,6 +1,5 @@
 """Two devices, and a cluster of two workers on the loopback interface."""
 
-import os
 import socket
 import subprocess
 import sys
@@ -36,27 +35,19 @@ atexit.register(lambda: print(f"{len(used)} devices", file=sys.stderr))
 
 
 @pytest.fixture
-def compile_cache(configs):
-    return {
-        "JAX_COMPILATION_CACHE_DIR": str(configs.parent / ".jax_cache"),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
-
-
-@pytest.fixture
 def scheduler():
     with distributed.LocalCluster(n_workers=0, processes=True, **LOOPBACK) as started:
         yield started
 
 
 @pytest.fixture
-def workers(scheduler, compile_cache, tmp_path_factory):
+def workers(scheduler, tmp_path_factory):
     arguments = [
         *(sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address),
         *("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         *("--nthreads", "1", "--no-nanny", "--local-directory", tmp_path_factory.mktemp("dask")),
     ]
-    started = [subprocess.Popen(arguments, env=os.environ | compile_cache) for _ in range(2)]
+    started = [subprocess.Popen(arguments) for _ in range(2)]
     try:
         scheduler.wait_for_workers(2, timeout=300)
         yield started
@@ -66,20 +57,20 @@ def workers(scheduler, compile_cache, tmp_path_factory):
             worker.wait()
 
 
-def test_two_devices(undisturbed, long_sweep, process, compile_cache, tmp_path):
-    two = compile_cache | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+def test_two_devices(undisturbed, long_sweep, process, tmp_path):
+    two = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
     run = process("sweep", long_sweep, "--out", tmp_path, before=TELLS_DEVICES, environment=two)
     errors = run.communicate(timeout=600)[1]
     assert (run.returncode, errors.splitlines()[-1]) == (0, "2 devices"), errors
     assert_folder_holds(tmp_path, undisturbed, exact=False)
 
 
-def test_a_rate_sweep_on_two_devices(long_sweep, process, compile_cache, tmp_path):
+def test_a_rate_sweep_on_two_devices(long_sweep, process, tmp_path):
     file = tmp_path / "rates.toml"
     problem = long_sweep.with_name("pool.toml").as_posix()
     rates = "{ from = 0.6, to = 1.7, steps = 40 }"  # more than run together on one device
     file.write_text(f'problem = "{problem}"\nplans = true\nscale = {{ rate = {rates} }}\n')
-    two = compile_cache | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+    two = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
     run = process("sweep", file, "--out", tmp_path / "out", before=TELLS_DEVICES, environment=two)
     errors = run.communicate(timeout=600)[1]
     assert (run.returncode, errors.splitlines()[-1]) == (0, "2 devices"), errors
