@@ -12,6 +12,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from numpy.typing import NDArray
 
+from jaxinv._core.lead_times import SCORES
 from jaxinv._core.types import Ints
 from jaxinv._simulation.orders import Orders, SizeLaw
 
@@ -62,6 +63,14 @@ def random_bits(seed: _Bits, position: _Bits) -> _Bits:
     return bits ^ (bits >> 31)
 
 
+def runs_last(column: Array) -> Array:
+    """[B], [B, any] or [B, ..., replications] with a last axis of B * REPLICATIONS runs."""
+    if column.ndim < 3:
+        return jnp.repeat(column.T, REPLICATIONS, -1)
+    each = jnp.broadcast_to(column, (*column.shape[:-1], REPLICATIONS))
+    return jnp.moveaxis(each, 0, -2).reshape(*column.shape[1:-1], len(column) * REPLICATIONS)
+
+
 def uniforms(bits: Array) -> tuple[Array, Array]:
     """Two independent numbers strictly between 0 and 1, of 32 bits each."""
     high, low = (bits >> 32).astype(jnp.int64), (bits & 0xFFFFFFFF).astype(jnp.int64)
@@ -88,6 +97,14 @@ def unit_lead_time(chance: Array, law: str, variation: Array) -> Array:
         return exponential(chance)
     log_variance = jnp.log1p(variation**2)
     return jnp.exp(jnp.sqrt(log_variance) * ndtri(chance) - log_variance / 2)
+
+
+def wave(seed: Array, phase: Array) -> tuple[Array, Array]:
+    """Where a supplier's lead time is among its `waves`: a level, and how far towards the next."""
+    chance = uniforms(random_bits(seed, phase.astype(jnp.int64)))[0]
+    score = jnp.sqrt(2 * exponential(chance)) * jnp.sin(np.pi * phase)
+    place = jnp.clip((score - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
+    return jnp.floor(place), place % 1
 
 
 def order_size(

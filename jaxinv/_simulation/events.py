@@ -110,7 +110,7 @@ def run_events(
 
 def runs_of(batch: tuple[Systems, Schedule]) -> tuple[Systems, Schedule, Array]:
     """The batch with every replication of every row on its last axis, and their seeds."""
-    runs, schedule = jax.tree.map(_runs_last, batch)
+    runs, schedule = jax.tree.map(draws.runs_last, batch)
     replication = jnp.tile(jnp.arange(REPLICATIONS), len(batch[0].rate))
     return runs, schedule, draws.random_bits(schedule.seed, replication)
 
@@ -118,14 +118,6 @@ def runs_of(batch: tuple[Systems, Schedule]) -> tuple[Systems, Schedule, Array]:
 def by_row(sums: Array) -> Array:
     """From [any, runs] to [B, any, REPLICATIONS]."""
     return sums.reshape(len(sums), -1, REPLICATIONS).swapaxes(0, 1)
-
-
-def _runs_last(column: Array) -> Array:
-    """[B], [B, any] or [B, ..., replications] with a last axis of B * REPLICATIONS runs."""
-    if column.ndim < 3:
-        return jnp.repeat(column.T, REPLICATIONS, -1)
-    each = jnp.broadcast_to(column, (*column.shape[:-1], REPLICATIONS))
-    return jnp.moveaxis(each, 0, -2).reshape(*column.shape[1:-1], len(column) * REPLICATIONS)
 
 
 def _measures(

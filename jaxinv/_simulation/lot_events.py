@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxinv._core.lead_times import SCORES
 from jaxinv._core.types import Floats
 from jaxinv._runtime.programs import program
 from jaxinv._simulation.draws import (
@@ -21,6 +20,7 @@ from jaxinv._simulation.draws import (
     order_size,
     random_bits,
     uniforms,
+    wave,
 )
 from jaxinv._simulation.orders import Lognormals, SizeLaw
 
@@ -107,12 +107,9 @@ def _replication(run: Run[Array], up_to: Array, sizes: SizeLaw) -> Tally[Array]:
     def lead_time(placed: Array) -> Array:
         if not run.lead_time.ndim:
             return run.lead_time
-        phase = placed / run.half_cycle + 2 * first_wave
-        chance = uniforms(random_bits(supplier, phase.astype(jnp.int64)))[0]
-        score = jnp.sqrt(2 * exponential(chance)) * jnp.sin(np.pi * phase)
-        place = jnp.clip((score - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
-        low, high = (run.lead_time[place.astype(int) + step] for step in (0, 1))
-        return low + place % 1 * (high - low)
+        level, onward = wave(supplier, placed / run.half_cycle + 2 * first_wave)
+        low, high = (run.lead_time[level.astype(int) + step] for step in (0, 1))
+        return low + onward * (high - low)
 
     def advance(state: _State) -> _State:
         now, net_stock, coming, earlier, position, tally = state

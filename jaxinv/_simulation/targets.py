@@ -1,7 +1,7 @@
 """Service targets, each held as a limit on what falls short: a wait, backorders or a share.
 
 A simulator gives the `service` of each part in each group, [P, G]: the `wait` and the `unfilled`
-share of a unit, and the share of `unfilled_lines` among orders.
+share of a unit, the share of `unfilled_lines` among orders, and the share that is `late`.
 """
 
 from collections.abc import Callable
@@ -50,6 +50,11 @@ NO_TARGETS = Targets(
 )
 
 
+def late(within: float) -> str:
+    """The service's name for the share of units that take longer."""
+    return f"late {within!r}"
+
+
 def on_service(network: Network) -> list[Target]:
     """The targets that a simulation can judge: all but the limits on stock."""
     return [target for target in network.targets if not target.is_on_stock]
@@ -67,7 +72,7 @@ def shared(
     def level(target: Target) -> Estimate:
         if target.measure not in _SUMS and own is not None:
             return own(target).complement() if target.name.startswith("min_") else own(target)
-        return _level(network, orders, service, target.measure, target.parts, target.groups)
+        return _level(network, orders, service, target)
 
     given = on_service(network)
     if not given:
@@ -84,9 +89,12 @@ def shared(
 def overall(network: Network, service: Measures, orders: Orders) -> Measures:
     """The fill rates over all demand."""
     parts, groups = np.arange(len(network.rate)), np.ones(len(network.groups.name), bool)
+    scope = parts, groups, np.ones(len(network.locations.name), bool)
     is_priced = bool(network.parts.price @ network.rate.sum(axis=1) > 0)
     return {
-        name: _level(network, orders, service, name, parts, groups).complement()
+        name: _level(
+            network, orders, service, Target(f"min_{name}", 0, {}, *scope, None)
+        ).complement()
         for name in ("fill_rate", "line_fill_rate", *["value_fill_rate"] * is_priced)
         if _SUMS[name] in service
     }
@@ -99,23 +107,28 @@ def terms(network: Network, orders: Orders, service: Measures, parts: Ints) -> F
     for column, target in enumerate(given):
         if target.measure in _SUMS:
             rows = np.isin(parts, target.parts)
-            weights = _weights(network, orders, target.measure, target.parts, target.groups)
-            values = service[_SUMS[target.measure]].value[np.ix_(rows, target.groups)]
+            weights = _weights(network, orders, target)
+            values = service[_sum(target)].value[np.ix_(rows, target.groups)]
             among = np.searchsorted(target.parts, parts[rows])
             found[rows, column] = (np.nan_to_num(values) * weights[among]).sum(axis=1)
     return found
 
 
-def _level(
-    network: Network, orders: Orders, service: Measures, measure: str, parts: Ints, groups: Bools
-) -> Estimate:
-    weights = _weights(network, orders, measure, parts, groups)
-    chosen = service[_SUMS[measure]][np.ix_(parts, groups)]
+def _sum(target: Target) -> str:
+    return _SUMS[target.measure] if target.within is None else late(target.within)
+
+
+def _level(network: Network, orders: Orders, service: Measures, target: Target) -> Estimate:
+    weights, name = _weights(network, orders, target), _sum(target)
+    if target.groups.all() and f"part_{name}" in service:
+        return service[f"part_{name}"][target.parts].times(weights.sum(axis=1)).total()
+    chosen = service[name][np.ix_(target.parts, target.groups)]
     # A part's groups share shelves, laterals or a depot, so their errors are taken to add up.
     return chosen.or_zero_unless(weights > 0).times(weights).dependent_total(1).total()
 
 
-def _weights(network: Network, orders: Orders, measure: str, parts: Ints, groups: Bools) -> Floats:
+def _weights(network: Network, orders: Orders, target: Target) -> Floats:
+    measure, parts, groups = target.measure, target.parts, target.groups
     rate = (orders.mean_rate if measure == "line_fill_rate" else network.rate)[
         np.ix_(parts, groups)
     ]

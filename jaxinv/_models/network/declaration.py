@@ -43,9 +43,7 @@ DECLARATION = Declaration(
         "keeps its reserve back from those. Any other location keeps its reserve back when asked.",
     ),
     model_assumptions=ALONE.model_assumptions,
-    supply=Supply(
-        simulator="network", shortage="supplier", laterals=True, lead_times=("constant",)
-    ),
+    supply=Supply(simulator="network", shortage="supplier", laterals=True),
     tree=True,
     pipeline_holding=False,
 )
