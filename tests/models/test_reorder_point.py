@@ -152,6 +152,31 @@ def test_impossible_lots_are_refused(columns, message):
         jaxinv.solve(one_part(2, 1, targets, lead_time=1, **columns))
 
 
+def test_a_lot_above_the_cap_fits_where_backorders_may_gather():
+    problem = one_part(2, 1, [{"max_stock": 1}], lead_time=1, min_order=4, backorder_cost=9)
+    plan = jaxinv.solve(problem).plan
+    assert plan[["stock", "reorder_point", "order_quantity"]].values.tolist() == [[1, -3, 4]]
+
+
+def test_a_level_in_force_stays_where_no_lot_fits():
+    def solved(stock):
+        problem = jaxinv.Problem(
+            model="reorder-point",
+            time_unit="year",
+            parts=[{"sku": "A", "holding_cost": 1, "lead_time": 1, "min_order": 9}],
+            defaults={"rate": 1},
+            targets=[{"min_fill_rate": 0.3}, {"max_stock": 3}, {"max_changes": 0.5}],
+            stock=[{"sku": "A", "stock": stock}],
+        )
+        return jaxinv.solve(problem)
+
+    result = solved(2)
+    assert result.plan[["stock", "order_quantity"]].values.tolist() == [[2, 1]]
+    assert (result.status, result.fill_rate) == ("optimal", pytest.approx(2 / np.e))
+    with pytest.raises(jaxinv.InputError, match="least order of part 'A' is 9"):
+        solved(4)
+
+
 def test_free_and_idle_parts_hold_what_they_should():
     problem = jaxinv.Problem(
         model="reorder-point",

@@ -62,6 +62,7 @@ def test_a_problem_that_highs_refuses_proves_nothing():
     assert multipliers.shape == weights.shape == (1,)
 
 
-@pytest.mark.parametrize("seed", [*range(12), 190, 364])  # the last two order a free part in lots
+# 190 and 364 order a free part in lots. In 2584 and 5452 the least lot is above max_stock.
+@pytest.mark.parametrize("seed", [*range(12), 190, 364, 2584, 5452])
 def test_a_sample_of_all_models_against_brute_force(seed):
     assert verdict(seed)[1] == ""

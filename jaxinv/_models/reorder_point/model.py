@@ -39,7 +39,7 @@ class ReorderPoint(MultiItemModel):
         super().__init__(network, "exact" if is_exact else "interpolated")
         check_load(network, (law.rate * sum(network.supply_times)).max(axis=1), _MOST_LOAD)
         self.stock_points = StockPoints(network, law)
-        self.locations = law.rate.shape[1]
+        self.stock_limits, self.locations = self.stock_points.stock_limits, law.rate.shape[1]
         self._searches, self._offset = Searches(), point_offset(network.settings)
         self.steps = np.eye(self.locations, 2 * self.locations, dtype=int)
         # By Little's law, a unit's wait is this much for each backorder.

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import MAX_STOCK
-from jaxinv._core.lots import ordered_in_lots, orders_up_to_stock
+from jaxinv._core.lots import ordered_in_lots, orders_up_to_stock, stock_and_lot
 from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import StockLimits
@@ -46,6 +46,8 @@ class StockPoints:
         self.locations = law.rate.shape[1]
         self.is_idle: Bools = law.rate.ravel() == 0
         self.choices = self._choices()
+        self.stock_limits = network.stock_limits
+        self._keep_levels_where_no_lot_fits()
 
     def of_parts(self, parts: Ints) -> Ints:
         """The stock points of these parts, [N, L]."""
@@ -126,8 +128,12 @@ class StockPoints:
     def _choices(self) -> Choices[Floats]:
         network, own = self.network, self.network.own
         pack = own["pack_size"]
-        least_lot = pack * np.ceil(np.maximum(own["min_order"], 1) / np.maximum(pack, 1))
-        self._check_lots(least_lot)
+        for part in np.flatnonzero(pack < 1)[:1].tolist():
+            raise InputError(
+                f"{network.where('parts', part, 'pack_size')}: part '{network.parts.sku[part]}' "
+                "has a pack of 0 units. Give 1, or leave the cell empty, if it comes singly."
+            )
+        least_lot = pack * np.ceil(np.maximum(own["min_order"], 1) / pack)
         # Without a cost of holding, a larger lot is always cheaper, and none is best.
         orders_freely = (least_lot == 1) & (own["order_cost"] == 0)
         # Under a budget only the stock costs, and at any stock the least lot serves best.
@@ -146,24 +152,33 @@ class StockPoints:
             most_stock=network.stock_limits.most.ravel().astype(float),
         )
 
-    def _check_lots(self, least_lot: Floats) -> None:
-        network, own = self.network, self.network.own
-        for part in np.flatnonzero(own["pack_size"] < 1)[:1].tolist():
-            raise InputError(
-                f"{network.where('parts', part, 'pack_size')}: part '{network.parts.sku[part]}' "
-                "has a pack of 0 units. Give 1, or leave the cell empty, if it comes singly."
-            )
-        most = network.stock_limits.most
-        is_too_large = (least_lot[:, None] - 1 > most) & (self.law.rate > 0)
-        for part, location in np.argwhere(is_too_large)[:1]:
-            column = "min_order" if own["min_order"][part] > own["pack_size"][part] else "pack_size"
-            raise InputError(
-                f"{network.where('parts', int(part), column)}: the least order of part "
-                f"'{network.parts.sku[part]}' is {least_lot[part]:.0f} units, which leaves "
-                f"{least_lot[part] - 1:.0f} in stock after one demand, but max_stock allows "
-                f"{most[part, location]} at '{network.locations.name[location]}'. Raise max_stock, "
-                f"or lower {column}."
-            )
+    def _keep_levels_where_no_lot_fits(self) -> None:
+        """Under max_changes the level in force is still allowed there. Else nothing is."""
+        network, choices, (least, most, total) = self.network, self.choices, self.stock_limits
+        no_room = choices.least_reorder_point + choices.least_lot > choices.most_stock
+        if not (kept := no_room.reshape(most.shape)).any():
+            return
+        if network.today is None or not network.change_limits:
+            raise self._too_large(kept)
+        stock, lot, _ = stock_and_lot(network, network.today)
+        highest = np.where(kept, stock, most)
+        may_stay = (least <= stock) & (stock <= most) & (highest.sum(axis=1) >= total)[:, None]
+        if (kept & ~may_stay).any():
+            raise self._too_large(kept & ~may_stay)
+        self.stock_limits = StockLimits(np.where(kept, stock, least), highest, total)
+        only = Choices(stock - lot, lot, lot, np.ones_like(lot), stock, stock)
+        self.choices = jax.tree.map(lambda a, b: np.where(no_room, a.ravel(), b), only, choices)
+
+    def _too_large(self, cells: Bools) -> InputError:
+        network, own, (part, location) = self.network, self.network.own, np.argwhere(cells)[0]
+        column = "min_order" if own["min_order"][part] > own["pack_size"][part] else "pack_size"
+        lot = self.choices.least_lot[part * self.locations + location]
+        return InputError(
+            f"{network.where('parts', int(part), column)}: the least order of part "
+            f"'{network.parts.sku[part]}' is {lot:.0f} units, which leaves {lot - 1:.0f} in stock "
+            f"after one demand, but max_stock allows {network.stock_limits.most[part, location]} "
+            f"at '{network.locations.name[location]}'. Raise max_stock, or lower {column}."
+        )
 
 
 def between_reviews(demand: Demand) -> tuple[Any, Any, Any]:
