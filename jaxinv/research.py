@@ -1,12 +1,11 @@
-"""For research on bounds: the Lagrangian dual function, and its ascent by any step rule.
-
-Both work for the models whose parts share targets.
-"""
+"""For research on bounds: the engine for a model of your own, and for those of our models whose
+parts share targets, the Lagrangian dual function and its ascent by any step rule."""
 
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import PyTree
 from numpy.typing import ArrayLike
 
 from jaxinv import _models
@@ -15,6 +14,7 @@ from jaxinv._core.fields import MAX_VALUE
 from jaxinv._core.options import Options
 from jaxinv._core.result import Result
 from jaxinv._models.multi_item import MultiItemModel
+from jaxinv._own_models import inputs, solving
 from jaxinv._problem.faults import shown
 from jaxinv._problem.problem import Problem, network_of
 from jaxinv._problem.review import require_goal
@@ -23,9 +23,35 @@ from jaxinv._solvers.ascent.dual_grid import Dual, dual_on_grid
 if TYPE_CHECKING:
     from optax import GradientTransformation
 
-__all__ = ["Dual", "dual_function", "lagrangian"]
+__all__ = ["Dual", "dual_function", "lagrangian", "solve_portfolio"]
 
 _MOST_ITERATIONS = 1_000_000
+
+
+def solve_portfolio(
+    evaluator: inputs.Evaluate,
+    parts: PyTree,
+    policies: PyTree,
+    limits: ArrayLike,
+    scenarios: PyTree = None,
+) -> solving.Solution:
+    """Choose a policy for each part at least cost, so that each row's usage is within its limit.
+
+    Args:
+        evaluator: `(part, policy, scenario) -> (cost, usage)` in plain JAX, for one of each: a
+            scalar, and an entry for each row. Either may be negative; inf bars the candidate.
+        parts: A pytree of arrays with a first axis of parts.
+        policies: The same of candidates, which all parts share.
+        limits: Of shape [rows] or [scenarios, rows]. inf limits nothing.
+        scenarios: A pytree with a first axis of scenarios. Without it, the evaluator gets None.
+
+    Returns:
+        `choice` (each part's candidate), `cost`, `usage`, `lower_bound` (proven over the candidates
+        given), `multipliers`, `status` and `reason`. If there are scenarios, or `limits` has two
+        axes, each has a first axis of scenarios, and one without a plan has the status
+        `infeasible`. Otherwise limits that cannot be met raise `InputError`.
+    """
+    return solving.solve(inputs.checked(evaluator, parts, policies, limits, scenarios))
 
 
 def dual_function(problem: Problem, multipliers: ArrayLike) -> Dual:

@@ -32,6 +32,7 @@ SIGNATURES = {
     "jaxinv.research.Dual": "",
     "jaxinv.research.dual_function": "problem multipliers",
     "jaxinv.research.lagrangian": "problem step_rule iterations",
+    "jaxinv.research.solve_portfolio": "evaluator parts policies limits scenarios",
 }
 
 

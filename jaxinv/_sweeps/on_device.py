@@ -25,10 +25,10 @@ from jaxinv._sweeps.rows import Piece
 from jaxinv._sweeps.stacking import limits_of, values_of
 
 WIDEST_GAP = 0.01  # a plan further above its bound, or its estimate, gets a closer look
-_NARROW_GAP = 0.003  # with more, a plan of many parts is worth compiling the beam search for
+NARROW_GAP = 0.003  # with more, a plan of many parts is worth compiling the beam search for
 # Marginal analysis alone nearly always gets within that if there are this many parts to each row.
-_MANY_PARTS_TO_A_ROW = 400
-_MOST_SIDE_BY_SIDE = 16  # on a CPU; they all take as long as the slowest
+MANY_PARTS_TO_A_ROW = 400
+MOST_SIDE_BY_SIDE = 16  # on a CPU; they all take as long as the slowest
 _COLD_RADIUS, _WARM_RADIUS = 2.0, 0.3  # of a first guess at the multipliers, and of an anchor's
 
 
@@ -38,7 +38,7 @@ class DeviceRun:
     def __init__(self, job: Job, model: MultiItemModel, factors: Factors, ready: OnDevice) -> None:
         self._job, self._model, self._own = job, model, factors
         self._ready = ready._replace(kernel=to_device(ready.kernel))
-        is_easy = len(model.pinned) >= _MANY_PARTS_TO_A_ROW * np.isfinite(model.limits).sum()
+        is_easy = len(model.pinned) >= MANY_PARTS_TO_A_ROW * np.isfinite(model.limits).sum()
         self._styles = 0 if is_easy else len(STYLES)
         self._anchors: Anchors[tuple[Any, Any]] = Anchors(self._solve_anchors)
 
@@ -49,7 +49,7 @@ class DeviceRun:
         answer = self._solved(batch, self._styles)
         if (
             not self._styles
-            and (poor := ~(answer.cost <= answer.estimate * (1 + _NARROW_GAP))).any()
+            and (poor := ~(answer.cost <= answer.estimate * (1 + NARROW_GAP))).any()
         ):
             again = self._solved(jax.tree.map(lambda leaf: leaf[poor], batch), len(STYLES))
             answer = jax.tree.map(lambda old, new: _with_rows(old, poor, new), answer, again)
@@ -112,7 +112,7 @@ class DeviceRun:
         return answer.multipliers, answer.policies
 
     def _solved(self, batch: tuple[Scenario, Start], styles: int) -> Answer:
-        abreast = side_by_side(self._ready.scenario_bytes, _MOST_SIDE_BY_SIDE)
+        abreast = side_by_side(self._ready.scenario_bytes, MOST_SIDE_BY_SIDE)
         count, together = len(batch[1].radius), max(abreast, self._ready.fewest_together)
         rows = -(-count // together) * together
         scenarios, start = jax.tree.map(lambda leaf: pad_rows(leaf, rows), batch)

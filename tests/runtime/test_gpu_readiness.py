@@ -65,6 +65,8 @@ def use_every_program(configs):
     jaxinv.sweep(history, scale={"rate": [1]})
     jaxinv.sweep(history, set={"min_fill_rate": [0.9]})
     research.dual_function(air_carrier, [1e9, 1e9])
+    ones = np.ones(50)
+    research.solve_portfolio(lambda p, k, _: (k, p / k), ones, [1, 2], [40])
     jaxinv.simulate(bases, demands=10_000)
     jaxinv.simulate(example("storeroom"), demands=10_000)
     jaxinv.simulate(example("storeroom", lead_time_sd="2 days"), demands=10_000)
