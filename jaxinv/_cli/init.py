@@ -57,7 +57,7 @@ def _write_problem(files: list[str], out: Path, flags: HistoryFlags, as_json: bo
     draft = draft_of(exports, str(out.with_name(out.stem)))
     law = _law(exports.history[1].by_item if exports.history else None)
     text, aims = partial(problem_text, draft, out.parent, law), Aims()
-    contents: dict[str, str | bytes] = {out.name: text(aims)}
+    contents: dict[str, str | bytes] = {out.name: text(aims, alone=True)}
     for path, table in draft.copies.items():
         _require_new(copy := Path(path))
         contents[copy.name] = as_workbook(table, copy.stem.rpartition("-")[2])
@@ -69,12 +69,13 @@ def _write_problem(files: list[str], out: Path, flags: HistoryFlags, as_json: bo
         if late := not law and _law(observed_network(problem).history):
             text = partial(problem_text, draft, out.parent, late)
         if aims.unpriced or late:
-            write_files(out.parent, {out.name: text(aims)})
+            write_files(out.parent, {out.name: text(aims, alone=True)})
             problem = load(out)
-        warnings = list(observed_network(problem).warnings)
-        aims = within_reach(aims, problem)
-        write_files(out.parent, {out.name: text(aims)})
+        aims = within_reach(aims, problem, draft.tree.slowest_lateral if draft.tree else 0)
+        write_files(out.parent, {out.name: text(aims, alone=False)})
+        warnings = list(observed_network(load(out) if draft.tree else problem).warnings)
     except InputError as error:
+        write_files(out.parent, {out.name: text(aims, alone=False)})
         raise InputError(
             f"{out} is written, but needs an addition before it runs.\n{error}"
         ) from None

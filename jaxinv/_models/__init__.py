@@ -10,6 +10,7 @@ from jaxinv._models.steady.owned import with_owned_held
 
 DEFAULT = "single-site"  # for examples in messages
 FOR_INIT = "reorder-point"  # it needs no more than a price, a lead time and the demand
+FOR_TRANSFERS = "network"  # what `init` proposes for sites that ship to each other
 
 
 @functools.cache

@@ -34,6 +34,12 @@ class Layout:
         used = {*self.roles.values(), *self.periods}
         return [at for at, header in enumerate(self.sheet.headers) if header and at not in used]
 
+    def unused_as(self, name: str) -> int | None:
+        """The column without a role whose header most surely means `name`."""
+        unused = self.unused
+        headers = [header if at in unused else "" for at, header in enumerate(self.sheet.headers)]
+        return next(iter(surest(name, headers)), None)
+
     @property
     def amounts(self) -> list[int]:
         """The columns of quantities."""

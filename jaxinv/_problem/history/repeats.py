@@ -19,21 +19,16 @@ from jaxinv._problem.formats.stacked import (
 from jaxinv._problem.history.layout import Layout
 from jaxinv._problem.tables.selection import values_of
 from jaxinv._problem.tables.sheet import Cells, as_list, is_empty, take
-from jaxinv._problem.tables.vocabulary import rank, surest
+from jaxinv._problem.tables.vocabulary import rank
 
 _SHARED, _REPEATED = "in an earlier file too", "equal to an earlier row"
-
-
-def document_column(layout: Layout) -> int | None:
-    headers = ["" if at not in layout.unused else h for at, h in enumerate(layout.sheet.headers)]
-    return next(iter(surest("document", headers)), None)
 
 
 def repeated_rows(
     layout: Layout, item: Ints, step: Ints, quantity: Floats, faults: Faults
 ) -> dict[str, Bools]:
     """The rows of a long history that do not count, by the reason."""
-    sheet, options, document = layout.sheet, layout.sheet.options, document_column(layout)
+    sheet, options, document = layout.sheet, layout.sheet.options, layout.unused_as("document")
     within = document is not None or options.duplicates == "first"
     if options.duplicates == "sum" or not (within or sheet.files):
         return {}

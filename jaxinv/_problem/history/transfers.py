@@ -7,10 +7,8 @@ from jaxinv._problem.faults import Faults
 from jaxinv._problem.formats.stacked import earlier_like, identities
 from jaxinv._problem.formats.surroundings import rough_numbers
 from jaxinv._problem.history.layout import Layout
-from jaxinv._problem.history.repeats import document_column
 from jaxinv._problem.tables.selection import values_of
 from jaxinv._problem.tables.sheet import take
-from jaxinv._problem.tables.vocabulary import surest
 
 
 def transferred_rows(
@@ -20,16 +18,11 @@ def transferred_rows(
     sheet, moved = layout.sheet, np.zeros(len(part), dtype=bool)
     if sheet.options.transfers or not untyped.any():
         return moved
-    headers = [header if at in layout.unused else "" for at, header in enumerate(sheet.headers)]
-    location, document = layout.roles.get("location"), document_column(layout)
-    for at in surest("target site", headers)[:1] if location is not None else ():
-        sites = values_of(sheet.columns[layout.roles["location"]])
+    location, document = layout.roles.get("location"), layout.unused_as("document")
+    if location is not None and (at := layout.unused_as("target site")) is not None:
+        sites = values_of(sheet.columns[location])
         moved = untyped & (values_of(sheet.columns[at]).positions_in(sites.names) >= 0)
-    signed = np.nan_to_num(quantity)
-    for at in surest("quantity in", headers)[:1]:  # then the quantity is only what goes out
-        signed = np.nan_to_num(rough_numbers(sheet.columns[at], sheet.options.decimal)) - abs(
-            signed
-        )
+    signed = signed_quantities(layout, np.nan_to_num(quantity))
     rows = np.flatnonzero(untyped & ~moved & (signed != 0))
     if document is not None and (signed[rows] > 0).any() and (signed[rows] < 0).any():
         number = values_of(take(sheet.columns[document], rows)).codes
@@ -45,6 +38,14 @@ def transferred_rows(
             f"{sheet.options.spelt(transfers='count')}."
         )
     return moved
+
+
+def signed_quantities(layout: Layout, quantity: Floats) -> Floats:
+    """Beside a column of what comes in, the quantity is only what goes out."""
+    if (at := layout.unused_as("quantity in")) is None:
+        return quantity
+    sheet = layout.sheet
+    return np.nan_to_num(rough_numbers(sheet.columns[at], sheet.options.decimal)) - abs(quantity)
 
 
 def _balanced(voucher: Ints, quantity: Floats, place: list[Ints]) -> Bools:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxinv import _models
 from jaxinv._core.cover import USUAL_YEARS
 from jaxinv._problem.problem import Problem, inputs_of, network_of
+from jaxinv._problem.starter.tree import in_days
 
 # Each limit's usual value, and what it is a share of. The last needs prices.
 _USUAL = {
@@ -19,7 +20,7 @@ _USUAL = {
 # A target allows this many times the shortage that is left with every part at its cap. Any nearer,
 # and the last points cost a multiple of the others, and next month's history may not reach them.
 _ROOM = 1.25
-
+_SOON = 0.98  # of units, within the time of a lateral
 
 _USUAL_LIMITS = {name: usual for name, (usual, _) in list(_USUAL.items())[:-1]}
 
@@ -29,10 +30,12 @@ class Aims(NamedTuple):
     reach: Mapping[str, float] = {}  # of those that were lowered
     stand_in_price: float | None = None
     unpriced: int = 0
+    soon: tuple[float, int] | None = None  # the share of units that come within so many days
 
     def assumptions(self) -> list[str]:
         shares = [f"{limit:.0%} of {_USUAL[name][1]}" for name, limit in self.limits.items()]
         texts = [f"The target is a fill rate of {', '.join(shares)}."]
+        texts += [self._of_laterals()] if self.soon else []
         texts.append(f"No level is above {USUAL_YEARS} years' demand, or else the largest order.")
         texts += [self._lowered(name) for name in self.reach]
         return texts + [self._of_prices()] * bool(self.unpriced)
@@ -44,6 +47,7 @@ class Aims(NamedTuple):
             *(f"# {self._lowered(name)}" for name in self.reach),
             "targets = [",
             *(f"  {{ {name} = {limit} }}," for name, limit in self.limits.items()),
+            *self._lateral_lines(),
             "  # ASSUMED: no level is above the demand of this time, or else the largest order.",
             f'  {{ max_cover = "{USUAL_YEARS} years" }},',
             "]",
@@ -52,6 +56,16 @@ class Aims(NamedTuple):
     def setting_lines(self) -> list[str]:
         line = f"stand_in_price = {self.stand_in_price}"
         return [f"# ASSUMED: {self._of_prices()}", line] * bool(self.unpriced)
+
+    def _of_laterals(self) -> str:
+        assert self.soon
+        return f"{self.soon[0]:.0%} of units come within {in_days(self.soon[1])}, from any site."
+
+    def _lateral_lines(self) -> list[str]:
+        if not self.soon:
+            return []
+        row = f'{{ min_fill_rate = {self.soon[0]}, within = "{in_days(self.soon[1])}" }}'
+        return [f"  # ASSUMED: {self._of_laterals()}", f"  {row},"]
 
     def _lowered(self, name: str) -> str:
         usual, what = _USUAL[name]
@@ -77,13 +91,14 @@ def aims_by_prices(problem: Problem) -> Aims:
     return Aims(limits, {}, median, int(np.count_nonzero(~(price > 0))))
 
 
-def within_reach(aims: Aims, problem: Problem) -> Aims:
-    """Every part at its cap is the best plan for all the aims at once."""
+def within_reach(aims: Aims, problem: Problem, lateral_days: int) -> Aims:
+    """Every part at its cap is the best plan for all the aims at once, where sites stand alone."""
     model = _models.build(network_of(problem.changed(set=aims.limits)))
-    limits, reach = dict(aims.limits), {}
+    limits, reach, soon = dict(aims.limits), {}, None
     for name, least in zip(limits, model.least_shortfall(), strict=True):  # type: ignore[attr-defined]
-        if (most := math.floor(100 * (1 - min(_ROOM * least, (1 + least) / 2))) / 100) < limits[
-            name
-        ]:
+        most = math.floor(100 * (1 - min(_ROOM * least, (1 + least) / 2))) / 100
+        if most < limits[name]:
             limits[name], reach[name] = max(most, 0), 1 - least
-    return aims._replace(limits=limits, reach=reach)
+        elif name == "min_fill_rate" and lateral_days and most > limits[name]:
+            soon = min(most, _SOON), lateral_days
+    return aims._replace(limits=limits, reach=reach, soon=soon)

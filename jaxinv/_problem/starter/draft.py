@@ -11,6 +11,7 @@ from jaxinv._problem.cells.keys import read_keys, unpadded, without_descriptions
 from jaxinv._problem.cells.numerals import read_numerals
 from jaxinv._problem.formats.surroundings import rough_numbers
 from jaxinv._problem.starter.exports import Export
+from jaxinv._problem.starter.tree import Tree
 from jaxinv._problem.tables.selection import position_of
 from jaxinv._problem.tables.sheet import Cells, holds
 
@@ -26,9 +27,11 @@ class Draft:
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     orders_below: str | None = None  # the system, if it orders only below its reorder points
-    copies: dict[str, pd.DataFrame] = field(
-        default_factory=dict
-    )  # where no export will do; by path
+    copies: dict[str, pd.DataFrame] = field(default_factory=dict)  # by path, if no export will do
+
+    @property
+    def tree(self) -> Tree | None:
+        return self.tables["history"].tree if "history" in self.tables else None
 
 
 def copy_of(export: Export) -> Export:

@@ -14,6 +14,8 @@ from jaxinv._problem.formats.surroundings import Expected, rough_numbers
 from jaxinv._problem.history.layout import Layout, open_history
 from jaxinv._problem.history.reader import ReadHistory, read_history
 from jaxinv._problem.history.roles import Roles
+from jaxinv._problem.starter.shipments import read_shipments
+from jaxinv._problem.starter.tree import Tree, tree_of
 from jaxinv._problem.tables.files import open_sheet, paths_in, table_paths
 from jaxinv._problem.tables.headers import ColumnMap, squeezed
 from jaxinv._problem.tables.key_columns import KeyReader
@@ -52,6 +54,7 @@ class Export:
     several: dict[str, object] = field(default_factory=dict)  # in place of one of `columns`
     is_wide: bool = False  # a history with a column for each period
     counts_packs: bool = False
+    tree: Tree | None = None  # of a ledger with transfers between its sites
 
     @property
     def paths(self) -> list[str]:
@@ -304,6 +307,11 @@ def _read(
     if ends := {name: value for name, value in read.likely_ends.items() if name not in given}:
         given |= ends
         export.remarks.append(f"No part has any demand beyond the {' and '.join(ends)} given here.")
+    try:
+        if "location" in layout.roles and (found := read_shipments(layout, paths)):
+            export.tree = tree_of(*found, read.table.keys["location"].names.tolist())
+    except InputError as error:  # of a row that is no demand
+        export.remarks += ["Transfers between sites could not be read.", *str(error).splitlines()]
     return export, read
 
 

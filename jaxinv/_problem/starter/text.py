@@ -4,14 +4,16 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from jaxinv._models import FOR_INIT
+from jaxinv._models import FOR_INIT, FOR_TRANSFERS
 from jaxinv._problem.starter.aims import Aims
 from jaxinv._problem.starter.draft import Draft
 from jaxinv._problem.starter.exports import Export
+from jaxinv._problem.starter.tree import Tree
 from jaxinv._problem.tables.options import toml_value
 
 _HOLDING_RATE = "20%/year"
 _STAND_INS = {"price": 1, "lead_time": "30 days", "stock": 0}
+_OF_A_TREE = "The sites are planned as one network, which is read from the ledger's transfers:"
 
 
 def assumptions(draft: Draft, aims: Aims) -> list[str]:
@@ -24,24 +26,31 @@ def assumptions(draft: Draft, aims: Aims) -> list[str]:
             for name in _lacking(draft, aims)
         ),
         *draft.assumed,
+        *([_OF_A_TREE, *(f"  {text}" for text in draft.tree.evidence)] if draft.tree else ()),
         *[f"An order is placed only below the reorder point, as {draft.orders_below} does."]
         * bool(draft.orders_below),
     ]
 
 
-def problem_text(draft: Draft, folder: Path, law: str | None, aims: Aims) -> str:
-    """`folder` is where the file will stand. `law` is named if the usual one will not do."""
+def problem_text(draft: Draft, folder: Path, law: str | None, aims: Aims, alone: bool) -> str:
+    """`folder` is where the file will stand. `law` is named if the usual one will not do.
+
+    With `alone`, the sites of a network stand alone, and all the rest is the same.
+    """
+    tree, model = draft.tree, FOR_TRANSFERS if draft.tree and not alone else FOR_INIT
     lines = [
         "# Written by `jaxinv init`. Check each line that says ASSUMED: no file could tell it.",
         "# `jaxinv check` shows how the tables are read, and `jaxinv solve` makes the plan.",
         "",
-        "# Warehouses that stand alone, where demand waits for stock.",
-        f"model = {toml_value(FOR_INIT)}",
+        f"# Warehouses that {'supply each other' if tree else 'stand alone'}, "
+        "where demand waits for stock.",
+        f"model = {toml_value(model)}",
         'time_unit = "year"  # of the results, and of every number without a unit',
     ]
     for name, export in draft.tables.items():
         remarks = [*export.remarks, *(f"ASSUMED: {guess}" for guess in export.guesses)]
         lines += ["", *map(_comment, remarks), f"{name} = {_entry(export, folder)}"]
+    lines += _tree_lines(tree, alone) if tree else []
     lines += [
         "",
         *aims.target_lines(),
@@ -57,7 +66,7 @@ def problem_text(draft: Draft, folder: Path, law: str | None, aims: Aims) -> str
         'leading_zeros = "ignore"  # the files pad their keys differently'
     ] * draft.ignore_zeros
     settings += aims.setting_lines()
-    if draft.min_max:
+    if draft.min_max and model == FOR_INIT:
         settings.append('rule = "min-max"  # the stock has minimums and maximums')
     if draft.orders_below:
         settings.append(
@@ -76,6 +85,18 @@ def problem_text(draft: Draft, folder: Path, law: str | None, aims: Aims) -> str
         ]
         lines += ["", f"[columns.{name}]", *named] if named else []
     return "\n".join(lines) + "\n"
+
+
+def _tree_lines(tree: Tree, alone: bool) -> list[str]:
+    lines = ["", f"# ASSUMED: {_OF_A_TREE}", *(_comment(f"  {text}") for text in tree.evidence)]
+    tables = {"locations": tree.locations, "lanes": tree.lanes, "supply": tree.supply}
+    if alone:
+        tables = {"locations": [{"location": row["location"]} for row in tree.locations]}
+    for name, rows in tables.items():
+        if rows:
+            lines += ["# ASSUMED: these cost nothing. Add a lateral_cost."] * (name == "lanes")
+            lines += [f"{name} = [", *(f"  {toml_value(row)}," for row in rows), "]"]
+    return lines
 
 
 def _lacking(draft: Draft, aims: Aims) -> list[str]:

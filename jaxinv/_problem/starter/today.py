@@ -99,6 +99,7 @@ def _place(export: Export, demand: Export) -> bool:
     """Name the keys. False if the demand has several locations, and the export tells none."""
     name_columns(export, ("sku",))
     places = set(names_in(demand, "location")) if demand.columns.get("location") else set()
+    places |= {str(row["location"]) for row in demand.tree.locations} if demand.tree else set()
     shared = [_places_in(export, at, places) for at in range(len(export.sheet.headers)) if places]
     export.columns["location"] = ""
     if any(shared):
