@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxinv
+from scripts.benchmarks.cases import own_model
 from scripts.benchmarks.real_sweeps import problem_of
 
 
@@ -54,6 +55,7 @@ JOBS = {
     "airports-solve": (_example("airports"), _solve),
     "fleet-solve": (_example("fleet"), _solve),
     "five-bases-simulate": (_example("five-bases"), _simulate),
+    "own-model-rates": (lambda _: own_model.synthetic_parts(), own_model.swept),
 }
 
 

@@ -75,12 +75,16 @@ def use_every_program(configs):
     jaxinv.simulate(lumpy, demands=10_000)
 
 
+def first_calls(recorded):
+    """Of each program, for each value of its static arguments."""
+    return list({(call[0], str(call[2])): call for call in reversed(recorded)}.values())
+
+
 @pytest.fixture(scope="module")
 def calls(configs):
-    """The first call of each program, for each value of its static arguments."""
     with recording() as recorded:
         use_every_program(configs)
-    return list({(call[0], str(call[2])): call for call in reversed(recorded)}.values())
+    return first_calls(recorded)
 
 
 def lower_for_cuda(lowered_program, arrays, static):
