@@ -173,7 +173,8 @@ def _more_is_no_worse(network: Network, evaluation: str) -> bool:
     asks = network.locations.asks
     times = (network.lanes.lateral_time[at, list(order)] for at, order in enumerate(asks) if order)
     in_order = all((np.diff(own) >= 0).all() for own in times)
-    return not (network.declaration.depot or any(asks)) or (evaluation == "exact" and in_order)
+    stand_alone = network.tree.buys_outside.all() and not any(asks)
+    return stand_alone or (evaluation == "exact" and in_order and not network.declaration.tree)
 
 
 def best_within(network: Network, kind: str, amount: float, options: Options) -> Result | None:

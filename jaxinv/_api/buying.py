@@ -39,7 +39,7 @@ def buy_list(model: Model, result: Result) -> pd.DataFrame:
         if network.position is None
         else stock_changes.whole_units(held)
     )
-    moves = stock_changes.moves(network, owned, planned)
+    moves = stock_changes.moves(network, owned - planned, planned - owned, owned)
     moved = moves.applied_to(owned)
     purchases = stock_changes.additions(stock_changes.order_quantities(network, moved, planned))
     surplus = stock_changes.removals(moved - planned)

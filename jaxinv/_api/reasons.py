@@ -16,7 +16,7 @@ from jaxinv._models.multi_item import MultiItemModel
 
 
 def reasons(model: MultiItemModel, result: Result) -> pd.DataFrame:
-    """A row for each part at each location where it has demand or stock, and at a depot.
+    """A row for each part at each location where it has demand or stock, and at a supplier.
 
     The fill rates are the part's over all its locations, since stock at one may serve the others;
     or its family's, where parts serve each other.
@@ -24,8 +24,9 @@ def reasons(model: MultiItemModel, result: Result) -> pd.DataFrame:
     network, margins = model.network, Margins(model, plan_in(result, model.network))
     stock, rate = margins.planned, network.location_rate
     listed = (rate > 0) | (stock > 0)
-    listed[:, 0] |= network.declaration.depot | ~listed.any(axis=1)
-    step = pack_and_least(network)[0][:, None] * listed
+    listed[:, network.tree.supplier[~network.tree.buys_outside]] = True
+    listed[:, 0] |= ~listed.any(axis=1)
+    step = pack_and_least(network)[0] * listed
     used = margins.usage(stock)
     total, limits = used.sum(axis=0), model.limits * (1 + TARGET_ROUNDING)
 
@@ -77,8 +78,8 @@ def _lots(margins: Margins, part: Ints, location: Ints) -> dict[str, np.ndarray]
     lots = margins.plan.own.get("order_quantity")
     if lots is None or not (lots > 1).any():
         return {}
-    lot, (pack, least) = lots[part, location], pack_and_least(margins.model.network)
-    cases = {"Order cost": lot > least[part], "Minimum order": lot > pack[part], "Pack": lot > 1}
+    lot, pack, least = (at[part, location] for at in (lots, *pack_and_least(margins.model.network)))
+    cases = {"Order cost": lot > least, "Minimum order": lot > pack, "Pack": lot > 1}
     return {
         "order_quantity": lot.astype(np.int64),
         "lot_set_by": np.select(list(cases.values()), list(cases), ""),
@@ -115,7 +116,10 @@ def _words(
 ) -> Texts:
     """`extra` is the cost of a step less, and `broken` the row that it would break."""
     network, limits, units = model.network, model.network.stock_limits, stock[part, location]
-    misses = [f"Less would miss {target.name} for {target.subject}" for target in model.targets]
+    misses = [
+        f"Less would miss {target.name}{target.window(network.time_unit)} for {target.subject}"
+        for target in model.targets
+    ]
     row = np.nan_to_num(broken, nan=-1).astype(np.int64)
     held = units > 0
     listed = network.listed_targets, limits.least_total, stock.shape[1]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxinv._core.lots import least_lots, pack_sizes
 from jaxinv._core.network import Network
 from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
@@ -40,6 +41,11 @@ class Changes(NamedTuple):
     def then(self, other: "Changes") -> "Changes":
         return Changes._make(map(np.concatenate, zip(self, other, strict=True)))
 
+    def merged(self) -> "Changes":
+        """With one change for each part and way."""
+        ways, way = np.unique(np.stack(self[:3]), axis=1, return_inverse=True)
+        return Changes._make([*ways, np.bincount(way.ravel(), self.units).astype(np.int64)])
+
     def applied_to(self, stock: Ints) -> Ints:
         changed = np.pad(stock, ((0, 0), (0, 1)))  # the last column is OUTSIDE
         np.add.at(changed, (self.part, self.source), -self.units)
@@ -58,9 +64,9 @@ def removals(units: Ints) -> Changes:
     return Changes(part, location, outside, taken)
 
 
-def moves(network: Network, owned: Ints, planned: Ints) -> Changes:
-    """From a part's largest surplus first, to where most demand meets least stock first."""
-    need, surplus = np.maximum(planned - owned, 0), np.maximum(owned - planned, 0)
+def moves(network: Network, surplus: Ints, need: Ints, held: Ints) -> Changes:
+    """From a part's largest surplus first, to backorders, and then most demand for least stock."""
+    need, surplus, rate = need.clip(0), surplus.clip(0), network.location_rate
     moved = np.minimum(need.sum(axis=1), surplus.sum(axis=1))[:, None]
 
     def queue(units: Ints, urgency: Floats | Ints) -> tuple[Ints, Ints]:
@@ -70,30 +76,35 @@ def moves(network: Network, owned: Ints, planned: Ints) -> Changes:
         return order.ravel(), (ends + moved.cumsum(axis=0) - moved).ravel()
 
     givers, given = queue(surplus, surplus)
-    takers, taken = queue(need, network.location_rate / (owned.clip(0) + 1))
+    takers, taken = queue(need, rate / (held.clip(0) + 1) + rate.max(initial=0) * (held < 0))
     ends = np.setdiff1d(np.union1d(given, taken), [0])
     giver, taker = np.searchsorted(given, ends), np.searchsorted(taken, ends)
-    return Changes(giver // owned.shape[1], givers[giver], takers[taker], np.diff(ends, prepend=0))
+    return Changes(giver // held.shape[1], givers[giver], takers[taker], np.diff(ends, prepend=0))
 
 
 def order_quantities(network: Network, held: Ints, planned: Ints) -> Ints:
-    """What to order, [P, L]: whole packs and at least the minimum order, within max_stock."""
-    pack, least = (column[:, None] for column in pack_and_least(network))
+    """What to order, [P, L]: whole packs and at least the minimum order, within max_stock.
+
+    A location with a supplier gets single units. The one that buys them keeps the rest of a pack.
+    """
+    (pack, least), tree = pack_and_least(network), network.tree
     # A cover caps the level. It does not forbid the rest of a pack.
     limits = stock_limits_of(
         network.listed_targets, network.stock_limits.least_total, held.shape[1]
     )
-    need, room = planned - held, limits.most - held
+    need, room = (planned - held).clip(0), (limits.most - held).clip(0)
+    passed_on = tree.at_buyers(np.minimum(need, room) * ~tree.buys_outside)
+    need, room = need + passed_on, room + passed_on
     units = np.minimum(np.maximum(-(-need // pack) * pack, least), room // pack * pack)
-    return np.where((need > 0) & (units >= least), units, 0)
+    return (np.where((need > 0) & (units >= least), units, 0) - passed_on).clip(0)
 
 
 def in_steps(network: Network, purchases: Changes, price: Floats) -> tuple[Ints, Changes]:
     """Each step's purchase, and all of that purchase up to and with the step.
 
-    Any step is by itself an order that the supplier takes.
+    Any step of a location that buys for itself alone is an order that the supplier takes.
     """
-    least = pack_and_least(network)[1][purchases.part, None]
+    least = pack_and_least(network)[1][purchases.part, purchases.destination, None]
     money = purchases.units * price[purchases.part]
     largest_first = np.sort(money)[::-1]
     enough = np.searchsorted(largest_first.cumsum(), _SHARE_CUT * money.sum())
@@ -106,12 +117,9 @@ def in_steps(network: Network, purchases: Changes, price: Floats) -> tuple[Ints,
 
 
 def pack_and_least(network: Network) -> tuple[Ints, Ints]:
-    """[P] each. The least order is a whole number of packs."""
-    pack, least = (
-        np.ceil(np.fmax(network.own.get(name, np.ones(len(network.rate))), 1)).astype(np.int64)
-        for name in ("pack_size", "min_order")
-    )
-    return pack, -(-least // pack) * pack
+    """[P, L] each; 1 at a location with a supplier. The least order is a whole number of packs."""
+    buys, pack, least = network.tree.buys_outside, pack_sizes(network), least_lots(network)
+    return np.where(buys, pack[:, None], 1), np.where(buys, least[:, None], 1)
 
 
 def whole_units(units: Floats | Ints) -> Ints:

@@ -31,6 +31,21 @@ def ordered_in_lots(network: Network) -> Bools:
     return (cost > 0) | (least > 1) | (pack > 1)
 
 
+def pack_sizes(network: Network) -> Ints:
+    """[P]."""
+    return _at_least_one(network, "pack_size")
+
+
+def least_lots(network: Network) -> Ints:
+    """[P]: the minimum order, in whole packs."""
+    pack = pack_sizes(network)
+    return -(-_at_least_one(network, "min_order") // pack) * pack
+
+
+def _at_least_one(network: Network, name: str) -> Ints:
+    return np.ceil(np.fmax(network.own.get(name, np.ones(len(network.rate))), 1)).astype(np.int64)
+
+
 def whole_lots(network: Network, parts: Ints, lot: Floats | Ints) -> Floats:
     """The lots of these parts, [N, L], with 0 where each demand is replaced as it is."""
     in_lots = ordered_in_lots(network)[parts, None] & network.locations.buys_outside

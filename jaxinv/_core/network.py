@@ -71,6 +71,19 @@ class Locations:
             above = self.supplier[above]
         return found
 
+    @property
+    def buyer(self) -> Ints:
+        """For each location, the one that buys outside for it."""
+        return np.asarray((self.upstream & self.buys_outside).argmax(axis=1))
+
+    def at_buyers(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+        """[P, L]: at a location that buys outside, its own with those of all below it; else 0."""
+        total = values * self.buys_outside
+        for at, buyer in enumerate(self.buyer):
+            if at != buyer:
+                total[:, buyer] = combine(total[:, buyer], values[:, at])
+        return total
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -153,6 +166,13 @@ class Network:
     @property
     def model(self) -> str:
         return self.declaration.name
+
+    @property
+    def tree(self) -> Locations:
+        """The locations, with a depot as the `supplier` of all others."""
+        if not self.declaration.depot:
+            return self.locations
+        return replace(self.locations, supplier=np.sign(np.arange(len(self.locations.name))) - 1)
 
     @property
     def supply_times(self) -> SupplyTimes:

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxinv._core.lots import least_lots
 from jaxinv._core.network import Network
+from jaxinv._core.targets import stock_limits_of
 
 
 def no_pooling(network: Network) -> Network | None:
@@ -13,6 +15,43 @@ def no_pooling(network: Network) -> Network | None:
     if not any(locations.asks):
         return None
     return replace(network, locations=replace(locations, asks=((),) * len(locations.name)))
+
+
+def no_neighbours(network: Network) -> Network | None:
+    """A location asks only those that resupply it. None also where that is nobody."""
+    locations, upstream = network.locations, network.locations.upstream
+    asks = tuple(
+        tuple(other for other in order if upstream[at, other])
+        for at, order in enumerate(locations.asks)
+    )
+    if asks == locations.asks or not any(asks):
+        return None
+    return replace(network, locations=replace(locations, asks=asks))
+
+
+def no_reserve(network: Network) -> Network | None:
+    """Nobody keeps stock back from another location."""
+    stand_alone = network.locations.buys_outside.all() and not any(network.locations.asks)
+    if stand_alone or not network.settings.get("use_reserve", True):
+        return None
+    return replace(network, settings={**network.settings, "use_reserve": False})
+
+
+def sites_alone(network: Network) -> Network | None:
+    """Every location buys outside, with the times of the one that now buys for it."""
+    locations, limits = network.locations, network.stock_limits
+    if locations.buys_outside.all():
+        return None
+    buyer, count = locations.buyer, len(locations.name)
+    # A cover leaves room for one lot wherever lots are bought.
+    by_max_stock = stock_limits_of(network.listed_targets, limits.least_total, count).most
+    lot = np.minimum(least_lots(network)[:, None] * ~locations.buys_outside, by_max_stock)
+    return replace(
+        network,
+        locations=replace(locations, supplier=np.full(count, -1), asks=((),) * count),
+        site_times={name: times[:, buyer] for name, times in network.site_times.items()},
+        stock_limits=limits._replace(most=np.maximum(limits.most, lot)),
+    )
 
 
 def full_pooling(network: Network) -> Network | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxinv._core.cover import ROUNDING, Cover
 from jaxinv._core.fields import MAX_STOCK
+from jaxinv._core.lots import least_lots
 from jaxinv._core.network import Network
 from jaxinv._core.time_units import convert_time
 
@@ -24,15 +25,10 @@ def cover_of(network: Network, rate_factor: float = 1) -> Cover:
         np.maximum.at(floor, (orders.part, network.groups.location[orders.group]), orders.quantity)
     if network.life is not None:
         rate = np.fmax(rate, network.life.estimated_rate)
-    if network.declaration.depot:  # its demand is that of all the others
-        rate[:, 0] = rate.sum(axis=1)
-        floor[:, 0] = floor.max(axis=1)
-    if network.declaration.tree:  # a supplier's includes that of all below it
-        below = network.locations.upstream.T
+    if not network.tree.buys_outside.all():  # a supplier's includes that of all below it
+        below = network.tree.upstream.T
         rate, floor = rate @ below.T, np.column_stack([floor[:, at].max(axis=1) for at in below])
     if (with_derived := network.declaration.with_derived_demand) is not None:
         rate = with_derived(network, rate)
-    pack, least = (np.fmax(network.own.get(name, 1), 1) for name in ("pack_size", "min_order"))
-    least_lot = np.reshape(pack * np.ceil(least / pack), (-1, 1))
-    floor = np.maximum(floor, least_lot * network.locations.buys_outside)
+    floor = np.maximum(floor, least_lots(network)[:, None] * network.locations.buys_outside)
     return Cover(rate, np.ceil(np.minimum(floor, MAX_STOCK) / ROUNDING).astype(np.int64))

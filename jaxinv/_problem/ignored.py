@@ -45,10 +45,17 @@ def idle_columns(inputs: Inputs, network: Network) -> Iterator[str]:
     for name, (setting, value) in declaration.only_under.items():
         if inputs.is_given(name) and not inputs.uses(name):
             yield f'{name} has no effect without {setting} = "{value}" in [settings].'
-    if declaration.tree and inputs.is_given("lateral_time") and not inputs.is_given("asks"):
+    if declaration.tree and inputs.is_given("lateral_time") and not any(locations.asks):
         yield "lateral_time has no effect, since no location asks another. Give `asks`."
     if declaration.tree and inputs.is_given("ship_time") and locations.buys_outside.all():
         yield "ship_time has no effect, since every location buys outside. Give `supplier`."
+    elif declaration.tree and (table := inputs.tables.get("locations")) is not None:
+        given = table.values.get("ship_time", np.zeros(len(table))) > 0
+        for row in np.flatnonzero(given & locations.buys_outside)[:1].tolist():
+            yield (
+                f"{table.origin.at(row, 'ship_time')}: this has no effect, since the location has "
+                "no supplier. From outside, the parts' lead_time counts."
+            )
 
 
 def users_of(name: str) -> str:

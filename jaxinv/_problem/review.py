@@ -25,6 +25,8 @@ def review(inputs: Inputs, network: Network, faults: Faults) -> None:
     _warn_of_odd_names(inputs, network, faults)
     faults.warnings += sorted(idle_columns(inputs, network))
     _warn_of_idle_targets(network, faults)
+    if network.declaration.tree:
+        _warn_of_the_tree(network, faults)
     if "demand" in inputs.tables and not len(inputs.tables["demand"]):
         faults.warn(f"{inputs.tables['demand'].origin.label}: there are no rows, so no demand.")
     if not _has_target(network):
@@ -100,6 +102,23 @@ def _check_lateral_times(inputs: Inputs, network: Network, faults: Faults) -> No
         faults.add(message(int(slower.argmax())))
     else:
         faults.add_each(slower, message)
+
+
+def _warn_of_the_tree(network: Network, faults: Faults) -> None:
+    locations, times = network.locations, network.lanes.lateral_time
+    asked, has_demand = asked_lanes(locations.asks), network.location_rate.any(axis=0)
+    is_used = (has_demand | asked.any(axis=0)) @ locations.upstream
+    for at in np.flatnonzero(~is_used & has_demand.any())[:MAX_OF_A_KIND].tolist():
+        faults.warn(
+            f"{network.where('locations', at, 'location')}: {shown(locations.name[at])} has no "
+            "demand, and serves no location that has. Check its name, or remove the row."
+        )
+    windows = [target.within for target in network.listed_targets if target.within]
+    if windows and asked.any() and times[asked].min() > max(windows) * (1 + 1e-9):
+        faults.warn(
+            f"No lateral arrives within {max(windows):g} {network.time_unit}, the longest `within` "
+            f"of a target: the quickest takes {times[asked].min():g}. Check both, and their units."
+        )
 
 
 def _check_holding_changes(inputs: Inputs, network: Network, faults: Faults) -> None:

@@ -147,7 +147,7 @@ def targets(result: Result, network: Network, most_rows: int) -> Table | None:
             else formats.value(key, row[name], None, unit)
             for name in ("limit", "value", "achieved")
         ]
-        rows.append([target_name(target), *figures, verdict])
+        rows.append([target_name(target, formats), *figures, verdict])
     if not rows:
         return None
     rows.sort(key=lambda row: not row[-1].startswith("missed"))

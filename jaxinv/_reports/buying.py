@@ -36,6 +36,8 @@ def totals(lines: pd.DataFrame | None, network: Network, formats: Formats) -> Ta
         notes.append("A surplus at one location is moved to another before any is bought.")
     if any((network.own.get(name, np.ones(1)) > 1).any() for name in ("pack_size", "min_order")):
         notes.append("Purchases are rounded up to packs and minimum orders.")
+    if not network.locations.buys_outside.all():
+        notes.append("What is bought for a location with a supplier is part of the buyer's order.")
     return Table(title, headings, [False] + [True] * (len(headings) - 1), rows, " ".join(notes))
 
 
@@ -94,6 +96,6 @@ def reason_note(network: Network) -> str:
         "that location, with the same lot where it can stay. "
         "Fill rates are the part's, or its assembly's, over all locations, and "
         f"costs are changes {text.per(network.time_unit)}."
-        + " A base's lead time is its shipping time, to which delay at the depot adds."
-        * network.declaration.depot
+        + " Lead times leave out any delay at the location that resupplies."
+        * (not network.tree.buys_outside.all())
     )

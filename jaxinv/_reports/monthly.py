@@ -54,7 +54,7 @@ _TABLES = {
     "overview": (
         "Each part's use and levels",
         "The forecast is for the next twelve months. Cover is how long the new stock lasts at that "
-        "rate.",
+        "rate. A supplier's figures include the demand that it passes on.",
         "",
     ),
 }
@@ -80,9 +80,9 @@ def shown_tables(
         if (rows := overview if key == "overview" else getattr(result, key, None)) is None:
             continue
         idle = ["location"] * (len(network.locations.name) == 1)
-        lots = rows.filter(like="order_quantity")
-        if len(lots.columns) and (lots == 1).all(axis=None):
-            idle += list(lots)
+        for name, usual in (("order_quantity", 1), ("reserve", 0)):
+            if ((levels := rows.filter(like=name)) == usual).all(axis=None):
+                idle += list(levels)
         rows = rows.drop(columns=idle).dropna(axis=1, how="all" if len(rows) else "any")
         headings = {name: _HEADINGS.get(name) or heading(name) for name in rows}
         if currency := network.labels.currency:

@@ -14,9 +14,13 @@ from jaxinv._reports.tables import Bar, Table, left_out
 
 # Tables that have a section or a plot of their own.
 _SHOWN_ELSEWHERE = ("history", "comparisons", "targets", "buy_list", "against_present")
-_ONLY_IN_FULL = ("dominance", "intervals", "parts")
+_ONLY_IN_FULL = ("dominance", "intervals", "parts", "flows")
 _ALTERNATIVES = {
     "no-pooling": "No pooling",
+    "sites-alone": "Each site alone, buying outside",
+    "no-laterals": "No site asks another",
+    "no-neighbours": "Sites ask only their supplier",
+    "no-reserve": "No reserves",
     "full-pooling": "Full pooling",
     "item-approach": "Each part meets the target alone",
     "separate-stock": "Separate stock for each group",
@@ -88,7 +92,9 @@ def price_of_targets(
             slack = target.to_slack(row["limit"])
             limits = (row["limit"], target.to_slack(0.9 * slack))
             shown = (formats.value(target.measure, limit) for limit in limits)
-            rows.append([target_name(target), *shown, text.money(row["multiplier"] * slack / 10)])
+            rows.append(
+                [target_name(target, formats), *shown, text.money(row["multiplier"] * slack / 10)]
+            )
     if not rows:
         return None
     return Table(

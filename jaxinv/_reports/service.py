@@ -155,13 +155,13 @@ def _listed(result: Result, network: Network, formats: Formats) -> Iterator[Meas
         if is_missing(figures[key]):  # there is no plan
             verdict = None
         unit = target.unit_for(row["value"], formats.time_unit)
-        yield Measure(target_name(target), key, figures, row["limit"], verdict, unit)
+        yield Measure(target_name(target, formats), key, figures, row["limit"], verdict, unit)
 
 
-def target_name(target: Target) -> str:
+def target_name(target: Target, formats: Formats) -> str:
     measure = _NAMES.get(target.name) or text.label(target.measure)
     scope = ", ".join(f"{column} {value}" for column, value in target.scope.items())
-    return f"{measure}, {scope or target.subject}"
+    return f"{measure}{target.window(formats.time_unit)}, {scope or target.subject}"
 
 
 def _shares(

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import buying, monthly, present, sections, text
+from jaxinv._reports import buying, locations, monthly, present, sections, text
 from jaxinv._reports.decision import Fact, facts, provenance
 from jaxinv._reports.formats import Formats
 from jaxinv._reports.service import is_simulated, service
@@ -33,6 +33,7 @@ def summary(result: Result, network: Network) -> str:
         present.table(result, formats),
     ]
     if comparison is None:
+        tables.append(locations.table(result, network, formats, MOST_ROWS))
         tables.append(_plan(result, network, formats))
         if not hasattr(result, "orders"):  # of the two lists, that is the one to act on
             tables += buying_tables(result, network, formats)

@@ -114,6 +114,27 @@ def test_a_column_that_a_setting_turns_off_gets_a_warning():
     assert not observed_network(given.changed(set={"unmet": "emergency"})).warnings
 
 
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        ({"change": {"ship_time": 3}, "row": 0}, "row 1, column 'ship_time': this has no effect"),
+        ({"change": {"asks": None}}, "lateral_time has no effect, since no location asks"),
+        ({"targets": [{"min_fill_rate": 0.9, "within": 0.1}]}, "No lateral arrives within 0.1 day"),
+        (
+            {
+                "locations": [*SITES, {"location": "nort", "supplier": "hub", "ship_time": 1}],
+                "demand": [{"sku": "A", "location": "north", "rate": 1}],
+                "defaults": {"holding_cost": 1},
+            },
+            "row 4, column 'location': 'nort' has no demand",
+        ),
+        ({"parts": [{"sku": "A", "lead_time": 9, "backorder_cost": 4}]}, "'reorder-point' would"),
+    ],
+)
+def test_what_has_no_effect_gets_one_warning(given, warning):
+    assert [warning in text for text in read(**given).warnings] == [True]
+
+
 def test_the_dealer_example_is_what_its_script_writes(configs):
     for name, content in example_files().items():
         assert (configs / "dealer" / name).read_text() == content

@@ -15,7 +15,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 _NOTABLE_CHANCE = 0.05  # below this, a change of demand is named as the reason
 
 
-def levels_of(network: Network, plan: Plan) -> dict[str, Floats | Ints]:
+def written_levels(network: Network, plan: Plan) -> dict[str, Floats | Ints]:
     """A plan's decisions, [P, L] each, as they are written. Without stock or demand, no lot."""
     levels: dict[str, Floats | Ints] = {"stock": plan.stock}
     if not network.declaration.fractional_stock:
@@ -24,6 +24,8 @@ def levels_of(network: Network, plan: Plan) -> dict[str, Floats | Ints]:
             lot = np.where((levels["stock"] == 0) & (network.location_rate == 0), 1, lot)
             point = levels["stock"] - lot + point_offset(network.settings)
             levels |= {"reorder_point": point, "order_quantity": lot}
+    if "reserve" in network.declaration.columns:
+        levels["reserve"] = np.nan_to_num(plan.own.get("reserve", 0 * plan.stock)).astype(np.int64)
     return levels
 
 
@@ -31,7 +33,7 @@ def changed(network: Network, plan: Plan) -> Bools:
     """[P, L]."""
     if network.today is None:
         return plan.stock > 0
-    old, new = levels_of(network, network.today), levels_of(network, plan)
+    old, new = written_levels(network, network.today), written_levels(network, plan)
     differs = np.any([old[name] != new[name] for name in new], axis=0)
     reserves = 1.0 * (network.today.critical_levels != plan.critical_levels)
     return np.asarray(differs | (network.by_location(reserves) > 0))
@@ -43,7 +45,7 @@ def changes_table(
     """The most money first. `money` is the change in the level's worth, and no payment."""
     assert network.today is not None
     cells = part, location = np.nonzero(changed(network, plan))
-    old, new = levels_of(network, network.today), levels_of(network, plan)
+    old, new = written_levels(network, network.today), written_levels(network, plan)
     rise = new["stock"] - old["stock"]
     table = {
         "sku": network.parts.sku[part],
@@ -66,11 +68,13 @@ def changes_table(
 def upload_table(network: Network, plan: Plan, result: Result) -> pd.DataFrame:
     """The changed levels alone, under the headers of the `stock` table, and with no other."""
     headers, rows = network.labels.stock_headers, changed(network, plan).ravel()
-    old, new = levels_of(network, network.today or plan), levels_of(network, plan)
-    names = [name for name in headers if name in new]
+    old, new = written_levels(network, network.today or plan), written_levels(network, plan)
+    held_back = ["reserve"] * any(levels.get("reserve", np.zeros(1)).any() for levels in (old, new))
+    names = [name for name in headers if name in new and name != "reserve"]
     in_lots = any((levels.get("order_quantity", np.ones(1)) > 1).any() for levels in (old, new))
     if not names or (in_lots and len(names) < 2):
-        names = list(new)
+        names = [name for name in new if name != "reserve"]
+    names += held_back
     keys = ["sku", "location"][: 1 + ("location" in headers or plan.stock.shape[1] > 1)]
     reserves = [name for name in result.plan if name.startswith(LEVEL_PREFIX)]
     table = result.plan[[*keys, *reserves]].assign(**{name: new[name].ravel() for name in names})

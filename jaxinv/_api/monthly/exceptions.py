@@ -15,6 +15,7 @@ from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats
 from jaxinv._demand import law_of
 from jaxinv._demand.spans import SpanDemand
+from jaxinv._problem.laterals import asked_lanes
 
 MOST_ROWS = 50  # a page
 _RARE_CHANCE = 1e-4  # over four spans and both directions, one false alarm in a thousand parts
@@ -62,6 +63,8 @@ def kinds_of(network: Network, plan: Plan, found: Replenishment, trends: Trends)
     on_hand = network.owned_at if position is None else position.on_hand
     unstocked = plan.stock == 0
     is_empty = unstocked | ((on_hand <= 0) & (position is not None))
+    if network.declaration.tree:  # a location may rely on those that it asks
+        is_empty &= ~(~is_empty @ asked_lanes(network.locations.asks).T)
     is_rare = (trends.chance < _RARE_CHANCE) & ~life.retired[:, None]
     rose, departure = trends.units > trends.expected, np.abs(trends.units - trends.expected)
     unpriced = pd.Index(network.parts.sku).isin(network.labels.unpriced)[:, None]
@@ -110,9 +113,9 @@ def _critical(network: Network) -> Bools:
     """Marked so in `parts`, or under the strictest fill rate where that is not for all."""
     critical = np.zeros(network.stock_limits.least.shape, bool)
     rates = [target for target in network.targets if target.measure.endswith("fill_rate")]
-    strictest = max((target.limit for target in rates), default=0)
+    strictest = {target.within: target.limit for target in sorted(rates, key=lambda t: t.limit)}
     for target in rates:
-        if target.limit == strictest and len(target.parts) < len(critical):
+        if target.limit == strictest[target.within] and len(target.parts) < len(critical):
             critical[target.cells] = True
     for header, cells in network.parts.carried.items():
         if _CRITICALITY.fullmatch(header):
@@ -125,6 +128,7 @@ def _shortages(network: Network, plan: Plan) -> Iterator[Kind]:
     if (position := network.position) is None:
         return
     life, rate, unit = life_of(network), coming_rate(network), network.time_unit
+    rate = rate @ network.locations.upstream
     lead_time = network.supply_times.lead_time
     if network.declaration.depot:
         lead_time = np.where(np.arange(rate.shape[1]) > 0, network.locations.ship_time, lead_time)
@@ -157,6 +161,8 @@ def _ends(network: Network, on_hand: Floats, found: Replenishment) -> Iterator[K
     unit, has_end = network.time_unit, np.isfinite(found.lifetime)
     year = convert_time(1, "year", unit)
     lacking = np.where(has_end, found.lifetime, network.location_rate * year) - network.owned_at
+    # Only a buyer can act. Its lifetime already counts those below it.
+    lacking = np.where(has_end, lacking, network.locations.at_buyers(lacking))
 
     def last_order(cell: tuple[int, int]) -> str:
         day = network.labels.day_in(life.last_order[cell[0]], unit)
@@ -166,7 +172,8 @@ def _ends(network: Network, on_hand: Floats, found: Replenishment) -> Iterator[K
     is_near = (life.last_order[:, None] <= year) & (has_end | np.isinf(life.until)[:, None])
     yield Kind("Supply ends", is_near & (lacking > 0) & ~life.retired[:, None], lacking, last_order)
     if np.isfinite(life.shelf_life).any():
-        left = SpanDemand.of(law_of(network), life.shelf_life[:, None]).left_of(on_hand)
+        own = SpanDemand.of(law_of(network), life.shelf_life[:, None])
+        left = SpanDemand(*(moment @ network.tree.upstream for moment in own)).left_of(on_hand)
         yield Kind(
             "May expire",
             np.isfinite(life.shelf_life)[:, None] & (left >= _NOTABLE_UNITS),

@@ -18,10 +18,12 @@ from jaxinv._demand.spans import SpanDemand
 # A last-time buy is listed this long ahead: time to get it approved, yet on recent demand.
 _NOTICE_MONTHS = 3
 _USUAL_CHANCE, _MOST_CHANCE = 0.95, 0.9999
+_NONE = Changes(*np.zeros((4, 0), np.int64))
 
 
 class Replenishment(NamedTuple):
     moves: Changes
+    waiting: Changes  # orders on a supplier that it cannot fill today
     bought: Ints  # [P, L], as are the others
     cancelled: Ints
     lifetime: Floats  # the units that last until the demand ends; inf if it does not
@@ -34,17 +36,16 @@ def life_of(network: Network) -> Life:
 
 def replenishment(network: Network, plan: Plan) -> Replenishment:
     """Known demand that is due counts like a backorder. Later demand only keeps units in place."""
-    life, position, owned = life_of(network), network.position, network.owned_at
-    pack, least = (column[:, None] for column in stock_changes.pack_and_least(network))
+    life, position, tree = life_of(network), network.position, network.tree
+    pack, least = stock_changes.pack_and_least(network)
     stock, lot, _ = stock_and_lot(
         network, Plan(np.ceil(plan.stock), plan.critical_levels, own=plan.own)
     )
-    held, in_all = whole_units(owned - life.planned_due), _lifetime(network, life)
-    is_depot = (np.arange(held.shape[1]) == 0) & network.declaration.depot
+    held, in_all = whole_units(network.owned_at - life.planned_due), _lifetime(network, life)
 
     def lifetime_at(held: Ints) -> Floats:
-        """A depot's is for all bases, less what they hold."""
-        return in_all - is_depot * held[:, 1:].sum(axis=1, keepdims=True)
+        """A buyer's is for all that it supplies too, less what they hold."""
+        return in_all - tree.at_buyers(held * ~tree.buys_outside)
 
     lifetime = lifetime_at(held).clip(0)
     notice = convert_time(_NOTICE_MONTHS, "month", network.time_unit)
@@ -62,14 +63,19 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
     is_final = np.isfinite(life.last_order[:, None] + lifetime)
     kept = np.where(is_final, lifetime, np.minimum(stock + life.planned_later, lifetime))
     in_hand = held if position is None else whole_units(held - position.on_order)
-    spare = np.minimum(whole_units(held - kept), in_hand).clip(0)
-    moves = stock_changes.moves(network, spare // pack, -(-needed(held) // pack))
-    moves = moves._replace(units=moves.units * pack[moves.part, 0])
-    held = moves.applied_to(held)
-    if network.declaration.depot:  # a base orders from the depot, which then reorders
-        asked = stock_changes.additions(needed(held) * ~is_depot)
-        asked = asked._replace(source=0 * asked.source)
-        moves, held = moves.then(asked), asked.applied_to(held)
+    moves, waiting, depth = _NONE, _NONE, tree.upstream.sum(axis=1)
+    reserve = np.nan_to_num(plan.own.get("reserve", 0 * held)).astype(np.int64)
+    # A move within a tree takes single units. Between buyers it takes the packs that it saves.
+    step = pack if tree.buys_outside.all() else np.ones_like(pack)
+    for level in range(depth.max(), 0, -1):  # a supplier orders once those below it have
+        spare = np.minimum(whole_units(held - kept), in_hand - reserve).clip(0) // step
+        new = stock_changes.moves(network, spare, -(-needed(held) // step) * (depth == level), held)
+        new = new._replace(units=new.units * step[new.part, 0])
+        held, in_hand = new.applied_to(held), _without(new, in_hand)
+        need = needed(held) * (depth == level) * ~tree.buys_outside
+        sent, late = _resupply(network, in_hand - reserve, need, held)
+        held, in_hand = sent.then(late).applied_to(held), _without(sent, in_hand)
+        moves, waiting = moves.then(new).then(sent), waiting.then(late)
     need = needed(held) * (life.last_order >= 0)[:, None]
     bought = stock_changes.order_quantities(network, held, held + need)
     bought = np.where(is_last & (need > 0), np.maximum(-(-need // pack) * pack, least), bought)
@@ -79,13 +85,28 @@ def replenishment(network: Network, plan: Plan) -> Replenishment:
         excess = whole_units(held - kept)
         cancelled = np.minimum(excess * (excess >= least), whole_units(position.own_orders))
         cancelled = cancelled // pack * pack
-    return Replenishment(moves, bought, cancelled, lifetime, is_last)
+    return Replenishment(moves.merged(), waiting, bought, cancelled, lifetime, is_last)
+
+
+def _resupply(network: Network, free: Ints, need: Ints, held: Ints) -> tuple[Changes, Changes]:
+    """What suppliers send of their `free` units, and what they then still owe."""
+    supplier, sent = network.tree.supplier, _NONE
+    for at in np.unique(supplier[need.any(axis=0)]):
+        own = free * (np.arange(len(supplier)) == at)
+        sent = sent.then(stock_changes.moves(network, own, need * (supplier == at), held))
+    late = stock_changes.additions(need - sent.applied_to(0 * need).clip(0))
+    return sent, late._replace(source=supplier[late.destination])
+
+
+def _without(moves: Changes, in_hand: Ints) -> Ints:
+    """Units that are under way are in nobody's hand."""
+    return moves._replace(destination=0 * moves.part + stock_changes.OUTSIDE).applied_to(in_hand)
 
 
 def orders_table(network: Network, found: Replenishment) -> pd.DataFrame:
     """Moves first, and then purchases by supplier, the dearest first."""
     life, names = life_of(network), network.locations.name
-    lines = found.moves.then(stock_changes.additions(found.bought))
+    lines = found.moves.then(found.waiting).then(stock_changes.additions(found.bought))
     cells, is_move = (lines.part, lines.destination), lines.source >= 0
     is_last = found.is_last[cells] & ~is_move
     cases = {
@@ -95,6 +116,9 @@ def orders_table(network: Network, found: Replenishment) -> pd.DataFrame:
     }
     reason = np.select(list(cases.values()), list(cases), "Reorder point reached").astype(object)
     labels, unit = network.labels, network.time_unit
+    waits = is_move & (np.arange(len(is_move)) >= len(found.moves.part))
+    reason[waits] += "; waits for stock at " + names[lines.source[waits]]
+    is_resupply = network.declaration.tree & (lines.source == network.tree.supplier[cells[1]])
     reason[is_last] += [
         f", by {labels.day_in(t, unit)}" for t in life.last_order[lines.part[is_last]]
     ]
@@ -102,7 +126,7 @@ def orders_table(network: Network, found: Replenishment) -> pd.DataFrame:
     arrival = np.array([labels.day_in(time, unit) for time in times], object)[index]
     table = _lines(network, *cells, lines.units).assign(
         **{"from": pd.Series(names[lines.source], dtype=object).where(is_move)},
-        due=pd.Series(arrival, dtype=object).where(~is_move),
+        due=pd.Series(arrival, dtype=object).where(~is_move | (is_resupply & ~waits)),
         reason=reason,
     )
     table.insert(0, "action", np.where(is_move, "move", "buy"))
@@ -152,13 +176,12 @@ def _lifetime(network: Network, life: Life) -> Floats:
         short > 0, short / (short + network.parts.holding_cost + 1e-300), _USUAL_CHANCE
     )
     chance = np.minimum(np.where(chance > 0, chance, by_cost[:, None]), _MOST_CHANCE)
-    demand, planned = remaining_demand(network), life.planned_later
-    if network.declaration.depot:  # the depot keeps the rest of a lifetime for all bases
-        demand = SpanDemand(*(moment.sum(axis=1, keepdims=True) for moment in demand))
-        chance, planned = chance.max(axis=1, keepdims=True), planned.sum(axis=1, keepdims=True)
-        ends[:, 1:] = False
-    units = demand.quantile(chance) + np.ceil(planned)
-    return np.where(ends, units, others)
+    tree = network.tree  # a buyer keeps the rest of a lifetime for all below it
+    demand = SpanDemand(*map(tree.at_buyers, remaining_demand(network)))
+    units = demand.quantile(tree.at_buyers(chance, np.maximum))
+    return np.where(
+        ends & tree.buys_outside, units + np.ceil(tree.at_buyers(life.planned_later)), others
+    )
 
 
 def _tidy(units: Floats) -> Floats | Ints:

@@ -10,15 +10,16 @@ from jaxinv._core.network import Network, Plan
 def overview_table(network: Network, plan: Plan) -> pd.DataFrame:
     """Pairs with no demand, level or stock are left out, unless that leaves a part out."""
     yearly = trends.yearly_forecast(network)
-    new, position = changes.levels_of(network, plan), network.position
-    old = {} if network.today is None else changes.levels_of(network, network.today)
+    new, position = changes.written_levels(network, plan), network.position
+    old = {} if network.today is None else changes.written_levels(network, network.today)
     columns: dict[str, np.ndarray] = {
         "last_year": trends.last_years_use(network),
         "forecast": yearly,
         "cover": 12 * plan.stock / np.where(yearly > 0, yearly, np.nan),
     }
     for name in new:
-        if name != "order_quantity" or any((each[name] > 1).any() for each in (old, new) if each):
+        usual = {"order_quantity": 1, "reserve": 0}.get(name)
+        if usual is None or any((each[name] != usual).any() for each in (old, new) if each):
             columns |= {f"old_{name}": old[name]} if old else {}
             columns[f"new_{name}" if old else name] = new[name]
     found = orders.replenishment(network, plan)

@@ -35,12 +35,13 @@ class Trends(NamedTuple):
 
 
 def yearly_forecast(network: Network) -> Floats:
-    """The next twelve months, [P, L]. A depot, or a component, has what others pass on to it."""
+    """The next twelve months, [P, L]. A supplier, or a component, has what others pass on too."""
     rate, year = network.location_rate, convert_time(1, "year", network.time_unit)
     if isinstance(network.fitted_law, Fitted):  # its rate is that of the season planned for
         rate = rate * network.fitted_law.season.mean(axis=2)
     if network.cover is not None and network.declaration.depot:
         rate = np.where(rate > 0, rate, network.cover.rate)
+    rate = rate @ network.locations.upstream
     if (life := network.life) is None:
         return rate * year
     time = np.maximum(life.until[:, None], network.supply_times.lead_time)
@@ -55,11 +56,11 @@ def coming_rate(network: Network) -> Floats:
 
 
 def last_years_use(network: Network) -> Floats:
-    """[P, L]; NaN without a history."""
+    """[P, L], a supplier's with that of all below it; NaN without a history."""
     if (history := network.history) is None:
         return np.full(network.stock_limits.least.shape, np.nan)
     used = _by_period(network, history)[:, _start(network, history.edges, 12) :]
-    return used.sum(axis=1).reshape(len(network.rate), -1)
+    return used.sum(axis=1).reshape(len(network.rate), -1) @ network.locations.upstream
 
 
 def trends_of(network: Network) -> Trends:

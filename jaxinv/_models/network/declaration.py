@@ -3,7 +3,7 @@
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.fields import MAX_STOCK, Dimension, Field
 from jaxinv._core.supply import Supply
-from jaxinv._models import common
+from jaxinv._models import alternatives, common
 from jaxinv._models.reorder_point.declaration import DECLARATION as ALONE
 
 _SHARED = ("order_cost", "min_order", "pack_size", "reorder_point", "order_quantity")
@@ -44,6 +44,12 @@ DECLARATION = Declaration(
     ),
     model_assumptions=ALONE.model_assumptions,
     supply=Supply(simulator="network", shortage="supplier", laterals=True),
+    alternatives={
+        "sites-alone": alternatives.sites_alone,
+        "no-laterals": alternatives.no_pooling,
+        "no-neighbours": alternatives.no_neighbours,
+        "no-reserve": alternatives.no_reserve,
+    },
     tree=True,
     pipeline_holding=False,
 )

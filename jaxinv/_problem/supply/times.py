@@ -44,7 +44,7 @@ def with_supply_times(
     )
     if not buys.all():  # what is set or scaled of a lead time is meant for those from outside
         ship_time = inputs.completed("ship_time", given.lead_time[:, ~buys], faults)
-        unknown = np.isnan(ship_time).any(axis=0)
+        unknown = np.asarray(np.isnan(ship_time).any(axis=0))
         inputs.require("ship_time", rows_of["locations"][~buys], unknown, faults)
         times["lead_time"][:, ~buys] = ship_time
         times["lead_time_sd"][:, ~buys] = np.nan_to_num(given.lead_time_sd[:, ~buys])

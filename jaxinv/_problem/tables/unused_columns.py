@@ -7,7 +7,14 @@ import numpy as np
 from jaxinv._core.targets import LIMITS
 from jaxinv._problem.faults import listed, shown
 from jaxinv._problem.inputs import Inputs
-from jaxinv._problem.schema import COLUMNS, KEYS, RECORD_COLUMNS, columns_of, tables_in
+from jaxinv._problem.schema import (
+    COLUMNS,
+    KEYS,
+    RECORD_COLUMNS,
+    columns_of,
+    models_using,
+    tables_in,
+)
 from jaxinv._problem.tables.headers import looks_like, split_unit, squeezed
 from jaxinv._problem.tables.measures import in_two_units, to_convert
 from jaxinv._problem.tables.options import toml_value
@@ -47,6 +54,12 @@ def header_warnings(inputs: Inputs) -> list[str]:
         for header in table.unused:
             if name == "stock" and header in _OF_A_PLAN:
                 continue
+            if (
+                not inputs.declaration.uses(header)
+                and header not in COLUMNS
+                and models_using(header)
+            ):
+                continue  # `ignored_columns` names the models that use it
             place = f"{table.origin.label}: the column {shown(header)} has no effect"
             if name == "parts" and (remedy := _on_part(inputs, table, header)) is not None:
                 warnings += [f"{place}. {remedy}"] if remedy else []
