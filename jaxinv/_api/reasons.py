@@ -9,7 +9,6 @@ from jaxinv._api.stock_changes import additions, pack_and_least, removals
 from jaxinv._core.network import Network
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.result import Result
-from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Floats, Ints, Texts
 from jaxinv._demand import law_of
 from jaxinv._models.multi_item import MultiItemModel
@@ -90,10 +89,7 @@ def _demand(network: Network, part: Ints, location: Ints) -> dict[str, Floats]:
     """The customers' own, so none at a depot."""
     law, points = law_of(network), part * len(network.locations.name) + location
     times = network.supply_times.at(points)
-    lead_time = times.lead_time
-    if network.declaration.depot:
-        lead_time = np.where(location > 0, network.locations.ship_time[location], lead_time)
-    rate = law.rate[part, location]
+    lead_time, rate = network.resupply_time[part, location], law.rate[part, location]
     mean, variance = law.exposed_moments(points, times._replace(lead_time=lead_time))
     figures = {
         "order_size": law.size.mean[part, location],
@@ -122,14 +118,13 @@ def _words(
     ]
     row = np.nan_to_num(broken, nan=-1).astype(np.int64)
     held = units > 0
-    listed = network.listed_targets, limits.least_total, stock.shape[1]
+    listed = network.listed_limits()
     is_owned = (stock.sum(axis=1) == limits.least_total)[:, None] | (stock == limits.least)
     stays = model.in_force.held_at(stock) if model.limits_changes else np.zeros(stock.shape, bool)
     cases = {
-        "Held by min_stock": held & (units == stock_limits_of(*listed).least[part, location]),
-        "Capped by max_stock": units == stock_limits_of(*listed).most[part, location],
-        "Capped by max_cover": units
-        == stock_limits_of(*listed, network.cover).most[part, location],
+        "Held by min_stock": held & (units == listed.least[part, location]),
+        "Capped by max_stock": units == listed.most[part, location],
+        "Capped by max_cover": units == network.listed_limits(network.cover).most[part, location],
         "Capped by its shelf life or its end": units == limits.most[part, location],
         "Owned stock is kept": held & is_owned[part, location],
         "Unchanged under max_changes": stays[part, location],

@@ -6,7 +6,6 @@ import numpy as np
 
 from jaxinv._core.lots import least_lots, pack_sizes
 from jaxinv._core.network import Network
-from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
 
 OUTSIDE = -1
@@ -89,10 +88,7 @@ def order_quantities(network: Network, held: Ints, planned: Ints) -> Ints:
     """
     (pack, least), tree = pack_and_least(network), network.tree
     # A cover caps the level. It does not forbid the rest of a pack.
-    limits = stock_limits_of(
-        network.listed_targets, network.stock_limits.least_total, held.shape[1]
-    )
-    need, room = (planned - held).clip(0), (limits.most - held).clip(0)
+    need, room = (planned - held).clip(0), (network.listed_limits().most - held).clip(0)
     passed_on = tree.at_buyers(np.minimum(need, room) * ~tree.buys_outside)
     need, room = need + passed_on, room + passed_on
     units = np.minimum(np.maximum(-(-need // pack) * pack, least), room // pack * pack)

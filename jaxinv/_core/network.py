@@ -16,7 +16,7 @@ from jaxinv._core.declaration import Declaration
 from jaxinv._core.history import History
 from jaxinv._core.life import Estimates, Labels, Life, Position
 from jaxinv._core.supply import SupplyTimes
-from jaxinv._core.targets import StockLimits, Target
+from jaxinv._core.targets import StockLimits, Target, stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints, Texts
 
 DEPOT = "depot"
@@ -181,6 +181,25 @@ class Network:
             return SupplyTimes.of(np.tile(self.parts.lead_time[:, None], len(self.locations.name)))
         times = SupplyTimes(**self.site_times)
         return times._replace(lead_time_sd=times.lead_time_sd * (times.lead_time > 0))
+
+    @property
+    def resupply_time(self) -> Floats:
+        """[P, L]: the lead time of `supply_times`, but for a base the time from its depot."""
+        is_base = ~self.tree.buys_outside & self.declaration.depot
+        return np.where(is_base, self.locations.ship_time, self.supply_times.lead_time)
+
+    @property
+    def time_from_outside(self) -> Floats:
+        """[P, L]: all lead times and review periods on the way to each location."""
+        own = self.supply_times.lead_time + self.supply_times.review_period
+        if self.declaration.tree:
+            return own @ self.locations.upstream.T
+        return own + np.nan_to_num(self.locations.ship_time)
+
+    def listed_limits(self, cover: Cover | None = None) -> StockLimits:
+        """Those of `stock_limits` that min_stock and max_stock set, and max_cover with a cover."""
+        total, locations = self.stock_limits.least_total, len(self.locations.name)
+        return stock_limits_of(self.listed_targets, total, locations, cover)
 
     @property
     def group_waits(self) -> tuple[Target, ...]:

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from jaxinv._core.life import Estimates, Life
+from jaxinv._core.lots import least_lots
 from jaxinv._core.network import Network
 from jaxinv._core.types import Floats, Ints
 from jaxinv._demand import Fitted, law_of
@@ -20,7 +21,7 @@ def with_life_applied(network: Network) -> Network:
     assert life is not None
     if network.estimates is not None:
         network = _with_estimates(network, network.estimates)
-    exposed = _exposed_time(network)
+    exposed = network.time_from_outside
     # An order covers the demand until it arrives, or only until the demand ends.
     share = np.minimum(life.until.clip(0)[:, None], exposed) / exposed.clip(1e-300) + (exposed == 0)
     rate = network.rate * share[:, network.groups.location] * ~life.retired[:, None]
@@ -37,15 +38,20 @@ def remaining_demand(network: Network) -> SpanDemand:
 
     It is at least that of a lead time: a rate that ends sooner was lowered to match.
     """
-    life, exposed = network.life, _exposed_time(network)
+    life, exposed = network.life, network.time_from_outside
     assert life is not None
     expiry = (life.last_order.clip(0) + life.shelf_life)[:, None] + exposed
     return SpanDemand.of(law_of(network), np.minimum(life.until[:, None], expiry).clip(exposed))
 
 
-def _exposed_time(network: Network) -> Floats:
-    times = network.supply_times
-    return times.lead_time + times.review_period + np.nan_to_num(network.locations.ship_time)
+def demand_through(network: Network, time: Floats) -> SpanDemand:
+    """In each location's own time, [P, L] or [P, 1]. A supplier's includes all that is below it."""
+    law, tree, time = law_of(network), network.tree, time + 0 * network.location_rate
+    found = SpanDemand.of(law, time)
+    for at in np.unique(tree.supplier[~tree.buys_outside]):
+        for own, moment in zip(found, SpanDemand.of(law, time[:, [at]]), strict=True):
+            own[:, at] = moment @ tree.upstream[:, at]
+    return found
 
 
 def _with_estimates(network: Network, estimates: Estimates) -> Network:
@@ -142,13 +148,13 @@ def _with_scrap(network: Network, life: Life, exposed: Floats) -> Network:
 
 def _with_caps(network: Network, life: Life, exposed: Floats) -> Network:
     """No lot is to outlast the shelf life or the demand. Room for safety and one order stays."""
-    law, limits, own = law_of(network), network.stock_limits, network.own
+    law, limits = law_of(network), network.stock_limits
     time = np.minimum(life.until[:, None], exposed + life.shelf_life[:, None])
     large_order = law.size.mean + 3 * np.sqrt(law.size.variance)
-    safe = SpanDemand.of(law, exposed).quantile(_SAFE_CHANCE) + large_order
-    pack = own["pack_size"].clip(1)
-    least_lot = (pack * np.ceil(own["min_order"].clip(1) / pack))[:, None]
-    cap = np.maximum(SpanDemand.of(law, time).mean, safe + least_lot - 1)
+    large_order = network.locations.at_buyers(large_order, np.maximum).clip(large_order)
+    safe = demand_through(network, exposed).quantile(_SAFE_CHANCE) + large_order
+    least_lot = np.where(network.locations.buys_outside, least_lots(network)[:, None], 1)
+    cap = np.maximum(demand_through(network, time).mean, safe + least_lot - 1)
     cap = np.maximum(np.ceil(cap), np.maximum(limits.least, limits.least_total[:, None]))
     most = np.where(np.isfinite(time), np.minimum(limits.most, cap), limits.most).astype(np.int64)
     return replace(network, stock_limits=limits._replace(most=most))

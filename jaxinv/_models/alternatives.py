@@ -6,7 +6,6 @@ import numpy as np
 
 from jaxinv._core.lots import least_lots
 from jaxinv._core.network import Network
-from jaxinv._core.targets import stock_limits_of
 
 
 def no_pooling(network: Network) -> Network | None:
@@ -44,8 +43,9 @@ def sites_alone(network: Network) -> Network | None:
         return None
     buyer, count = locations.buyer, len(locations.name)
     # A cover leaves room for one lot wherever lots are bought.
-    by_max_stock = stock_limits_of(network.listed_targets, limits.least_total, count).most
-    lot = np.minimum(least_lots(network)[:, None] * ~locations.buys_outside, by_max_stock)
+    lot = np.minimum(
+        least_lots(network)[:, None] * ~locations.buys_outside, network.listed_limits().most
+    )
     return replace(
         network,
         locations=replace(locations, supplier=np.full(count, -1), asks=((),) * count),

@@ -64,6 +64,19 @@ def test_the_buyer_makes_the_last_time_buy_for_all():
     assert ordered(problem) == [("Hub", "", np.ceil(lacking / 10) * 10)]
 
 
+def test_planned_demand_at_a_branch_is_ordered_the_whole_chains_time_ahead():
+    dates = {"2026-02-03": 21, "2026-02-04": 100}  # 30 + 2 + 1 days ahead, and one more
+    planned = [{"sku": "A", "location": "Van", "date": d, "quantity": n} for d, n in dates.items()]
+    assert ordered(tree([30, 6, 4, 2], planned=planned))[0] == ("Hub", "", 20)
+
+
+def test_a_shelf_life_caps_a_supplier_by_all_the_demand_that_it_serves():
+    problem = tree(0, {"shelf_life": 300}, columns={"shelf_life": "shelf_life"})
+    days = np.array([330, 332, 333, 333])
+    expected = np.ceil(days * np.array([0.55, 0.35, 0.1, 0.05]))
+    assert network_of(problem).stock_limits.most[0].tolist() == expected.tolist()
+
+
 def test_a_buy_list_rounds_the_whole_tree_to_packs():
     held, planned = np.array([[28, 0, 3, 2]]), np.array([[30, 6, 4, 2]])
     network = network_of(tree(0))

@@ -9,7 +9,6 @@ from jaxinv._core.fields import LEVEL_PREFIX
 from jaxinv._core.lots import point_offset, stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
-from jaxinv._core.targets import stock_limits_of
 from jaxinv._core.types import Bools, Floats, Ints
 
 _NOTABLE_CHANCE = 0.05  # below this, a change of demand is named as the reason
@@ -86,13 +85,8 @@ def _reasons(
 ) -> np.ndarray:
     """[P, L]. The first cause that applies; the cost of the plan as a whole comes last."""
     assert network.today is not None
-    life, limits, stock, old = (
-        life_of(network),
-        network.stock_limits,
-        plan.stock,
-        network.today.stock,
-    )
-    listed = network.listed_targets, limits.least_total, stock.shape[1]
+    life, limits = life_of(network), network.stock_limits
+    stock, old = plan.stock, network.today.stock
     is_heir = pd.Index(network.parts.sku).isin(life.successor)[:, None]
     moved = (trends.chance < _NOTABLE_CHANCE) & ((trends.units - trends.expected) * rise > 0)
     cases = {
@@ -101,8 +95,8 @@ def _reasons(
         & (rise < 0)
         & (life.retired[:, None] | (old > limits.most)),
         "The old level is below min_stock": old < limits.least,
-        "The old level is above max_stock": old > stock_limits_of(*listed).most,
-        "The old level is above max_cover": old > stock_limits_of(*listed, network.cover).most,
+        "The old level is above max_stock": old > network.listed_limits().most,
+        "The old level is above max_cover": old > network.listed_limits(network.cover).most,
         "The old level outlasts the shelf life": old > limits.most,
         "Takes over from a superseded part": is_heir & (rise > 0),
         "Planned from an estimate": ~np.isnan(life.estimated_rate),

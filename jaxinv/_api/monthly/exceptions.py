@@ -13,8 +13,7 @@ from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats
-from jaxinv._demand import law_of
-from jaxinv._demand.spans import SpanDemand
+from jaxinv._demand.life import demand_through
 from jaxinv._problem.laterals import asked_lanes
 
 MOST_ROWS = 50  # a page
@@ -128,10 +127,7 @@ def _shortages(network: Network, plan: Plan) -> Iterator[Kind]:
     if (position := network.position) is None:
         return
     life, rate, unit = life_of(network), coming_rate(network), network.time_unit
-    rate = rate @ network.locations.upstream
-    lead_time = network.supply_times.lead_time
-    if network.declaration.depot:
-        lead_time = np.where(np.arange(rate.shape[1]) > 0, network.locations.ship_time, lead_time)
+    rate, lead_time = rate @ network.locations.upstream, network.resupply_time
     lot = np.maximum(stock_and_lot(network, plan)[1], rate * convert_time(1, "month", unit))
     wait = np.where(position.due >= 0, position.due, lead_time / (1 + position.on_order / lot))
     wait = np.minimum(wait, lead_time)  # today's order would come no later
@@ -172,8 +168,7 @@ def _ends(network: Network, on_hand: Floats, found: Replenishment) -> Iterator[K
     is_near = (life.last_order[:, None] <= year) & (has_end | np.isinf(life.until)[:, None])
     yield Kind("Supply ends", is_near & (lacking > 0) & ~life.retired[:, None], lacking, last_order)
     if np.isfinite(life.shelf_life).any():
-        own = SpanDemand.of(law_of(network), life.shelf_life[:, None])
-        left = SpanDemand(*(moment @ network.tree.upstream for moment in own)).left_of(on_hand)
+        left = demand_through(network, life.shelf_life[:, None]).left_of(on_hand)
         yield Kind(
             "May expire",
             np.isfinite(life.shelf_life)[:, None] & (left >= _NOTABLE_UNITS),

@@ -118,15 +118,15 @@ def orders_table(network: Network, found: Replenishment) -> pd.DataFrame:
     labels, unit = network.labels, network.time_unit
     waits = is_move & (np.arange(len(is_move)) >= len(found.moves.part))
     reason[waits] += "; waits for stock at " + names[lines.source[waits]]
-    is_resupply = network.declaration.tree & (lines.source == network.tree.supplier[cells[1]])
+    is_resupply = lines.source == network.tree.supplier[lines.destination]  # or a purchase
     reason[is_last] += [
         f", by {labels.day_in(t, unit)}" for t in life.last_order[lines.part[is_last]]
     ]
-    times, index = np.unique(network.supply_times.lead_time[cells], return_inverse=True)
+    times, index = np.unique(network.resupply_time[cells], return_inverse=True)
     arrival = np.array([labels.day_in(time, unit) for time in times], object)[index]
     table = _lines(network, *cells, lines.units).assign(
         **{"from": pd.Series(names[lines.source], dtype=object).where(is_move)},
-        due=pd.Series(arrival, dtype=object).where(~is_move | (is_resupply & ~waits)),
+        due=pd.Series(arrival, dtype=object).where(is_resupply & ~waits),
         reason=reason,
     )
     table.insert(0, "action", np.where(is_move, "move", "buy"))

@@ -29,6 +29,11 @@ class Keys:
     names: Texts  # in order of first appearance, unless they are those of another column
     arrow_names: pa.Array | None = None  # the same, if they came as tidy text
 
+    @property
+    def by_row(self) -> Texts:
+        """Each row's name, or "" if it has none."""
+        return np.append(self.names, "")[self.codes]
+
     def name_at(self, row: int) -> str:
         return self.names[self.codes[row]]
 

@@ -34,11 +34,15 @@ class Layout:
         used = {*self.roles.values(), *self.periods}
         return [at for at, header in enumerate(self.sheet.headers) if header and at not in used]
 
+    @property
+    def unused_headers(self) -> list[str]:
+        """All headers, with "" for those that have a role."""
+        unused = set(self.unused)
+        return [header if at in unused else "" for at, header in enumerate(self.sheet.headers)]
+
     def unused_as(self, name: str) -> int | None:
         """The column without a role whose header most surely means `name`."""
-        unused = self.unused
-        headers = [header if at in unused else "" for at, header in enumerate(self.sheet.headers)]
-        return next(iter(surest(name, headers)), None)
+        return next(iter(surest(name, self.unused_headers)), None)
 
     @property
     def amounts(self) -> list[int]:

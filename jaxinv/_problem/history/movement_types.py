@@ -68,8 +68,7 @@ class Tally:
 
 def type_columns(layout: Layout, part: Ints) -> list[TypeColumn]:
     """The columns that tell kinds of movement apart, the surest first."""
-    sheet, unused = layout.sheet, layout.unused
-    headers = [header if at in unused else "" for at, header in enumerate(sheet.headers)]
+    sheet, unused, headers = layout.sheet, layout.unused, layout.unused_headers
     named = [at for at in unused if rank("movement", headers[at]) is not None]
     named.sort(key=lambda at: rank("movement", headers[at]) or 0)
     named += surest("destination", headers) if surest("origin", headers) else []

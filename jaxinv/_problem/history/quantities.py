@@ -65,8 +65,7 @@ def unit_column(layout: Layout) -> int | None:
     """The column that holds the unit of the quantities."""
     if "unit" in layout.roles or layout.chosen.refuses("unit"):
         return layout.roles.get("unit")
-    sheet, unused = layout.sheet, layout.unused
-    headers = [header if at in unused else "" for at, header in enumerate(sheet.headers)]
+    sheet, headers = layout.sheet, layout.unused_headers
     quantity = sheet.headers[layout.roles["quantity"]] if "quantity" in layout.roles else ""
     kinds = ["base unit", "unit", "entry unit"]
     if rank("entry quantity", quantity) is not None:

@@ -85,9 +85,7 @@ def _with_planned(
             "open, give it a new date, or count it among the backorders of `position`."
         )
     # What the next run could order only too late is ordered in this one.
-    times = network.supply_times
-    ahead = times.lead_time + times.review_period + np.nan_to_num(network.locations.ship_time)
-    is_due = time <= ahead[part, place] * (1 + 1e-9)
+    is_due = time <= network.time_from_outside[part, place] * (1 + 1e-9)
     due, later, first = (
         life.planned_due.copy(),
         life.planned_later.copy(),

@@ -56,8 +56,7 @@ def _rows(layout: Layout) -> pd.DataFrame:
     def texts(position: int | None) -> np.ndarray:
         if position is None:
             return np.full(len(records.row), "")
-        values = values_of(sheet.columns[position])
-        return np.append(values.names, "")[values.codes[records.row]]
+        return values_of(sheet.columns[position]).by_row[records.row]
 
     part = read_keys(sheet.columns[layout.roles["sku"]]).codes
     types, direction = type_columns(layout, part), np.full(len(part), "unknown", object)

@@ -227,8 +227,7 @@ def _copied(draft: Draft, orders: Export, path: str) -> Export:
         return np.nan_to_num(read_column(sheet.columns[at], reading))
 
     def texts(at: int) -> np.ndarray:
-        values = values_of(sheet.columns[at])
-        return np.append(values.names, "")[values.codes]
+        return values_of(sheet.columns[at]).by_row
 
     if "on_order" in orders.columns:
         still_open = amount(orders.position("on_order"))

@@ -157,8 +157,7 @@ def read_units(
         else np.ones(len(sheet.rows))
         for name in ("factor", "denominator")
     )
-    parts = read_keys(sheet.columns[found["sku"]] if "sku" in found else [None] * len(above))
-    sku = np.append(parts.names, "")[parts.codes]
+    sku = read_keys(sheet.columns[found["sku"]] if "sku" in found else [None] * len(above)).by_row
     sizes, units = above / np.nan_to_num(below, nan=1), values_of(sheet.columns[found["unit"]])
     keys = list(zip(map(unpadded, sku) if ignore_zeros else sku, _measures(units), strict=True))
     factors = dict(zip(keys[::-1], sizes[::-1].tolist(), strict=True))
