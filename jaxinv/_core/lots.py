@@ -83,6 +83,14 @@ def stock_and_lot(network: Network, plan: Plan) -> tuple[Ints, Ints, list[str]]:
     return stock.astype(np.int64), np.maximum(lot, 1).astype(np.int64), warnings
 
 
+def with_lots_kept(network: Network, plan: Plan, stock: Floats) -> dict[str, Floats]:
+    """The plan's columns at another stock. A lot stays, unless a lower stock is too little."""
+    before, lot, _ = stock_and_lot(network, plan)
+    lot = np.where(stock < before, np.minimum(lot, stock + np.maximum(lot - before, 1)), lot)
+    point = stock - lot + point_offset(network.settings)
+    return {"reorder_point": point, "order_quantity": lot.astype(float)}
+
+
 def places(network: Network, cells: Bools) -> str:
     """The first stock point of these, [P, L], and how many others there are."""
     part, location = np.argwhere(cells)[0]

@@ -47,6 +47,9 @@ class Compound(Law):
         mean = self.rate.ravel()[points] * duration
         return Moments(mean, mean * self.variance_to_mean.ravel()[points])
 
+    def units_beyond(self, sizes: Floats) -> Floats:
+        return (1 - 1 / self.size.mean[..., None]) ** sizes[:, None]
+
     def on_order(
         self, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
     ) -> Iterator[OnOrder]:

@@ -79,6 +79,14 @@ class Law(ABC):
         """Of the demand at points[n] during duration[n]."""
 
     @abstractmethod
+    def units_beyond(self, sizes: Floats) -> Floats:
+        """E(order - size)+ / E(order), [P, L, C], at each part's whole `sizes`, [P, C]."""
+
+    def season_variance(self, duration: Floats) -> Floats:
+        """Of the season's mean factor over a duration that begins at random, [P, L]."""
+        return np.zeros(self.rate.shape)
+
+    @abstractmethod
     def on_order(
         self, points: Ints, times: SupplyTimes | Floats, in_lots: Bools | bool = False
     ) -> Iterator[OnOrder]:

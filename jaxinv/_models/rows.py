@@ -79,6 +79,15 @@ class Rows(NamedTuple):
         return self.usage(np.arange(len(self.on_parts)), ones)
 
 
+def late_kind(within: float) -> str:
+    """The share of units that do not reach the customer within this time, from anywhere."""
+    return f"late {within!r}"
+
+
+def kind_of(target: Target) -> str:
+    return KIND_OF[target.measure] if target.within is None else late_kind(target.within)
+
+
 def row_targets(network: Network, apart: Sequence[Target] = ()) -> tuple[Target, ...]:
     """The target of each row. Where `targets` needs no row, every group has one."""
     left_out = set(map(id, apart))
@@ -102,7 +111,7 @@ def rows_of(network: Network, targets: Sequence[Target], order_rate: Floats | No
             f"{parts:,} parts are too many; their product may be {_MOST_CELLS:,}. Put the parts "
             "into classes by a column of `parts`, and give each class a target."
         )
-    kinds = [KIND_OF[target.measure] for target in targets]
+    kinds = [kind_of(target) for target in targets]
     volume = {
         kind: order_rate if kind == UNFILLED_LINES and order_rate is not None else network.rate
         for kind in dict.fromkeys(kinds)

@@ -84,7 +84,7 @@ class Lattice:
 
     def sizes(self, width: Array, cells: int) -> transforms.Sizes:
         stock = width * jnp.arange(cells + 1)
-        loss, waiting = self._size_loss(stock), jnp.ones(())
+        loss, waiting = self.size_loss(stock), jnp.ones(())
         if self.fractions:
             waiting = transforms.transform_of(
                 self.waiting * jnp.maximum(1 - stock, 0) ** 2 / 2, width
@@ -99,7 +99,7 @@ class Lattice:
             self.waiting / 2,
         )
 
-    def _size_loss(self, stock: Array) -> Array:
+    def size_loss(self, stock: Array) -> Array:
         """E(size - stock)+ at each level of sizes, [levels, stocks]."""
         above = jnp.clip(jnp.append(stock, self.most), jnp.maximum(self.least, 1e-300), self.most)
         log_above = jnp.log(above)
@@ -157,6 +157,11 @@ def distributions(lattice: Lattice) -> Iterator[OnOrder]:
         )
 
     yield from in_parallel(tabulate, np.unique(cells).tolist())  # they compile side by side
+
+
+@program
+def size_losses(batch: tuple[Lattice, Array]) -> Array:
+    return LEVEL_CHANCES @ jax.vmap(Lattice.size_loss)(*batch)
 
 
 @program

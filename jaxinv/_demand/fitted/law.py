@@ -31,9 +31,11 @@ from jaxinv._demand.fitted.lattice import (
     Lattice,
     distributions,
     even_for,
+    size_losses,
     width_for,
 )
 from jaxinv._demand.law import Law, Moments, OnOrder
+from jaxinv._runtime.chunks import map_chunks
 
 _TAIL_SDS = 3.1  # tables reach this far into the law of a unit's order: all but 0.1% of units
 
@@ -75,6 +77,20 @@ class Fitted(Law):
         if law.season.shape[1] > 1:
             time = in_season(law.season, starts(self.calendar), time, self.calendar.year)[0]
         return law.demand_in(time.mean(axis=1), (time**2).mean(axis=1))
+
+    def season_variance(self, duration: Floats) -> Floats:
+        if self.season.shape[2] == 1:
+            return super().season_variance(duration)
+        season, time = self.season.reshape(duration.size, -1), duration.reshape(-1, 1)
+        weighted = in_season(season, starts(self.calendar), time, self.calendar.year)[0]
+        return np.asarray((weighted / time).var(axis=1).reshape(duration.shape))
+
+    def units_beyond(self, sizes: Floats) -> Floats:
+        points = np.arange(self.rate.size)
+        lattice = self.source(points, SupplyTimes.of(np.zeros(len(points))))
+        stock = np.repeat(sizes, self.rate.shape[1], axis=0)
+        loss = map_chunks(size_losses, (lattice, stock), row_bytes=128 * sizes.shape[1])
+        return np.asarray(loss / loss[:, :1]).reshape(*self.rate.shape, -1)
 
     def demand_in(self, time: Floats, square: Floats) -> Moments:
         """During a time, weighted by the season, with this mean and this mean square."""

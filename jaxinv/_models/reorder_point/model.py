@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxinv._core.lots import point_offset, stock_and_lot
+from jaxinv._core.lots import point_offset, stock_and_lot, with_lots_kept
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Compound, Law, law_of
@@ -163,10 +163,7 @@ class ReorderPoint(MultiItemModel):
         return np.c_[stock, lot]
 
     def with_stock(self, plan: Plan, stock: Floats) -> Plan:
-        """The lot stays, unless a lower stock is too little for it."""
-        before, lot, _ = stock_and_lot(self.network, plan)
-        lot = np.where(stock < before, np.minimum(lot, stock + np.maximum(lot - before, 1)), lot)
-        own = {"reorder_point": stock - lot + self._offset, "order_quantity": lot.astype(float)}
+        own = with_lots_kept(self.network, plan, stock)
         return replace(super().with_stock(plan, stock), own=own)
 
     def describe(self, policies: Ints) -> Description:

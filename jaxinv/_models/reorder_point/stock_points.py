@@ -127,27 +127,15 @@ class StockPoints:
 
     def _choices(self) -> Choices[Floats]:
         network, own = self.network, self.network.own
-        pack = own["pack_size"]
-        for part in np.flatnonzero(pack < 1)[:1].tolist():
-            raise InputError(
-                f"{network.where('parts', part, 'pack_size')}: part '{network.parts.sku[part]}' "
-                "has a pack of 0 units. Give 1, or leave the cell empty, if it comes singly."
-            )
-        least_lot = pack * np.ceil(np.maximum(own["min_order"], 1) / pack)
-        # Without a cost of holding, a larger lot is always cheaper, and none is best.
-        orders_freely = (least_lot == 1) & (own["order_cost"] == 0)
-        # Under a budget only the stock costs, and at any stock the least lot serves best.
-        orders_freely |= not network.charges_own_costs
-        is_fixed = orders_freely | (network.parts.holding_cost == 0)
-        is_fixed = np.logical_or(self.spread(is_fixed), self.is_idle)
-        most_lot = np.where(is_fixed, self.spread(least_lot), self.spread(MAX_STOCK // pack * pack))
+        least_lot, most_lot, pack = map(self.spread, lot_range(network))
+        most_lot = np.where(self.is_idle, least_lot, most_lot)
         # Only where waiting has a cost may backorders gather before anything is ordered.
         may_gather = np.logical_or(self.spread(own["backorder_cost"]), self.is_idle)
         return Choices(
             least_reorder_point=np.where(may_gather, -most_lot, -1),
-            least_lot=self.spread(least_lot),
+            least_lot=least_lot,
             most_lot=most_lot,
-            pack=self.spread(pack),
+            pack=pack,
             least_stock=np.zeros(len(most_lot)),
             most_stock=network.stock_limits.most.ravel().astype(float),
         )
@@ -159,26 +147,44 @@ class StockPoints:
         if not (kept := no_room.reshape(most.shape)).any():
             return
         if network.today is None or not network.change_limits:
-            raise self._too_large(kept)
+            raise lot_too_large(network, kept)
         stock, lot, _ = stock_and_lot(network, network.today)
         highest = np.where(kept, stock, most)
         may_stay = (least <= stock) & (stock <= most) & (highest.sum(axis=1) >= total)[:, None]
         if (kept & ~may_stay).any():
-            raise self._too_large(kept & ~may_stay)
+            raise lot_too_large(network, kept & ~may_stay)
         self.stock_limits = StockLimits(np.where(kept, stock, least), highest, total)
         only = Choices(stock - lot, lot, lot, np.ones_like(lot), stock, stock)
         self.choices = jax.tree.map(lambda a, b: np.where(no_room, a.ravel(), b), only, choices)
 
-    def _too_large(self, cells: Bools) -> InputError:
-        network, own, (part, location) = self.network, self.network.own, np.argwhere(cells)[0]
-        column = "min_order" if own["min_order"][part] > own["pack_size"][part] else "pack_size"
-        lot = self.choices.least_lot[part * self.locations + location]
-        return InputError(
-            f"{network.where('parts', int(part), column)}: the least order of part "
-            f"'{network.parts.sku[part]}' is {lot:.0f} units, which leaves {lot - 1:.0f} in stock "
-            f"after one demand, but max_stock allows {network.stock_limits.most[part, location]} "
-            f"at '{network.locations.name[location]}'. Raise max_stock, or lower {column}."
+
+def lot_range(network: Network) -> tuple[Floats, Floats, Floats]:
+    """Each part's least and largest lot, and its pack."""
+    own, pack = network.own, network.own["pack_size"]
+    for part in np.flatnonzero(pack < 1)[:1].tolist():
+        raise InputError(
+            f"{network.where('parts', part, 'pack_size')}: part '{network.parts.sku[part]}' "
+            "has a pack of 0 units. Give 1, or leave the cell empty, if it comes singly."
         )
+    least_lot = pack * np.ceil(np.maximum(own["min_order"], 1) / pack)
+    is_fixed = (least_lot == 1) & (own["order_cost"] == 0)
+    # Under a budget only the stock costs, and at any stock the least lot serves best.
+    is_fixed |= not network.charges_own_costs
+    # Without a cost of holding, a larger lot is always cheaper, and none is best.
+    is_fixed |= network.parts.holding_cost == 0
+    return least_lot, np.where(is_fixed, least_lot, MAX_STOCK // pack * pack), pack
+
+
+def lot_too_large(network: Network, cells: Bools) -> InputError:
+    own, (part, location) = network.own, np.argwhere(cells)[0]
+    column = "min_order" if own["min_order"][part] > own["pack_size"][part] else "pack_size"
+    lot = lot_range(network)[0][part]
+    return InputError(
+        f"{network.where('parts', int(part), column)}: the least order of part "
+        f"'{network.parts.sku[part]}' is {lot:.0f} units, which leaves {lot - 1:.0f} in stock "
+        f"after one demand, but max_stock allows {network.stock_limits.most[part, location]} "
+        f"at '{network.locations.name[location]}'. Raise max_stock, or lower {column}."
+    )
 
 
 def between_reviews(demand: Demand) -> tuple[Any, Any, Any]:

@@ -1,0 +1,263 @@
+"""The service of one policy, from its part's tables.
+
+Given its depot's state, each shelf of a family is taken to be independent of the others. What a
+shelf has lent, and what a depot's parent owes it, lower their stock by a random amount. Those
+amounts follow from the service, so a few passes find both.
+
+`relaxation` proves its bound from the form of this evaluation. Change the two together.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import PyTree
+
+from jaxinv._models.network.ladders import at_step, place_of
+from jaxinv._models.network.layout import Layout
+from jaxinv._models.network.moments import TINY
+from jaxinv._models.network.service import Service
+from jaxinv._models.network.tables import COVERED, STATES, Depots, Shelves, Tables
+from jaxinv._models.network.terms import Part, pipeline_at_most
+from jaxinv._queueing.short_axes import pick, total
+
+LEAST_DAMPING = 1e-25
+
+
+class _Coupling(NamedTuple):
+    """What the sites do to each other."""
+
+    lent: Array  # [L]: the units that a shelf lacks if it has lent any
+    chance_lent: Array  # [L]
+    chance_lent_in: Array  # [L, STATES]: in each state; never less than the above
+    waiting: Array  # [L, STATES]: the share of what a shelf does not meet that waits for it
+    shifts: Array  # [3, V]: of a depot's reorder point
+    shift_chances: Array
+    damping: Array  # [V, STATES]: a backlog is rarer where it turns demand away
+
+
+class _Pass(NamedTuple):
+    depots: Depots  # [V]; `still_short` holds chances of states
+    shelves: Shelves  # [L, STATES]
+    reached: Array  # [A + 1, L, STATES]: the share of unfilled units that gets to each giver
+
+
+def service(tables: Tables, at: Array, part: Part, policy: Array, layout: Layout) -> Service:
+    """Of the part `at` among all whose `tables` these are. The policy is [3, L]."""
+    return _Evaluation(tables, at, part, policy, layout).service()
+
+
+class _Evaluation:
+    def __init__(
+        self, tables: Tables, at: Array, part: Part, policy: Array, layout: Layout
+    ) -> None:
+        self.part, self.layout, self.at, self.whole = part, layout, at, tables
+        self.own = jax.tree.map(lambda each: pick(each, at), tables._replace(shelves=(), depots=()))
+        self.stock, self.lot, reserve = policy
+        self.level = jnp.where(layout.is_counter, reserve, self.stock)
+        self.reserve = reserve * ~layout.is_counter
+        self.point = (self.stock - reserve - self.lot)[layout.depots]
+        self.has_reserves = bool((layout.may_reserve & ~layout.is_counter).any())
+        self.full = self._shelves_at(self.level)
+
+    def service(self) -> Service:
+        layout, part = self.layout, self.part
+        passes = int(layout.above.sum(axis=1).max()) - 1 + layout.is_asking.any()
+        passes += layout.leaks + (layout.is_asking.any() and not layout.supplies.any())
+        found = self._pass(None)
+        if passes > 1:
+            found = lax.fori_loop(
+                0, passes, lambda _, last: self._pass(self._coupling(last)), found
+            )
+        elif passes:
+            found = self._pass(self._coupling(found))
+        depots, shelves, reached = found
+        chances = depots.chances[layout.family]
+
+        def mean(values: Array, weights: Array = chances) -> Array:
+            return total(values * weights, -1 % values.ndim)
+
+        at_site = layout.members.T * layout.is_counter[:, None]
+        on_hand = mean(shelves.on_hand) + at_site @ depots.on_hand
+        # Positions less the pipeline are on hand at the least, which limits the policies to list.
+        positions = (self.stock - (self.lot - 1) / 2).sum()
+        missing = jnp.maximum(positions - pipeline_at_most(part) - on_hand.sum(), 0)
+        alone = part.rate / part.size * (layout.buys & ~layout.is_counter)
+        overdue = [
+            mean(late * reached[-1], short[layout.family])
+            for late, short in zip(shelves.overdue, depots.still_short, strict=True)
+        ]
+        return Service(
+            mean(shelves.unfilled),
+            mean(shelves.unfilled_lines),
+            on_hand + missing * self.stock / (self.stock.sum() + TINY),
+            mean(shelves.backorders * reached[-1]),
+            mean(shelves.unfilled * reached[-1]) * layout.has_emergency,
+            at_site @ depots.orders + alone,
+            mean(shelves.unfilled * (reached[:-1] - reached[1:])).T,
+            jnp.stack(overdue, axis=1) if overdue else jnp.zeros((len(alone), 0)),
+        )
+
+    def _shelves_at(self, level: Array) -> Shelves:
+        step, way = place_of(self.own.levels, level)
+        sites = np.arange(len(level))
+
+        def read(table: Array) -> Array:
+            low, high = (self._read(table, sites, step + ahead) for ahead in (0, 1))
+            return low + way[:, None] * (high - low)
+
+        shelves = jax.tree.map(read, self.whole.shelves)
+        above = jnp.maximum(level - self.own.levels[:, -1], 0)
+        return shelves._replace(on_hand=shelves.on_hand + above[:, None])
+
+    def _depots_at(self, point: Array, damping: Array | None) -> Depots:
+        own, lot, rows = self.own, self.lot[self.layout.depots], np.arange(len(point))
+        (step, way), (column, across) = (
+            place_of(own.points, point),
+            place_of(-1 / own.lots, -1 / lot),
+        )
+        corners = []
+        for up, right in np.ndindex(2, 2):
+            depots = jax.tree.map(
+                lambda table, at=(step + up, column + right): self._read(table, rows, *at),
+                self.whole.depots,
+            )
+            most = at_step(own.points, step + up) + at_step(own.held_lots, column + right)
+            depots = damped(depots, damping, most)
+            short = (
+                depots.chances * jnp.where(np.arange(STATES) < COVERED, 1, share[:, None])
+                for share in depots.still_short
+            )
+            weight = (way if up else 1 - way) * (across if right else 1 - across)
+            corners.append(_scaled(depots._replace(still_short=tuple(short)), weight))
+        depots = _summed(corners)
+        low, high = (at_step(own.held_lots, column + right) for right in (0, 1))
+        more = (lot - low - across * (high - low)) / 2 + jnp.maximum(point - own.points[:, -1], 0)
+        is_real = self.layout.depots >= 0
+        return depots._replace(on_hand=jnp.maximum(depots.on_hand + more, 0) * is_real)
+
+    def _read(self, table: Array, *places: Array | np.ndarray) -> Array:
+        found = table.at[self.at, *places].get(
+            mode="promise_in_bounds", wrap_negative_indices=False
+        )
+        return found.astype(float)
+
+    def _pass(self, coupling: _Coupling | None) -> _Pass:
+        layout, shelves = self.layout, self.full
+        if coupling is None or not layout.is_shifted:
+            depots = self._depots_at(self.point, None)
+        else:
+            damping = coupling.damping if layout.leaks else None
+            shifted = jax.vmap(lambda shift: self._depots_at(self.point + shift, damping))
+            depots = jax.vmap(_scaled)(shifted(coupling.shifts), coupling.shift_chances)
+            depots = jax.tree.map(total, depots)
+        lendable = self.level - self.reserve
+        if self.has_reserves:
+            refusing = jnp.maximum(self._shelves_at(lendable).refusing, shelves.refusing)
+            shelves = shelves._replace(refusing=refusing)
+        if coupling is not None and layout.is_asking.any():
+            lent = jnp.minimum(coupling.lent, lendable)
+            lower = self._shelves_at(self.level - lent)
+            if self.has_reserves:
+                refusing = jnp.maximum(self._shelves_at(lendable - lent).refusing, lower.refusing)
+                lower = lower._replace(refusing=refusing)
+            shelves = _after_lending(shelves, lower, coupling)
+
+        refusing = shelves.refusing[layout.givers]
+        if not layout.is_related.all():
+            overall = total(shelves.refusing * depots.chances[layout.family], 1)[layout.givers]
+            refusing = jnp.where(layout.is_related[..., None], refusing, overall[..., None])
+        reached = [jnp.ones_like(shelves.unfilled)]
+        for share, is_asking in zip(refusing, layout.is_asking, strict=True):
+            reached.append(reached[-1] * jnp.where(is_asking[:, None], share, 1))
+        return _Pass(depots, shelves, jnp.stack(reached))
+
+    def _coupling(self, last: _Pass) -> _Coupling:
+        layout, own, (depots, shelves, reached) = self.layout, self.own, last
+        chances = depots.chances[layout.family]
+        asking = self.part.rate[:, None] * shelves.unfilled * reached  # units per time
+
+        flows = asking[:-1]
+        if not layout.is_related.all():
+            overall = total(flows * chances, 2)[..., None]
+            flows = jnp.where(layout.is_related[..., None], flows, overall)
+        offered = jnp.stack(
+            [
+                sum((flows[a, at] for a, at in np.argwhere(asked)), 0 * flows[0, 0])
+                for asked in layout.asked
+            ]
+        )
+        offered *= own.away
+        given = offered * (1 - shelves.refusing) * chances + TINY
+        lent = total(given * jnp.maximum(own.burst, offered), 1) / total(given, 1)
+        lumps = offered / lent[:, None]
+        lumps = jnp.minimum(lumps, 1)
+        has_stock = (1 - shelves.refusing) * chances + TINY
+        chance_lent = total(lumps * has_stock, 1) / total(has_stock, 1)
+        waiting = reached[-1] * (not layout.has_emergency)
+        on_shelves = lent, chance_lent, jnp.maximum(lumps, chance_lent[:, None]), waiting
+        return _Coupling(*on_shelves, *self._on_depots(depots.chances, asking))
+
+    def _on_depots(self, chances: Array, asking: Array) -> tuple[Array, Array, Array]:
+        layout, own, members = self.layout, self.own, self.layout.members
+        borrowed, rate = asking[:-1] - asking[1:], layout.below @ self.part.rate + TINY
+        leaving = jnp.einsum("val,alk->vlk", 1.0 * (layout.crossing > 0), borrowed)
+        leaving += layout.has_emergency * layout.below[..., None] * asking[-1]
+        overall = (leaving * chances[layout.family]).sum(axis=2, keepdims=True)
+        lost = jnp.where(members[..., None] > 0, leaving, overall).sum(axis=1)
+        # What is lost while it has stock only thins a depot's demand. The rest damps a backlog.
+        share = jnp.clip((lost - lost[:, :1]) / (rate[:, None] - lost[:, :1] + TINY), 0, 1)
+        goes_on = jnp.log(jnp.maximum(1 - share / own.depot_size[:, None], LEAST_DAMPING))
+        logs = (goes_on[:, :-1] * jnp.diff(own.backlog)) @ np.tri(STATES, STATES - 1, -1).T
+        damping = jnp.maximum(jnp.exp(logs), LEAST_DAMPING)
+
+        flows = (borrowed * chances[layout.family]).sum(axis=2)
+        brought = ((layout.crossing < 0) * flows).sum(axis=(1, 2)) * own.depot_time
+        above, owed = layout.parent @ chances, own.passed_on
+        mean = (above * owed.mean).sum(axis=1) + brought
+        square = (above * (owed.variance + owed.mean**2)).sum(axis=1)
+        square += brought * (2 * own.depot_size - 1 + 2 * mean - brought)
+        none = (1 - (above * (1 - owed.none)).sum(axis=1)) * jnp.exp(-brought / own.depot_size)
+        some = jnp.clip(1 - none, TINY, 1)
+        given = mean / some * (some > 1e-12)
+        sd = jnp.minimum(jnp.sqrt(jnp.maximum(square / some - given**2, 0)), 1.5 * given)
+        # Two amounts with that mean and deviation, and skewed as a backlog is.
+        shifts = -jnp.stack([0 * given, given - sd / 3**0.5, given + sd * 3**0.5])
+        shifts += lost[:, 0] * own.depot_time
+        return shifts, jnp.stack([1 - some, 0.75 * some, 0.25 * some]), damping
+
+
+def damped(depots: Depots, damping: Array | None, most_on_hand: Array) -> Depots:
+    """With the chances of states in proportion to `damping` times what they were."""
+    if damping is None:
+        return depots
+    chances = depots.chances * damping + TINY**2 * (np.arange(STATES) == COVERED)
+    left = chances.sum(axis=-1)
+    on_hand = jnp.minimum(depots.on_hand / left, jnp.maximum(most_on_hand, 0))
+    return depots._replace(chances=chances / left[..., None], on_hand=on_hand)
+
+
+def _after_lending(full: Shelves, lower: Shelves, coupling: _Coupling) -> Shelves:
+    """A mixture of the two, with no less shortage in the states in which more is lent."""
+
+    def mixed(chance: Array) -> Shelves:
+        return jax.tree.map(lambda one, other: one + chance * (other - one), full, lower)
+
+    mixture = mixed(coupling.chance_lent[:, None])
+    worse = jax.tree.map(jnp.maximum, mixture, mixed(coupling.chance_lent_in))
+    lost = coupling.waiting * (1 - mixture.kept_waiting)
+    unfilled, lines, refusing = (short + lost * (1 - short) for short in worse[:3])
+    overdue = tuple(
+        late * jnp.maximum(unfilled / (worse.unfilled + TINY), 1) for late in worse.overdue
+    )
+    return Shelves(unfilled, lines, refusing, lost, mixture.on_hand, worse.backorders, overdue)
+
+
+def _scaled(figures: PyTree, weight: Array) -> PyTree:
+    return jax.tree.map(lambda each: (each.T * weight).T, figures)
+
+
+def _summed(terms: list[PyTree]) -> PyTree:
+    return jax.tree.map(lambda *each: sum(each[1:], each[0]), *terms)

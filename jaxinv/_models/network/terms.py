@@ -1,0 +1,97 @@
+"""What the model needs to know of a problem, as arrays."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxinv._core.fields import MAX_STOCK
+from jaxinv._core.network import Network
+from jaxinv._core.types import Floats
+from jaxinv._demand import Law
+from jaxinv._models.network.layout import Layout
+from jaxinv._models.reorder_point.stock_points import lot_range
+
+_SIZES = (
+    20  # at which the law of an order's size is read; its logarithm is all but straight between
+)
+_LARGEST_SIZE = 40  # times that of the order which a typical unit is in
+
+
+class Part(NamedTuple):
+    """One part, or with a first axis all of them. Fields down to `most` are [L]."""
+
+    rate: Any
+    size: Any  # of an order, on average
+    unit_size: Any  # of the order that a unit is in, on average
+    # The squared variation of the rate, from doubt and season: in the shelf's own resupply time,
+    # and in the lead time from outside. And how much of the latter all sites have in common.
+    doubt: Any
+    long_doubt: Any
+    common_doubt: Any
+    lead_time: Any
+    lead_time_sd: Any
+    review_period: Any
+    least_lot: Any
+    most_lot: Any
+    pack: Any
+    least: Any
+    most: Any
+    sizes: Any  # [C], from 0
+    log_beyond: Any  # [L, C]: of the share of units that an order has beyond each size
+    lateral_time: Any  # [A, L], as `Layout.givers`
+    lateral_cost: Any
+    withins: Any  # [T]
+    day: Any  # the law's, or 0 if its time is continuous
+    least_total: Any
+    holding_cost: Any
+    holds_pipeline: Any  # under a budget, all stock costs
+    order_cost: Any
+    emergency_time: Any
+    emergency_cost: Any
+
+
+def pipeline_at_most(part: Part) -> Any:
+    """By no more do a part's mean positions exceed its stock on hand: all demand, on all ways."""
+    time = (part.lead_time + part.review_period).sum(axis=-1) + part.day * part.rate.shape[-1]
+    return part.rate.sum(axis=-1) * time
+
+
+def withins_of(network: Network) -> list[float]:
+    return sorted({target.within for target in network.targets if target.within is not None})
+
+
+def parts_of(network: Network, law: Law, layout: Layout) -> Part:
+    parts, times, limits = network.parts, network.supply_times, network.stock_limits
+    size, spread = law.size
+    unit_size, count = size + spread / size, len(size)
+    day = 2 * law.exposed_time(np.zeros(count))
+    own_time = np.maximum(times.mean, day[:, None]) + 1e-9
+    long_time = own_time @ (network.locations.upstream & layout.buys).T
+
+    def doubt_in(time: Floats) -> Floats:
+        mean, variance = law.moments(np.arange(size.size), time.ravel())
+        excess = (variance - mean * unit_size.ravel()) / np.maximum(mean, 1e-4) ** 2
+        return np.where(excess > 1e-6, excess, 0).reshape(size.shape)
+
+    def of_lanes(matrix: Floats) -> Floats:
+        asked = np.where(layout.is_asking, matrix[np.arange(len(matrix)), layout.givers], 0)
+        return np.tile(asked, (count, 1, 1))
+
+    reach = _LARGEST_SIZE * unit_size.max(axis=1, keepdims=True)
+    steps = np.arange(_SIZES)
+    sizes = np.maximum(np.rint(reach ** (steps / (_SIZES - 1))) - 1, steps)
+    is_buying = layout.buys & (law.rate @ network.locations.upstream > 0)
+    lots = (np.where(is_buying, each[:, None], 1.0) for each in lot_range(network))
+    return Part(
+        *(law.rate, size, unit_size, doubt_in(own_time), doubt_in(long_time)),
+        law.season_variance(long_time),
+        *times,
+        *lots,
+        *(1.0 * limits.least, 1.0 * np.minimum(limits.most, MAX_STOCK), sizes),
+        np.log(np.clip(law.units_beyond(sizes), 1e-30, 1)),
+        *map(of_lanes, (network.lanes.lateral_time, network.lanes.lateral_cost)),
+        np.tile(withins_of(network), (count, 1)),
+        *(day, 1.0 * limits.least_total, parts.holding_cost, parts.pipeline_holding),
+        network.own_cost("order_cost") * 1.0,
+        *(np.nan_to_num(each) for each in (parts.emergency_time, parts.emergency_cost)),
+    )

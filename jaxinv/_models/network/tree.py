@@ -1,0 +1,219 @@
+"""A part's policy is its stock at each site, then its lot at each, and then its reserve at each."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxinv._core.errors import InputError
+from jaxinv._core.lots import ordered_in_lots, places, point_offset, stock_and_lot, with_lots_kept
+from jaxinv._core.network import Network, Plan
+from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._demand import Law
+from jaxinv._models.loads import check_load
+from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
+from jaxinv._models.network.layout import Layout
+from jaxinv._models.network.service import Service, costs_of, shortages_of
+from jaxinv._models.network.terms import Part, parts_of, pipeline_at_most, withins_of
+from jaxinv._models.reorder_point.stock_points import lot_too_large
+from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, late_kind
+from jaxinv._models.stock_limits import nearest_allowed
+from jaxinv._models.stock_table import vectors_up_to
+from jaxinv._solvers.portfolio import TIE, Columns, Pricing
+
+_MOST_LOAD = 1e7  # so that the stock which it needs is within MAX_STOCK
+_MOST_LISTED = 300_000  # policies that are evaluated to list those of low value
+_FREE_DEVIATIONS = 10  # of a free part's stock
+
+
+class Tree(MultiItemModel):
+    """What both evaluations share. A reorder point, less the reserve, is at least -1."""
+
+    convex = False
+
+    def __init__(self, network: Network, law: Law, evaluation: str) -> None:
+        self.law = law
+        super().__init__(network, evaluation)
+        check_load(network, (law.rate * sum(network.supply_times)).sum(axis=1), _MOST_LOAD)
+        keeps_reserves = bool(network.settings.get("use_reserve", True))
+        self.layout = Layout.of(network, bool(ordered_in_lots(network).any()), keeps_reserves)
+        self.part = parts_of(network, law, self.layout)
+        if (has_no_room := self.part.least_lot - 1 > self.part.most).any():
+            raise lot_too_large(network, has_no_room)
+        self.late_kinds = tuple(map(late_kind, withins_of(network)))
+        self.sites = law.rate.shape[1]
+        self.steps = np.eye(self.sites, 3 * self.sites, dtype=int)
+
+    @abstractmethod
+    def service(self, parts: Ints, policies: Ints) -> Service: ...
+
+    @functools.cached_property
+    def start(self) -> Ints:  # type: ignore[override]
+        """The least lots, ordered at the first backorder. A free part is all but never short."""
+        part, upstream = self.part, self.network.locations.upstream
+        time = part.lead_time + part.review_period + 3 * part.lead_time_sd + part.day[:, None]
+        mean = part.rate * (time @ upstream.T)
+        sd = np.sqrt((mean + part.unit_size) * part.unit_size + part.long_doubt * mean**2)
+        plenty = np.ceil(mean + _FREE_DEVIATIONS * sd) * (mean > 0) * self.pinned[:, None]
+        stock = (part.least_lot - 1 + plenty).astype(np.int64)
+        stock = nearest_allowed(stock, self.stock_limits, part.rate)
+        return np.c_[stock, part.least_lot.astype(np.int64), 0 * stock]
+
+    def moves(self) -> Ints:
+        """Also a unit more or less in a lot or a reserve, with the stock or without."""
+        layout, part = self.layout, self.part
+        is_open = part.most_lot > part.least_lot
+        lots, reserves = (np.roll(self.steps, self.sites * turn, axis=1) for turn in (1, 2))
+        changes = [reserves[layout.may_reserve], (reserves + self.steps)[layout.may_reserve]]
+        for pack in np.unique(part.pack[is_open]).astype(int)[:2]:
+            changes += [pack * move[is_open.any(axis=0)] for move in (lots, lots + self.steps)]
+        return np.concatenate([super().moves(), *changes, *(-change for change in changes)])
+
+    def order_rate(self) -> Floats:
+        return self.network.rate / self.law.size.mean[:, self.network.groups.location]
+
+    def of_parts(self, parts: Ints) -> Part:
+        return Part(*(column[parts] for column in self.part._replace(log_beyond=self.part.day)))
+
+    def assess(self, parts: Ints, policies: Ints, kinds: Collection[str]) -> Assessment:
+        part, service = self.of_parts(parts), self.service(parts, policies)
+        shortage, location = (
+            shortages_of(part, service, self.late_kinds),
+            self.network.groups.location,
+        )
+        cost = sum(costs_of(part, self.stock_of(policies), service).values())
+        return Assessment(cost, {kind: shortage[kind][:, location] for kind in kinds})
+
+    def columns(self, parts: Ints, policies: Ints) -> Columns:
+        stock, lot, reserve = np.hsplit(policies, 3)
+        part = self.part
+        is_allowed = (stock - reserve - lot >= -1) & (self.layout.may_reserve | (reserve == 0))
+        is_allowed &= (lot >= part.least_lot[parts]) & (lot <= part.most_lot[parts])
+        is_allowed &= lot % part.pack[parts] == 0
+        allowed = np.where(is_allowed.all(axis=1, keepdims=True), policies, -1)
+        return super().columns(parts, allowed)._replace(policy=policies)
+
+    def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
+        """Stock on hand is at least the mean positions less the pipeline. So few are that cheap."""
+        free = np.flatnonzero(~self.pinned & (ceiling >= 0))
+        units = ceiling[free] * (1 + 1e3 * TIE) / self.part.holding_cost[free]
+        units += pipeline_at_most(self.part)[free]
+        if vectors_up_to(np.floor(units), self.sites).sum() > _MOST_LISTED:
+            return None
+        found, room = [self.plan(self.start).take(self.pinned)], _MOST_LISTED
+        for part, limit in zip(free, units, strict=True):
+            if (policies := self._policies_up_to(part, limit, room)) is None:
+                return None
+            room -= len(policies)
+            listed = self.columns(np.full(len(policies), part), policies)
+            found.append(listed.take(listed.value(multipliers) <= ceiling[part]))
+        return Columns.join(found).by_part() if sum(len(f.part) for f in found) <= most else None
+
+    def listed_pricing(self, multipliers: Floats, near: Columns) -> Pricing | None:
+        """Exact, if all policies that are no worse than `near` can be listed."""
+        value = near.value(multipliers)
+        if (listed := self.within(multipliers, value * (1 + TIE), _MOST_LISTED)) is None:
+            return None
+        listed = Columns.join([near, listed]).by_part()
+        best = listed.take(listed.best_rows(listed.value(multipliers)))
+        # A free part keeps its start, since more stock would always serve it better.
+        is_free = self.pinned & self.part.rate.any(axis=1)
+        return Pricing(best, best.value(multipliers) * ~is_free)
+
+    def _policies_up_to(self, part: int, units: float, most: int) -> Ints | None:
+        """All whose mean positions add up to no more: reserve + what lies above + (lot - 1) / 2."""
+        least, largest, pack = (
+            each[part].astype(int)
+            for each in (self.part.least_lot, self.part.most_lot, self.part.pack)
+        )
+        reserves, lots = np.flatnonzero(self.layout.may_reserve), np.flatnonzero(largest > least)
+        units -= (least - 1).sum() / 2
+        weights = np.r_[np.ones(self.sites + len(reserves)), pack[lots] / 2]
+        counts, used = np.zeros((1, 0), int), np.zeros(1)
+        for weight in weights:
+            choices = np.floor(np.maximum(units - used, 0) / weight).astype(int) + 1
+            if choices.sum() > most:
+                return None
+            count = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
+            counts = np.c_[np.repeat(counts, choices, axis=0), count]
+            used = np.repeat(used, choices) + weight * count
+        above, kept, packs = np.hsplit(counts, [self.sites, self.sites + len(reserves)])
+        lot, reserve = np.tile(least, (len(counts), 1)), 0 * above
+        lot[:, lots] += packs * pack[lots]
+        reserve[:, reserves] = kept
+        return np.c_[above + reserve + lot - 1, lot, reserve]
+
+    def always_short(self, kind: str) -> Bools:
+        at_once = kind in (UNFILLED, UNFILLED_LINES)
+        waits = (self.network.supply_times.mean > 0) & self.layout.buys
+        return (at_once & waits)[:, self.network.groups.location]
+
+    def policies_of(self, plan: Plan) -> Ints:
+        stock, lot, warnings = stock_and_lot(self.network, plan)
+        self.warnings += warnings
+        reserve = np.nan_to_num(plan.own.get("reserve", 0 * stock)).astype(np.int64)
+        if (cells := (lot > 1) & ~self.layout.buys).any():
+            raise InputError(
+                f"The plan orders in lots {places(self.network, cells)}, where a supplier "
+                "resupplies one for one. Leave reorder_point and order_quantity empty there."
+            )
+        if (cells := reserve > stock).any():
+            raise InputError(
+                f"The plan's reserve is above its stock {places(self.network, cells)}."
+            )
+        return np.c_[stock, lot, reserve * (self.layout.supplies | self.layout.lends)]
+
+    def with_stock(self, plan: Plan, stock: Floats) -> Plan:
+        changed = with_lots_kept(self.network, plan, stock)
+        reserve = np.minimum(np.nan_to_num(plan.own.get("reserve", 0 * stock)), stock)
+        return replace(super().with_stock(plan, stock), own={**changed, "reserve": reserve})
+
+    def describe(self, policies: Ints) -> Description:
+        service, part = self.service(np.arange(len(policies)), policies), self.part
+        stock, lot, reserve = np.hsplit(policies, 3)
+        columns = {
+            "stock": stock,
+            "reorder_point": stock - lot + point_offset(self.network.settings),
+            "order_quantity": lot,
+            "reserve": reserve,
+            "fill_rate": 1 - service.unfilled,
+            "line_fill_rate": 1 - service.unfilled_lines,
+            "on_hand": service.on_hand,
+            "backorders": service.backorders,
+            "lateral_share": service.borrowed.sum(axis=2),
+            "emergency_share": service.emergency,
+        }
+        costs = {name: float(each.sum()) for name, each in costs_of(part, stock, service).items()}
+        orders = self.law.order_rate
+        details = {
+            "line_fill_rate": float(
+                1 - (orders * service.unfilled_lines).sum() / (orders.sum() or 1)
+            ),
+            "flows": self._flows(service),
+        }
+        return Description(costs, columns, (), details)
+
+    def _flows(self, service: Service) -> pd.DataFrame:
+        """Units per time, over all parts."""
+        layout, locations, rate = self.layout, self.network.locations, self.part.rate
+        borrowed = np.einsum("pl,pla->al", rate, service.borrowed)
+        emergency = (rate * service.emergency).sum(axis=0)
+        given = (
+            rate.sum(axis=0)
+            - emergency
+            - borrowed.sum(axis=0)
+            + np.tensordot(layout.asked, borrowed)
+        )
+        names, rows = locations.name, []
+        for site, units in enumerate(given @ locations.upstream):
+            above = layout.supplier[site]
+            giver, kind = (None, "outside") if above < 0 else (names[above], "resupply")
+            rows.append((giver, names[site], kind, units))
+            for giver, units in zip(layout.asks[site], borrowed[:, site], strict=False):
+                rows.append((names[giver], names[site], "lateral", units))
+            if layout.has_emergency:
+                rows.append((None, names[site], "emergency", emergency[site]))
+        return pd.DataFrame(rows, columns=["giver", "receiver", "kind", "units"])
