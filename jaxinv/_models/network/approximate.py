@@ -56,8 +56,9 @@ class _Evaluation:
         self.part, self.layout, self.at, self.whole = part, layout, at, tables
         self.own = jax.tree.map(lambda each: pick(each, at), tables._replace(shelves=(), depots=()))
         self.stock, self.lot, reserve = policy
-        self.level = jnp.where(layout.is_counter, reserve, self.stock)
-        self.reserve = reserve * ~layout.is_counter
+        position = jnp.maximum(self.stock - (self.lot - 1) / 2, 0)
+        self.level = jnp.where(layout.is_counter, reserve, position)
+        self.reserve = jnp.minimum(reserve, position) * ~layout.is_counter
         self.point = (self.stock - reserve - self.lot)[layout.depots]
         self.has_reserves = bool((layout.may_reserve & ~layout.is_counter).any())
         self.full = self._shelves_at(self.level)

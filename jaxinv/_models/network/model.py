@@ -100,7 +100,7 @@ class Approximate(Tree):
 
     def policies_of(self, plan: Plan) -> Ints:
         policies = super().policies_of(plan)
-        if (np.hsplit(policies, 3)[1] > 1).any() and not self.layout.in_lots:
+        if (np.hsplit(policies, 3)[1][:, self.layout.buys] > 1).any() and not self.layout.in_lots:
             self.layout = replace(self.layout, in_lots=True)
             vars(self).pop("_kernel", None)
         return policies

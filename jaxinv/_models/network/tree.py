@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxinv._core.errors import InputError
 from jaxinv._core.lots import ordered_in_lots, places, point_offset, stock_and_lot, with_lots_kept
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Bools, Floats, Ints
@@ -156,14 +155,16 @@ class Tree(MultiItemModel):
         self.warnings += warnings
         reserve = np.nan_to_num(plan.own.get("reserve", 0 * stock)).astype(np.int64)
         if (cells := (lot > 1) & ~self.layout.buys).any():
-            raise InputError(
+            self.warnings.append(
                 f"The plan orders in lots {places(self.network, cells)}, where a supplier "
-                "resupplies one for one. Leave reorder_point and order_quantity empty there."
+                "resupplies one for one. Service there is approximated by the mean position."
             )
         if (cells := reserve > stock).any():
-            raise InputError(
-                f"The plan's reserve is above its stock {places(self.network, cells)}."
+            self.warnings.append(
+                f"The plan's reserve is above its stock {places(self.network, cells)}. "
+                "The whole stock is kept back there."
             )
+        reserve = np.minimum(reserve, stock)
         return np.c_[stock, lot, reserve * (self.layout.supplies | self.layout.lends)]
 
     def with_stock(self, plan: Plan, stock: Floats) -> Plan:
