@@ -262,7 +262,8 @@ class _Trials:
 
 def _service_level(network: Network, promised: float) -> float:
     """What a planner would type into the textbook rule: the target, or else the plan's figure."""
-    limits = [t.limit for t in network.targets if t.measure.endswith("fill_rate") and not t.scope]
+    overall = [target for target in network.targets if not target.scope and target.within is None]
+    limits = [target.limit for target in overall if target.measure.endswith("fill_rate")]
     level = limits[0] if limits else promised
     return float(np.clip(level, 0.5, 0.99999)) if np.isfinite(level) else _USUAL_SERVICE_LEVEL
 

@@ -67,8 +67,10 @@ def rows_in(whole: Network, known: Network) -> Ints:
 
 def levels_of(network: Network, plan: Plan) -> Levels:
     stock, lot, _ = stock_and_lot(network, plan)
-    rationed = replayable_supply(network).rationed
-    return Levels(stock.astype(float), lot.astype(float), 1.0 * plan.critical_levels * rationed)
+    reserve = 1.0 * plan.critical_levels * replayable_supply(network).rationed
+    if network.declaration.tree:
+        reserve = np.nan_to_num(plan.own.get("reserve", 0.0 * stock))
+    return Levels(stock.astype(float), lot.astype(float), reserve)
 
 
 def widened(levels: Levels, rows: Ints, whole: Network) -> Levels:
@@ -83,23 +85,26 @@ def widened(levels: Levels, rows: Ints, whole: Network) -> Levels:
 def _after(known: Network, levels: Levels, position: Floats) -> Network:
     """With the last run's levels in force, and what they have left in stock or on order."""
     own = {"order_quantity": levels.lot} if known.declaration.uses("order_quantity") else {}
+    critical = levels.reserve
+    if known.declaration.tree:
+        own["reserve"], critical = levels.reserve, np.zeros(known.rate.shape)
     none, limits = np.zeros(position.shape), known.stock_limits
     if known.settings.get("keep_owned"):
         limits = limits._replace(least_total=position.sum(axis=1).clip(0).astype(np.int64))
     return replace(
         known,
-        today=Plan(levels.stock, levels.reserve.astype(np.int64), own=own),
+        today=Plan(levels.stock, critical.astype(np.int64), own=own),
         position=Position(position, none, none, none, none * np.nan),
         stock_limits=limits,
     )
 
 
 def _asked(whole: Network, start: int, stop: int) -> Floats:
-    """The units of these periods, [P, L]. A depot is asked for all."""
+    """The units of these periods, [P, L]. A supplier is asked for all that lies below it."""
     orders, asked = history_of(whole).orders, np.zeros(whole.rate.shape)
     orders = orders.where((start <= orders.period) & (orders.period < stop))
     np.add.at(asked, (orders.part, orders.group), orders.quantity)
-    asked = whole.by_location(asked)
+    asked = whole.by_location(asked) @ whole.locations.upstream
     asked[:, 0] += whole.declaration.depot * asked.sum(axis=1)
     return asked
 

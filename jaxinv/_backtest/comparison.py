@@ -43,6 +43,12 @@ def plans_table(network: Network, trials: Sequence[Trial]) -> pd.DataFrame:
     )
     if np.any(order_cost := network.own.get("order_cost", np.zeros(0))):
         table["ordering_cost"] = [trial.achieved.ordering_cost(order_cost) for trial in trials]
+    if network.declaration.tree:
+        table["shipping_cost"] = [trial.achieved.shipping_cost for trial in trials]
+        table["holding_cost"] = [network.parts.holding_cost @ t.achieved.on_hand for t in trials]
+    for time in trials[0].achieved.late:
+        shares = [trial.achieved.within(time).of("fill_rate") for trial in trials]
+        table[f"within_{time:g}_achieved"] = shares
     return table
 
 

@@ -49,5 +49,6 @@ def replayed_over_time(
 
 def _changed(replay: Replay, old: Levels, new: Levels) -> Floats:
     """1 for each level that differs, [P, L]."""
-    reserves = replay.network.by_location(np.abs(old.reserve - new.reserve))
+    network, reserves = replay.network, np.abs(old.reserve - new.reserve)
+    reserves = reserves if network.declaration.tree else network.by_location(reserves)
     return np.sign(np.abs(old.stock - new.stock) + np.abs(old.lot - new.lot) + reserves)

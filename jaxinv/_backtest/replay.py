@@ -1,31 +1,30 @@
 """A network's history, laid out by the day once, and then replayed under any number of plans."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jaxinv._backtest import shelves
 from jaxinv._backtest.days import first_days, orders_by_day
+from jaxinv._backtest.shelves import NIGHT, Shelves, Stages, Totals, replayed
 from jaxinv._core.errors import InputError
-from jaxinv._core.history import History, Orders
-from jaxinv._core.lead_times import drawn_lead_times
-from jaxinv._core.lots import orders_up_to_stock, whole_lots
+from jaxinv._core.history import History
+from jaxinv._core.lead_times import waves
+from jaxinv._core.lots import whole_lots
 from jaxinv._core.network import Network
 from jaxinv._core.supply import Supply
 from jaxinv._core.targets import Target
 from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._runtime.chunks import buckets, map_chunks
+from jaxinv._runtime.chunks import pad_rows, round_up
+from jaxinv._simulation.draws import random_bits
+from jaxinv._simulation.serving import SERVICE, Asked, Policy, Routes, routes_of, windows
+from jaxinv._simulation.slots import Work, first_slots, in_enough_slots
 
-_SIMULATORS = ("base_stock", "reorder_point")  # the supply networks that `shelves` has too
-_PROGRAMS = {
-    "supplier": shelves.with_backorders,
-    "depot": shelves.through_depot,
-    "emergency": shelves.with_emergencies,
-}
-_FEWEST_ORDERS = 32
-_BYTES_AN_ORDER = 64  # at one location
+_SIMULATORS = ("base_stock", "reorder_point")  # besides trees, those whose rule `serving` has too
+_FEWEST_ORDERS = 4096  # few lengths mean few compiles
+_LONG_AFTER = 1e9  # days: when every backorder has been filled
 
 
 class Levels(NamedTuple):
@@ -33,7 +32,7 @@ class Levels(NamedTuple):
 
     stock: Floats  # [P, L]
     lot: Floats  # [P, L]
-    reserve: Floats  # [P, G]
+    reserve: Floats  # [P, L] in a tree, and else the critical levels, [P, G]
 
 
 class Achieved(NamedTuple):
@@ -44,7 +43,10 @@ class Achieved(NamedTuple):
     lines: Floats
     lines_filled: Floats
     wait: Floats
-    reorders: Floats
+    late: Mapping[float, Floats]  # the units that took longer than each target's `within`
+    reorders: Floats  # [P], from outside
+    on_hand: Floats  # [P], the mean of the evenings
+    shipping_cost: float  # of laterals and emergency shipments, per time
     duration: float
     price: Floats  # [P]; 0 where there is none
 
@@ -65,12 +67,16 @@ class Achieved(NamedTuple):
 
     def ordering_cost(self, order_cost: Floats) -> float:
         """Per unit of time, at each part's cost of a reorder."""
-        return float(order_cost @ self.reorders.sum(axis=1)) / self.duration
+        return float(order_cost @ self.reorders) / self.duration
 
     def of_target(self, target: Target) -> float:
         cells = np.zeros(self.units.shape, bool)
         cells[target.parts] = target.groups
-        return self.of(target.measure, cells)
+        return self.within(target.within).of(target.measure, cells)
+
+    def within(self, time: float | None) -> "Achieved":
+        """Counting as filled the units that came within this time."""
+        return self if time is None else self._replace(filled=self.units - self.late[time])
 
 
 class Course(NamedTuple):
@@ -84,10 +90,12 @@ class Course(NamedTuple):
 
 def replayable_supply(network: Network) -> Supply:
     supply = network.declaration.supply
-    if (
-        supply is None
-        or supply.simulator not in _SIMULATORS
-        or (supply.laterals and supply.shortage != "emergency")
+    if supply is None or not (
+        network.declaration.tree
+        or (
+            supply.simulator in _SIMULATORS
+            and (not supply.laterals or supply.shortage == "emergency")
+        )
     ):
         raise InputError(
             f"backtest cannot replay the supply network of model '{network.model}'. It replays "
@@ -107,167 +115,156 @@ class Replay:
     def __init__(
         self, network: Network, history: History, first: int, changes: Sequence[int] = ()
     ) -> None:
-        self.network, self.history, self.supply = network, history, replayable_supply(network)
-        self.first, self.day = first, convert_time(1, "day", network.time_unit)
+        replayable_supply(network)
+        self.network, self.history, self.first = network, history, first
+        self.day = convert_time(1, "day", network.time_unit)
         self.duration = float((np.diff(history.edges) * ~history.skipped)[first:].sum())
-        self.edges, self.routes = first_days(history, self.day), self._routes()
-        self.orders = orders_by_day(history, self.day)
-        self.events, self.location = self._with_changes(np.array(changes, np.int64))
-        self.counted, locations = self.events.period >= first, len(network.locations.name)
-        point = self.events.part * locations + self.location
-        self.review, self.arrival = self._reviews_and_arrivals(point)
-        self.plan = np.searchsorted(self.edges[list(changes)] - 1, self.review, side="right")
+        self.edges, self.orders = first_days(history, self.day), orders_by_day(history, self.day)
+        self.changes = self.edges[list(changes)] - 1
 
-        # Locations that have nothing to do with each other are replayed apart.
-        self.together = 1 if self.supply.shortage == "supplier" else locations
-        owner = point // self.together
-        count = np.bincount(owner, minlength=history.shape[0] * locations // self.together)
-        by_owner, starts = np.argsort(owner, kind="stable"), np.cumsum(count) - count
-        # Those with like numbers of events, and each one's events; -1 fills a row.
-        self.batches: list[tuple[Ints, Ints]] = []
-        for width, members in buckets(count[count > 0] + 1, _FEWEST_ORDERS, growth=4):
-            owners, places = np.flatnonzero(count)[members], np.arange(width)
-            rows = by_owner.take(starts[owners, None] + places, mode="clip")
-            self.batches.append((owners, np.where(places < count[owners, None], rows, -1)))
+        routes, home = routes_of(network, self.day), network.groups.location
+        self.depth = network.locations.upstream.sum(axis=1) - 1
+        if network.declaration.depot:
+            self.depth = np.sign(np.arange(len(self.depth)))
+            routes = routes._replace(supplier=self.depth - 1.0)
+        # Each group's row among a part's, and its place there.
+        self.row, self.place = 0 * home, np.arange(len(home))
+        if not (self.depth.any() or len(routes.asks)):  # then each location is replayed apart
+            self.row, self.place, self.depth = home, network.groups.place, self.depth[:1]
+            routes = Routes(*(x[..., :1] if x.ndim == 2 else x for x in routes))
+            routes = routes._replace(supplier=-np.ones(1), home=np.zeros(self.place.max() + 1))
+        # Each group gets a twin, for its orders that do not count.
+        self.routes = routes._replace(home=np.tile(routes.home, 2))
+        self.rows = len(network.locations.name) // len(self.depth)
+        self.events, self.row_of_event = self._events()
+        self.lead_times, self.times, load = self._supply_times()
+        self.count = np.bincount(self.row_of_event, minlength=len(load))
+        self.slots = first_slots(load * self.count / self.edges[-1])
 
     def __call__(self, *plans: Levels) -> Achieved:
         """Under the first plan from the history's start, and then one for each of `changes`."""
-        return self._run(plans, self.edges[-1:])[0]
+        return self._run(plans, self.edges[[self.first, -1]])[0]
 
     def over_time(self, plans: Sequence[Levels]) -> tuple[Achieved, Course]:
         """The same, with purchases and stock on hand."""
-        edges, events = self.edges[self.first :], self.events.where(self.counted)
-        achieved, (bought, filled), on_hand = self._run(plans, np.arange(edges[0], edges[-1]))
-        on_hand = np.add.reduceat(on_hand, (edges[:-1] - edges[0]).astype(np.int64), axis=1)
-        by_period = np.zeros(on_hand.shape)
-        np.add.at(by_period, (events.part, events.period - self.first), bought[self.counted])
-        asked, met = (
-            np.bincount(events.period - self.first, units, len(edges) - 1).astype(float)
-            for units in (events.quantity, filled[self.counted])
-        )
-        return achieved, Course(by_period, on_hand / np.diff(edges), asked, met)
+        edges, orders = self.edges[self.first :], self.orders
+        achieved, totals = self._run(plans, edges)
+        asked = np.bincount(orders.period, orders.quantity, self.history.periods)[self.first :]
+        on_hand = totals.on_hand / np.diff(edges)
+        return achieved, Course(totals.bought, on_hand, 1.0 * asked, totals.filled.sum(axis=0))
 
     def head_start(self) -> float:
         """The share of counted units that come before a lead time's demand can be on order."""
-        orders = self.orders.where(self.orders.period >= self.first)
-        lead_time = self._days(self.network.supply_times.lead_time)
+        orders, locations = (
+            self.orders.where(self.orders.period >= self.first),
+            self.network.locations,
+        )
+        lead_time = self._days(self.network.supply_times.lead_time @ locations.upstream.T)
         early = orders.time + 1 < lead_time[orders.part, self.network.groups.location[orders.group]]
         return float(np.average(early, weights=orders.quantity))
 
-    def _run(self, plans: Sequence[Levels], days: Floats) -> tuple[Achieved, Floats, Floats]:
-        """Also what each event bought and filled, and each part's stock on hand on these days."""
-        events, shape = self.events, self.history.shape
-        stock, _, reserve = (np.stack(column, axis=1) for column in zip(*plans, strict=True))
-        lot = np.stack([whole_lots(self.network, np.arange(shape[0]), x.lot) for x in plans], 1)
-        stock, lot = (
-            x.reshape(*x.shape[:2], -1, self.together)
+    def _run(self, plans: Sequence[Levels], edges: Floats) -> tuple[Achieved, Totals[Floats]]:
+        """Also each part's totals between these days."""
+        network, parts = self.network, len(self.network.rate)
+        ends = np.unique([*edges - NIGHT, *self.changes, _LONG_AFTER])
+        plan = np.searchsorted(self.changes, ends) + (ends == _LONG_AFTER)
+        stage = np.searchsorted(ends, self.events.time[: len(self.row_of_event)], side="right")
+        counts = np.bincount(
+            self.row_of_event * len(ends) + stage, None, len(self.count) * len(ends)
+        )
+        stops = np.cumsum(counts, dtype=float).reshape(-1, len(ends))
+        rows = Shelves(stops[:, -1] - self.count, stops, *self._policies(plans), *self.times)
+        work = Work(
+            self.slots, self.count, len(self.depth), 1, np.repeat(network.parts.sku, self.rows)
+        )
+        shared = self.events, Stages(ends, plan), self.routes, self.depth
+        chosen, found = zip(
+            *in_enough_slots(replayed, (rows, *shared), work, lead_times=self.lead_times),
+            strict=True,
+        )
+        order = np.argsort(np.concatenate(chosen))
+        service, totals = jax.tree.map(
+            lambda *x: np.concatenate(x)[order].reshape(parts, -1, *x[0].shape[1:]), *found
+        )
+
+        def between(sums: Floats, times: Floats) -> Floats:
+            return np.diff(sums.sum(axis=1)[:, np.searchsorted(ends, times)])
+
+        before = np.where(np.isin(edges - 1, self.changes), 1, NIGHT)
+        totals = Totals(*(between(sums, edges - NIGHT) for sums in totals))._replace(
+            bought=between(totals.bought, edges - before)
+        )
+        columns = np.moveaxis(service[:, self.row, self.place], 2, 0)
+        sums = dict(zip(SERVICE, columns, strict=False))
+        emergency_cost = np.nan_to_num(network.parts.emergency_cost) @ sums["emergency"]
+        return Achieved(
+            sums["units"],
+            sums["units"] - sums["unfilled"],
+            sums["lines"],
+            sums["lines"] - sums["unfilled_lines"],
+            (sums["shipping_wait"] + sums["backorder_wait"]) * self.day,
+            dict(zip(windows(network), columns[len(SERVICE) :], strict=True)),
+            totals.reorders.sum(axis=1),
+            totals.on_hand.sum(axis=1) / (edges[-1] - edges[0]),
+            float(sums["lateral_cost"].sum() + emergency_cost.sum()) / self.duration,
+            self.duration,
+            np.nan_to_num(network.parts.price),
+        ), totals
+
+    def _policies(self, plans: Sequence[Levels]) -> tuple[Policy[Floats], Floats]:
+        """And the critical levels. A last plan orders all that customers still wait for."""
+        network, parts = self.network, np.arange(len(self.network.rate))
+        stock, _, reserve = (np.stack([*x, x[-1]], axis=1) for x in zip(*plans, strict=True))
+        lots = [whole_lots(network, parts, levels.lot) for levels in plans]
+        critical = np.zeros((len(parts), self.rows, len(lots) + 1, len(self.routes.home)))
+        if network.declaration.tree:
+            reserve[:, -1] = np.minimum(reserve, stock)[:, -1]
+        else:
+            uncounted = self.place + len(self.routes.home) // 2
+            for place in (self.place, uncounted):
+                critical[:, self.row, :, place] = np.moveaxis(reserve, 2, 0)
+            reserve = 0 * stock
+        policy = (
+            x.reshape(*x.shape[:2], self.rows, -1)
             .swapaxes(1, 2)
-            .reshape(-1, len(plans), self.together)
-            for x in (stock, lot)
+            .reshape(len(self.count), len(lots) + 1, -1)
+            for x in (stock, np.stack([*lots, 0 * lots[0]], axis=1), reserve)
         )
-        reserve = reserve[events.part, self.plan, events.group]
-        filled, wait, reorders, bought = results = np.zeros((4, len(events.part) + 1))
-        on_hand = np.repeat(stock[:, 0].sum(axis=1, keepdims=True), len(days), axis=1)
-        for owners, rows in self.batches:
-            served = self._served(owners, rows, reserve[rows], stock[owners], lot[owners], days)
-            results[:, rows], on_hand[owners] = served[:4], served.on_hand
-        lines = events.quantity > 0
-        whole = lines & (filled[:-1] >= events.quantity * (1 - 1e-7))
-        cell = (events.part * shape[1] + events.group)[self.counted]
-        units, met, asked, lines_met, waited, placed = (
-            np.bincount(cell, x[self.counted], shape[0] * shape[1]).astype(float).reshape(shape)
-            for x in (events.quantity, filled[:-1], lines, whole, wait[:-1], reorders[:-1])
-        )
-        price = np.nan_to_num(self.network.parts.price)
-        achieved = Achieved(
-            units, met, asked, lines_met, waited * self.day, placed, self.duration, price
-        )
-        return (
-            achieved,
-            np.stack([bought, filled])[:, :-1],
-            on_hand.reshape(shape[0], -1, len(days)).sum(axis=1),
-        )
+        return Policy(*policy), critical.reshape(-1, *critical.shape[2:])
 
-    def _served(
-        self, owners: Ints, rows: Ints, reserve: Floats, stock: Floats, lot: Floats, days: Floats
-    ) -> shelves.Served:
-        network, end = self.network, self.edges[-1]
-        parts = owners * self.together // len(network.locations.name)
+    def _events(self) -> tuple[Asked[Floats], Ints]:
+        """The orders, and the returns from local repair, by their rows and then by time."""
+        orders, locations = self.orders, self.network.locations
+        row = orders.part * self.rows + self.row[orders.group]
+        group = self.place[orders.group] + len(self.routes.home) // 2 * (orders.period < self.first)
+        events: Asked[Floats] = Asked(orders.time, 1.0 * group, 1.0 * orders.quantity)
+        home, supply = self.network.groups.location[orders.group], replayable_supply(self.network)
+        units = orders.quantity * np.nan_to_num(locations.local_repair_share)[home]
+        if supply.local_repair and units.any():
+            back = orders.time + self._days(np.nan_to_num(locations.local_repair_time))[home]
+            returns = Asked(back, 1.0 * group, 0 * units, None, 0 * units, units)
+            events = jax.tree.map(
+                np.append, returns, events._replace(to_repair=units, repaired=0 * units)
+            )
+            row = np.tile(row, 2)
+        order, length = np.lexsort((events.time, row)), round_up(len(row), _FEWEST_ORDERS, 4)
+        return jax.tree.map(lambda x: pad_rows(x[order], length), events), row[order]
 
-        def padded(column: np.ndarray, fill: float | None = None) -> np.ndarray:
-            if fill is not None:
-                return np.append(column, fill)[rows]
-            return np.maximum.accumulate(np.append(column, 0)[rows], axis=1)
-
-        lead_time = network.parts.lead_time[parts, None]
-        ship = np.nan_to_num(network.locations.ship_time) if self.together > 1 else np.zeros(1)
-        lead_time = self._days(lead_time + ship) - self._days(ship) * (np.arange(len(ship)) > 0)
-        arrival = padded(self.arrival)
-        batch: shelves.Part[np.ndarray] = shelves.Part(
-            padded(self.events.time, end),
-            padded(self.location, 0),
-            padded(self.events.quantity, 0),
-            reserve,
-            padded(self.review, np.inf),
-            np.where(rows < 0, np.maximum(arrival, end + lead_time[:, :1]), arrival),
-            padded(self.plan),
-            stock,
-            lot,
-            lead_time,
-            np.nan_to_num(network.parts.emergency_time[parts]) / self.day,
-        )
-        rule = (
-            {"up_to_stock": orders_up_to_stock(network)}
-            if self.supply.shortage == "supplier"
-            else {}
-        )
-        row_bytes = _BYTES_AN_ORDER * (rows.shape[1] + len(days)) * self.together
-        program = _PROGRAMS[self.supply.shortage]
-        served: shelves.Served = map_chunks(
-            program,
-            batch,
-            self.routes,
-            days,
-            row_bytes=row_bytes,
-            effort=None,
-            together=None,
-            **rule,
-        )
-        return served
-
-    def _with_changes(self, changes: Ints) -> tuple[Orders, Ints]:
-        """The orders, one of no units for each change at each stock point, and their locations."""
-        orders, home = self.orders, self.network.groups.location
-        sizes = len(changes), self.history.shape[0], len(self.network.locations.name)
-        change, part, location = (x.ravel() for x in np.indices(sizes))
-        group, period = (home == location[:, None]).argmax(axis=1), changes[change]
-        added = Orders(part, group, period, self.edges[period] - 1, np.zeros(len(part)))
-        events = Orders(*map(np.append, vars(orders).values(), vars(added).values()))
-        order = np.argsort(events.time, kind="stable")
-        return events.where(order), np.append(home[orders.group], location)[order]
-
-    def _reviews_and_arrivals(self, point: Ints) -> tuple[Floats, Floats]:
-        """Reviews fall on the last day of each review period, from the history's start."""
-        times = self.network.supply_times.at()
-        every = np.maximum(times.review_period / self.day, 1)[point]
-        review = np.ceil((np.floor(self.events.time / every + 1e-6) + 1) * every - 1e-6) - 1
-        mean, sd = self._days(times.lead_time), times.lead_time_sd / self.day
-        return review, review + np.maximum(np.rint(drawn_lead_times(review, point, mean, sd, 0)), 1)
+    def _supply_times(self) -> tuple[str, tuple[np.ndarray, ...], Floats]:
+        """The law of lead times, the last fields of `Shelves`, and each row's longest time."""
+        network = self.network
+        mean, sd, review = (x.reshape(-1, len(self.depth)) for x in network.supply_times)
+        if network.declaration.depot:
+            mean = np.where(self.depth > 0, network.locations.ship_time, mean)
+        lead_time = half_cycle = mean = self._days(mean)
+        if sd.any():
+            lead_time, half_cycle = (
+                x.reshape(len(mean), -1) for x in waves(mean.ravel(), sd.ravel() / self.day)
+            )
+        emergency_time = np.repeat(np.nan_to_num(network.parts.emergency_time), self.rows)
+        seed = random_bits(np.zeros(1, np.uint64), np.arange(len(mean)))
+        times = lead_time, half_cycle, review / self.day, emergency_time / self.day, seed
+        return "gamma" if sd.any() else "constant", times, (mean + review / self.day).max(axis=1)
 
     def _days(self, time: Floats) -> Floats:
         return np.maximum(np.ceil(time / self.day - 1e-6), 1)
-
-    def _routes(self) -> shelves.Routes[np.ndarray]:
-        locations, count = self.network.locations, len(self.network.locations.name)
-        sources = np.full((count, count), -1)
-        for location, asks in enumerate(locations.asks):
-            turns = (location, *(asks if self.supply.laterals else ()))
-            sources[location, : len(turns)] = turns
-        lateral_time = np.take_along_axis(self.network.lanes.lateral_time, sources, axis=1)
-        return shelves.Routes(
-            sources,
-            np.where(sources >= 0, np.nan_to_num(lateral_time), 0) / self.day,
-            self._days(np.nan_to_num(locations.ship_time)),
-            np.nan_to_num(locations.local_repair_share) * self.supply.local_repair,
-            self._days(np.nan_to_num(locations.local_repair_time)),
-        )

@@ -28,9 +28,10 @@ def textbook_levels(network: Network, history: History, service_level: float) ->
     rate, ratio = history.moments()
     rate = np.nan_to_num(rate)
     mean, variance = network.by_location(rate), network.by_location(rate * np.nan_to_num(ratio))
+    has_supplier = not network.locations.buys_outside.all()
 
     def cover(mean: Floats, variance: Floats, size: Floats, lot: Floats) -> Floats:
-        order = size * (mean > 0) * network.declaration.depot
+        order = size * (mean > 0) * (network.declaration.depot | has_supplier)
         return mean + order + ndtri(service_level) * np.sqrt(variance + order * (order - 1))
 
     return _levels(network, mean, variance, cover)
@@ -62,32 +63,38 @@ def planner_levels(network: Network, history: History, service_level: float) -> 
 
 
 def _levels(network: Network, rate: Floats, variance: Floats, cover: _Cover) -> Levels:
-    """Of demand per time, [P, L]. A depot covers all that its bases do not repair, and a base its
-    shipping time and the depot's delay."""
+    """Of demand per time, [P, L]. A supplier covers all that those below it do not repair, and
+    each of those its shipping time and the supplier's delay."""
     locations, day = network.locations, convert_time(1, "day", network.time_unit)
     lead_time, spread, review = network.supply_times
     time, spread = lead_time + review, spread**2
+    supplier, sent = locations.supplier, np.ones(len(locations.name))
     if network.declaration.depot:
-        sent, repair = 1 - locations.local_repair_share, locations.local_repair_time
-        time[:, 1:] = (sent * locations.ship_time + (1 - sent) * repair)[1:]
+        supplier, sent = np.sign(np.arange(len(sent))) - 1, 1 - locations.local_repair_share
+        time[:, 1:] = (sent * locations.ship_time + (1 - sent) * locations.local_repair_time)[1:]
         rate[:, 0], variance[:, 0] = rate @ sent, variance @ sent**2
-    lot, time = _lots(network, rate), np.maximum(np.ceil(time / day - 1e-6), 1) * day
+    rate, variance = rate @ locations.upstream, variance @ locations.upstream
+    lot = np.where(supplier < 0, _lots(network, rate), 1)
+    time = np.maximum(np.ceil(time / day - 1e-6), 1) * day
     size = np.maximum(variance / np.where(rate > 0, rate, 1) + 1, 2) / 2
 
     def stock() -> Floats:
         level = cover(rate * time, variance * time + rate**2 * spread, size, lot)
         return np.maximum(np.ceil(level - 1e-9), 0)
 
-    if network.declaration.depot:
+    above = supplier < 0
+    while (below := (supplier >= 0) & above[supplier]).any():
         # The first two moments of normal backorders, which Little's law turns into a delay.
-        deviation = np.sqrt(variance * time + 1e-100)[:, :1]
-        z = (stock() - rate * time)[:, :1] / deviation
+        deviation = np.sqrt(variance * time + 1e-100)
+        z = (stock() + (lot - 1) / 2 - rate * time) / deviation
         tail, density = ndtr(-z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-        scale = deviation / np.where(rate > 0, rate, 1)[:, :1]
+        scale = deviation / np.where(rate > 0, rate, 1)
         delay, square = scale * (density - z * tail), scale**2 * ((1 + z**2) * tail - z * density)
-        time[:, 1:] += sent[1:] * delay
-        spread[:, 1:] = sent[1:] ** 2 * np.maximum(square - delay**2, 0)
-    return Levels(stock() + lot - 1, lot, np.zeros(network.rate.shape))
+        time += below * sent * delay[:, supplier]
+        spread += below * sent**2 * np.maximum(square - delay**2, 0)[:, supplier]
+        above = below
+    reserve = np.zeros(rate.shape if network.declaration.tree else network.rate.shape)
+    return Levels(stock() + lot - 1, lot, reserve)
 
 
 def _lots(network: Network, rate: Floats) -> Floats:

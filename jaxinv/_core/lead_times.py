@@ -8,7 +8,7 @@ height of their own, which makes it exactly normal at any instant, and the lead 
 import numpy as np
 from scipy.special import gammainccinv, ndtr
 
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Floats
 
 SCORES = np.linspace(-4.5, 4.5, 49)  # linear between these, a mean errs by under 0.3% of the sd
 _HIGHEST_WAVE = 4  # that never falls faster than time passes. One in 3,000 is higher
@@ -23,18 +23,3 @@ def waves(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     speed = np.sqrt(np.maximum(_HIGHEST_WAVE**2 - SCORES**2, 0))
     half_cycle = np.pi * (np.gradient(levels, SCORES, axis=1) * speed).max(axis=1)
     return levels, np.where((sd > 0) & (half_cycle > 0), half_cycle, np.inf)
-
-
-def drawn_lead_times(time: Floats, point: Ints, mean: Floats, sd: Floats, seed: int) -> Floats:
-    """Of orders placed at time[n] by point[n], in any order. `mean` and `sd` are by point."""
-    if not sd.any():
-        return mean[point]
-    rng, (levels, half_cycle) = np.random.default_rng(seed), waves(mean, sd)
-    phase = time / half_cycle[point] + rng.uniform(0, 2, len(mean))[point]
-    cycle = np.unique(np.floor(phase) * len(mean) + point, return_inverse=True)[1]
-    height = np.minimum(rng.rayleigh(size=len(time)), _HIGHEST_WAVE)[cycle]
-    place = np.interp(height * np.sin(np.pi * phase), SCORES, np.arange(len(SCORES)))
-    low = place.astype(int)
-    return np.asarray(
-        levels[point, low] + place % 1 * (levels[point, low + 1] - levels[point, low])
-    )

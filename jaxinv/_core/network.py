@@ -94,6 +94,11 @@ class Groups:
     max_wait: Floats  # inf: no target
     penalty: Floats
 
+    @property
+    def place(self) -> Ints:
+        """Of each, among those of its location."""
+        return np.asarray(np.tril(self.location[:, None] == self.location, -1).sum(axis=1))
+
 
 @dataclass(frozen=True)
 class Lanes:

@@ -132,7 +132,8 @@ def _verdicts(result: Result, network: Network) -> Iterator[tuple[Target, dict, 
         key, achieved = target.measure, row["achieved"]
         violation = (achieved - target.limit) * (1 if target.name.startswith("max_") else -1)
         verdict = _MISSED if violation > target.limit * TARGET_ROUNDING else "met"
-        if verdict == _MISSED and key == "fill_rate" and not target.scope and achieved >= low:
+        has_interval = key == "fill_rate" and not target.scope and target.within is None
+        if verdict == _MISSED and has_interval and achieved >= low:
             verdict = "missed, within the interval"
         yield target, row, "no demand" if np.isnan(achieved) else verdict
 

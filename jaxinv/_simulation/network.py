@@ -6,30 +6,26 @@ import jax
 import numpy as np
 
 from jaxinv._core import progress
-from jaxinv._core.errors import InputError
 from jaxinv._core.lead_times import waves
 from jaxinv._core.lots import stock_and_lot, whole_lots
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.ragged import ranges
 from jaxinv._core.result import Result
 from jaxinv._core.types import Floats, Ints
-from jaxinv._runtime.chunks import map_chunks, round_up, side_by_side
 from jaxinv._simulation import targets
 from jaxinv._simulation.draws import REPLICATIONS, Experiment
 from jaxinv._simulation.estimates import Estimate, Measures
 from jaxinv._simulation.findings import Findings
 from jaxinv._simulation.runs import effort_shares
 from jaxinv._simulation.serving import SERVICE, Policy, Tally, routes_of, windows
-from jaxinv._simulation.tree_events import BLOCK, Trees, run_trees
+from jaxinv._simulation.slots import Work, first_slots, in_enough_slots
+from jaxinv._simulation.tree_events import Trees, run_trees
 
 COSTS = ("holding", "ordering", "lateral", "emergency")
 _CELLS_AT_ONCE = 2**13  # parts times groups, whose replications are held in memory
 _FEWEST_ORDERS = 64  # counted for a part, in one replication
 _MOST_ORDERS_FOR_A_LOT = 256
 _SHORTEST_PIECE, _MOST_PIECES = 1024, 256  # a long replication is cut up, to run side by side
-_FEWEST_SLOTS, _MORE_SLOTS = 32, 8  # of a queue, and the factor to the next: each is a compile
-_MOST_SLOTS = 2**19  # times the locations. A part then takes a gigabyte
-_ROWS_TOGETHER = 4  # on a CPU: fewer do not outweigh the cost of an operation, more leave the cache
 
 
 def simulate(network: Network, plan: Plan, modelled: Result, experiment: Experiment) -> Findings:
@@ -137,33 +133,21 @@ def _tally(
     groups, count = len(routes.home), len(routes.supplier)
     shapes = (groups, len(SERVICE) + len(routes.within)), (), *[(count,)] * 3
     total = Tally(*(np.zeros((len(parts), *shape, REPLICATIONS)) for shape in shapes))
-    # A guess. Queues are longer under uncertain rates, and shorter where orders go in lots.
-    needed = np.minimum(load + 4 * np.sqrt(load), _FEWEST_SLOTS * _MORE_SLOTS - 1)[row]
-    while (needed >= 0).any():
-        slots = round_up(int(needed[needed >= 0].min()) + 1, _FEWEST_SLOTS, _MORE_SLOTS)
-        chosen = np.flatnonzero((needed >= 0) & (needed < slots))
-        if slots * count > _MOST_SLOTS:
-            raise InputError(
-                f"Part '{network.parts.sku[parts[row[chosen[0]]]]}' has too many orders under way "
-                f"or waiting to simulate: over {slots // _MORE_SLOTS:,} at one location. Leave the "
-                "part out, or use `evaluate`."
-            )
-        row_bytes = 8 * REPLICATIONS * (8 * slots * count + 4 * BLOCK)
-        short = slots <= _FEWEST_SLOTS * _MORE_SLOTS  # most of their slots stay out of the cache
-        tally, overflowed = map_chunks(
-            run_trees,
-            jax.tree.map(lambda column, rows=chosen: column[rows], runs),
-            routes,
-            float(experiment.variation),
-            effort=(runs.skipped + runs.counted)[chosen],
-            together=max(side_by_side(row_bytes, _ROWS_TOGETHER), _ROWS_TOGETHER * short),
-            sizes=experiment.orders.law,
-            lead_times=experiment.lead_times,
-            slots=slots,
-        )
+    for rows, tally in in_enough_slots(
+        run_trees,
+        (runs, routes, float(experiment.variation)),
+        Work(
+            first_slots(load)[row],
+            runs.skipped + runs.counted,
+            count,
+            REPLICATIONS,
+            network.parts.sku[parts[row]],
+        ),
+        sizes=experiment.orders.law,
+        lead_times=experiment.lead_times,
+    ):
         for sums, more in zip(total, tally, strict=True):
-            np.add.at(sums, row[chosen[~overflowed]], more[~overflowed])
-        needed[chosen] = np.where(overflowed, slots, -1)
+            np.add.at(sums, row[rows], more)
     return total
 
 

@@ -67,8 +67,7 @@ def trials(
 def _measure(
     network: Network, parts: Ints, stock: Ints, lot: Ints, experiment: Experiment, shares: Floats
 ) -> _Found:
-    orders, home = experiment.orders, network.groups.location
-    place = (np.tri(len(home), k=-1, dtype=bool) & (home[:, None] == home)).sum(axis=1)
+    orders, home, place = experiment.orders, network.groups.location, network.groups.place
 
     def at_locations(by_group: Floats, fill: float) -> Floats:
         """From [P, G, ..., 1 or R] to [N, L, K, ..., R], for the K groups of a location."""

@@ -5,6 +5,7 @@ moves each run's clock to its next event, and does what is then due at that even
 serves an order, reorders, gives to the first who waits for units, and receives a shipment.
 """
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 import jax
@@ -12,10 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._core.lots import orders_up_to_stock
 from jaxinv._core.network import Network
 from jaxinv._core.types import Floats
 from jaxinv._simulation.clocks import Clock
 from jaxinv._simulation.queues import TRIFLE, Entry, Overtaking, Queues, added, at, once
+from jaxinv._simulation.simulators import supply_of
 
 Column = TypeVar("Column")  # a NumPy array, or inside a program a JAX one
 
@@ -38,6 +41,7 @@ class Routes(NamedTuple, Generic[Column]):
     lateral_cost: Column
     within: Column  # [W]
     waits: Column  # whether what no shelf gives is backordered. Else it comes by emergency
+    up_to_stock: Column  # whether a reorder fills up to the stock. Else it is of whole lots
 
 
 class Policy(NamedTuple, Generic[Column]):
@@ -49,11 +53,14 @@ class Policy(NamedTuple, Generic[Column]):
 
 
 class Asked(NamedTuple, Generic[Column]):
-    """Customers' orders by rising time, [N, runs] each."""
+    """Customers' orders. The last three cost nothing where they are None."""
 
     time: Column
     group: Column
     units: Column
+    kept: Column | None = None  # units on each shelf that it may not take
+    to_repair: Column | None = None  # of its units, those that its location does not reorder
+    repaired: Column | None = None  # such units of an earlier order, which are back now
 
 
 class Tally(NamedTuple, Generic[Column]):
@@ -97,49 +104,57 @@ def windows(network: Network) -> list[float]:
 
 
 def routes_of(network: Network, time_unit: float = 1.0) -> Routes[Floats]:
-    locations, lanes = network.locations, network.lanes
-    asks = np.full((max(map(len, locations.asks)), len(locations.name)), -1)
-    for location, order in enumerate(locations.asks):
+    locations, lanes, supply = network.locations, network.lanes, supply_of(network)
+    turns = locations.asks if supply.laterals else [()]
+    asks = np.full((max(map(len, turns)), len(locations.name)), -1)
+    for location, order in enumerate(turns):
         asks[: len(order), location] = order
     lane = np.arange(len(locations.name)), asks
     return Routes(
         locations.supplier.astype(float),
         network.groups.location.astype(float),
         asks.astype(float),
-        np.where(asks < 0, 0, lanes.lateral_time[lane]) / time_unit,
+        np.where(asks < 0, 0, np.nan_to_num(lanes.lateral_time[lane])) / time_unit,
         np.where(asks < 0, 0, np.nan_to_num(lanes.lateral_cost[lane])),
         np.array(windows(network), float) / time_unit,
-        np.array(network.settings.get("unmet", "wait") == "wait"),
+        np.array("emergency" not in (supply.shortage, network.settings.get("unmet"))),
+        np.array(orders_up_to_stock(network)),
     )
+
+
+def numbered(orders: Asked[Array], number: Array) -> Asked[Array]:
+    """One of each run's orders, which are [N, runs]."""
+    return Asked(*(at(column, jnp.minimum(number, len(column) - 1)) for column in orders[:3]))
 
 
 def serve(
     state: State,
-    asked: Asked[Array],
+    order: Callable[[Array], Asked[Array]],
     until: Array,
     policy: Policy[Array],
     routes: Routes[Array],
     clock: Clock,
 ) -> State:
-    """Go on until so many of the orders are served."""
+    """Go on until so many are served. `order` gives each run's with a number, by rising time."""
 
     def goes_on(state: State) -> Array:
         return (state.served < until) & ~state.overflowed
 
     def step(state: State) -> State:
-        active, number = goes_on(state), jnp.minimum(state.served, len(asked.time) - 1)
-        time, group, units = (at(column, number) for column in asked)
+        active, asked = goes_on(state), order(state.served)
+        time, group = asked[:2]
         event, last = state.due.min(axis=0), len(state.due) - 1
         first_due = jnp.where(state.due == event, _places(state), last).min(axis=0)
         asks, now = active & (time < event), jnp.where(active, jnp.minimum(event, time), state.now)
         here = once(jnp.where(asks, _of(routes.home, group), first_due))
         state = _moved_on(state._replace(served=state.served + asks), once(now), clock)
 
-        state, unmet, service = _take_order(state, here, units * asks, policy, routes, clock)
+        asked = jax.tree.map(lambda column: column * asks, asked)
+        state, unmet, service = _take_order(state, here, asked, policy, routes, clock)
         # After a shortage several may have to reorder. They do so in later steps, one by one.
         active &= service[SERVICE.index("unfilled")] == 0
         supplier = _of(routes.supplier, here)
-        state, units = _reorder(state, here, supplier, active, policy)
+        state, units = _reorder(state, here, supplier, active, policy, routes)
         bought, passed_on = (units > 0) & (supplier < 0), (units > 0) & (supplier >= 0)
         claim = Entry(now, jnp.where(passed_on, units, unmet), jnp.where(passed_on, here, group))
         claims = state.claims.push(once(jnp.where(passed_on, last + 1 + supplier, here)), claim)
@@ -175,7 +190,7 @@ def _moved_on(state: State, now: Array, clock: Clock) -> State:
 def _take_order(
     state: State,
     home: Array,
-    units: Array,
+    asked: Asked[Array],
     policy: Policy[Array],
     routes: Routes[Array],
     clock: Clock,
@@ -183,9 +198,11 @@ def _take_order(
     """Also the units that are backordered, and what the order adds to the service."""
     resupplies = (_places(state) == routes.supplier).any(axis=1, keepdims=True)
     spared = state.on_hand - jnp.where(resupplies, 0, policy.reserve)
-    on_hand, position, missing, taken = state.on_hand, state.position, units, []
+    on_hand, position, taken = state.on_hand, state.position, []
+    units = missing = asked.units
     for source in (home, *(_of(asks, home) for asks in routes.asks)):
         spare = at(spared if taken else state.on_hand, jnp.maximum(source, 0))
+        spare -= 0 if asked.kept is None else asked.kept
         taken.append(once(jnp.clip(jnp.where(source < 0, 0, spare), 0, missing)))
         on_hand, position = (added(x, source, -taken[-1]) for x in (on_hand, position))
         missing -= taken[-1]
@@ -198,16 +215,25 @@ def _take_order(
     for each in (costs, times, [0] * len(times), *late):
         service.append(sum((x * y for x, y in zip(shipped, each, strict=True)), 0 * units))
     position = added(position, home, -backordered)
+    if asked.to_repair is not None and asked.repaired is not None:
+        position = added(position, home, asked.to_repair)
+        on_hand = added(on_hand, home, asked.repaired)
     return state._replace(on_hand=on_hand, position=position), backordered, service
 
 
 def _reorder(
-    state: State, here: Array, supplier: Array, may: Array, policy: Policy[Array]
+    state: State,
+    here: Array,
+    supplier: Array,
+    may: Array,
+    policy: Policy[Array],
+    routes: Routes[Array],
 ) -> tuple[State, Array]:
     position, lot = at(state.position, here), at(policy.lot, here)
     may &= (position <= at(_reorder_point(policy), here)) & (at(state.review, here) <= state.now)
     lack = at(policy.stock, here) - position
-    units = jnp.where(lot > 0, lot * jnp.floor((lack + 2 * TRIFLE) / lot), lack)
+    lots = lot * jnp.floor((lack + 2 * TRIFLE) / lot)
+    units = jnp.where((lot > 0) & ~routes.up_to_stock, lots, lack)
     units, tally = once(jnp.where(may, units, 0)), state.tally
     tally = tally._replace(
         reorders=added(tally.reorders, here, 1.0 * (units > 0)),

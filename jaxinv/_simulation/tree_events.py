@@ -1,5 +1,6 @@
 """Random orders at a tree of warehouses, drawn a block at a time and served by `serving`."""
 
+from functools import partial
 from typing import Generic, NamedTuple
 
 import jax
@@ -12,9 +13,9 @@ from jaxinv._simulation.clocks import Clock
 from jaxinv._simulation.draws import REPLICATIONS
 from jaxinv._simulation.orders import Lognormals, SizeLaw
 from jaxinv._simulation.queues import at
-from jaxinv._simulation.serving import Asked, Column, Policy, Routes, State, Tally, serve
+from jaxinv._simulation.serving import Asked, Column, Policy, Routes, State, Tally, numbered, serve
 
-BLOCK = 128  # orders. Runs wait for each other at its end, and a short run draws a whole one
+_BLOCK = 128  # orders. Runs wait for each other at its end, and a short run draws a whole one
 
 
 class Trees(NamedTuple, Generic[Column]):
@@ -52,7 +53,7 @@ def run_trees(
     whole = jnp.asarray(sizes != "lognormal" or Lognormals(*runs.shape[0]).least > 0)
 
     def drawn(before: Array, now: Array) -> Asked[Array]:
-        number = 2 * (before + jnp.arange(BLOCK)[:, None])
+        number = 2 * (before + jnp.arange(_BLOCK)[:, None])
         timing, origin = draws.uniforms(draws.random_bits(for_orders, number))
         chance = draws.uniforms(draws.random_bits(for_orders, number + 1))[0]
         group = sum((origin * edges[-1] >= edge for edge in edges[:-1]), 0 * origin)
@@ -67,11 +68,9 @@ def run_trees(
     def block(carry: tuple[Array, State]) -> tuple[Array, State]:
         done, state = carry
         tally = jax.tree.map(lambda sums: jnp.where(done == runs.skipped, 0, sums), state.tally)
-        state, count = (
-            state._replace(served=0 * state.served, tally=tally),
-            left(done).clip(0, BLOCK),
-        )
-        return done + count, serve(state, drawn(done, state.now), count, runs.policy, routes, clock)
+        state, count = state._replace(served=0 * done, tally=tally), left(done).clip(0, _BLOCK)
+        order = partial(numbered, drawn(done, state.now))
+        return done + count, serve(state, order, count, runs.policy, routes, clock)
 
     # A run may be shorter than a lot lasts, so it starts anywhere in a lot.
     stock, lot, _ = runs.policy

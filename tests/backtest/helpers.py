@@ -11,7 +11,7 @@ from scripts.lumpy_history import draw_history
 PARTS, PERIODS = 12, 15
 
 
-def network_with(model, locations=2, settings=None, **defaults):
+def network_with(model, locations=2, settings=None, tables=None, **defaults):
     parts, history = draw_history(PARTS, PERIODS, 3, locations=locations, orders=0.5, size=2)
     # As a ledger of 15 days, in which some days have two orders.
     ledger = history.melt(list(history)[:-PERIODS], var_name="date", value_name="quantity")
@@ -27,6 +27,7 @@ def network_with(model, locations=2, settings=None, **defaults):
             history=history,
             defaults={"holding_rate": 0.02, **defaults},
             settings={"demand_law": "poisson", **(settings or {})},
+            **(tables or {}),
         )
     )
 

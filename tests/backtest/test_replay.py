@@ -11,6 +11,7 @@ from jaxinv._backtest.textbook import textbook_levels
 from jaxinv._problem.problem import network_of
 from tests.backtest.helpers import PARTS, PERIODS, network_with, random_levels
 from tests.references import replay as reference
+from tests.references.network import Tree
 
 FIRST = 5
 
@@ -72,6 +73,60 @@ def test_a_depot_and_its_bases():
         return reference.through_depot(orders, stock, lead_time, 2)
 
     assert_agrees(network, levels, by_hand)
+
+
+@pytest.mark.parametrize("unmet", ["wait", "emergency"])
+def test_a_tree_with_lots_reviews_laterals_and_reserves(unmet):
+    """A centre, a branch that orders every third day, and one below that which orders daily."""
+    names, every, asks = ["Site 1", "Site 2", "Site 3"], [1, 3, 1], [[], [(2, 0.5)], [(0, 1.5)]]
+    locations = {"location": names, "supplier": [None, *names[:2]], "ship_time": [None, 2, 1]}
+    lanes = {"from": [names[2], names[0]], "to": names[1:], "lateral_time": [0.5, 1.5]}
+    network = network_with(
+        "network",
+        3,
+        {"unmet": unmet},
+        {
+            "locations": pd.DataFrame({**locations, "asks": [None, names[2], names[0]]}),
+            "lanes": pd.DataFrame({**lanes, "lateral_cost": 2}),
+            "supply": pd.DataFrame({"location": names, "review_period": every}),
+            "targets": [{"min_fill_rate": 0.9, "within": 1}],
+        },
+        **{"emergency_time": 2, "emergency_cost": 7} if unmet == "emergency" else {},
+    )
+    stock, lot, reserve = random_levels(network, most_lot=4, most_reserve=2)
+    lot[:, 1:], reserve = 1, np.minimum(reserve, stock - lot + 1)
+    achieved = Replay(network, network.history, FIRST)(Levels(stock, lot, reserve))
+
+    def review(site, now):
+        day = (now // every[site] + 1) * every[site] - 1
+        return max(day + (0.9, 0.5, 0)[site], now)
+
+    orders, expected, cost = network.history.orders, np.zeros((3, PARTS, 3)), 0
+    for part in range(PARTS):
+        times = network.parts.lead_time[part], 2, 1
+        sites = [
+            {"supplier": site - 1, "asks": asks[site]}
+            | {"stock": stock[part, site], "lot": lot[part, site], "reserve": reserve[part, site]}
+            for site in range(3)
+        ]
+        tree = Tree(
+            sites,
+            review,
+            lambda site, now, times=times: now // 1 + times[site],
+            2 if unmet == "emergency" else None,
+        )
+        own = orders.where(orders.part == part)
+        tree.run(zip(own.period, own.group, own.quantity, strict=True), PERIODS - 1 / 16)
+        sites[0]["lot"] = 0  # what is still missing at the end is ordered then
+        tree.look_later(0)
+        tree.go_on(np.inf)
+        for site, how, units, asked, wait in tree.deliveries:
+            counted = units * (asked >= FIRST)
+            expected[:, part, site] += counted * np.array([how == "shelf", wait, wait > 1])
+            cost += counted * {"lateral": 2, "emergency": 7}.get(how, 0)
+    assert 0 < expected[2].sum() < (achieved.units - expected[0]).sum()
+    np.testing.assert_allclose([achieved.filled, achieved.wait, achieved.late[1]], expected)
+    assert achieved.shipping_cost * (PERIODS - FIRST) == pytest.approx(cost)
 
 
 def test_a_base_that_repairs_everything_stands_alone():

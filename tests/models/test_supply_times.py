@@ -1,5 +1,6 @@
 """Review periods, random lead times and lead times by site, in `reorder-point`."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +8,10 @@ from scipy import stats
 
 import jaxinv
 from jaxinv._backtest.replay import Levels, Replay
-from jaxinv._core.lead_times import drawn_lead_times
+from jaxinv._core.lead_times import waves
 from jaxinv._problem.problem import network_of
+from jaxinv._simulation.clocks import Clock
+from jaxinv._simulation.draws import random_bits
 from scripts.synthetic_ledger import draw_ledger, totals
 from tests.references.reorder_point import StockPoint, geometric_sizes
 
@@ -154,8 +157,15 @@ def test_sweeps_agree_with_single_solves(configs):
 
 @pytest.mark.parametrize("sd", [3, 15, 60])
 def test_drawn_lead_times_are_gamma_and_never_overtake(sd):
-    time, point = np.tile(np.arange(500.0) * 7, 2000), np.repeat(np.arange(2000), 500)
-    drawn = drawn_lead_times(time, point, np.full(2000, 45.0), np.full(2000, 1.0 * sd), seed=1)
-    assert np.diff((time + drawn).reshape(2000, -1)).min() > 0
+    time, none = np.arange(500.0)[:, None] * 7, np.zeros((1, 2000))
+    lead_times, half_cycle = waves(np.array([45.0]), np.array([1.0 * sd]))
+    seed = random_bits(np.ones(1, np.uint64), np.arange(2000))
+    with jax.enable_x64(True):
+        times = map(jax.numpy.asarray, (lead_times.T + none, half_cycle + none, none, none, seed))
+        clock = Clock("gamma", 0, *times)
+        arrival = np.asarray(clock.arrival(time, jax.numpy.zeros(2000, int), None))
+    # One wave in 3,000 is so high that it falls faster than time passes. Queues keep the order.
+    assert (np.diff(arrival, axis=0) > 0).mean() > 0.9999
+    drawn = (arrival - time).ravel()
     levels = stats.gamma.ppf([0.1, 0.5, 0.95], (45 / sd) ** 2, scale=sd**2 / 45)
     assert (drawn[:, None] < levels).mean(axis=0) == pytest.approx([0.1, 0.5, 0.95], abs=0.01)

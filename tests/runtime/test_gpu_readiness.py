@@ -10,12 +10,11 @@ import pytest
 
 import jaxinv
 from jaxinv import _models, research
-from jaxinv._backtest.replay import Replay
 from jaxinv._problem.problem import network_of
 from jaxinv._runtime.programs import PROGRAMS, program, recording
 from jaxinv._solvers.marginal.greedy import build_up
 from scripts.papers.local_search import local_search
-from tests.backtest.helpers import network_with, random_levels
+from tests.simulation.test_network import measured
 
 PACKAGE = Path(jaxinv.__file__).parent
 
@@ -49,9 +48,7 @@ def use_every_program(configs):
     jaxinv.simulate(example("fleet"), demands=10_000, batch_size=2, lead_times="exponential")
     history = example("lumpy-history")
     jaxinv.backtest(history, 12, configs / "lumpy-history" / "today.csv")
-    for model, ship in (("pooling", "emergency_time"), ("two-echelon", "ship_time")):
-        network = network_with(model, lateral_time=0.5, **{ship: 1})
-        Replay(network, network.history, 0)(random_levels(network))
+    measured({"stock": [1, 1]}, [1, 1], demands=100)
     jaxinv.evaluate(*wide_chains())
     jaxinv.evaluate(example("air-carrier", demand_law="compound", variance_to_mean=2, stock=1))
     model = _models.build(network_of(bases))

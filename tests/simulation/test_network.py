@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -36,7 +37,7 @@ class KnownClock(Clock):
 def served(asked, policy, routes, times, variation, *, overtaking):
     clock = KnownClock("", variation, *times, None)
     start = serving.State.of(policy.stock, routes, 128, overtaking)
-    end = serving.serve(start, asked, ORDERS, policy, routes, clock)
+    end = serving.serve(start, partial(serving.numbered, asked), ORDERS, policy, routes, clock)
     return end.tally, end.overflowed
 
 
@@ -70,6 +71,7 @@ def test_every_unit_goes_as_in_a_plain_event_simulation(seed, overtaking):
         3 * lanes.T,
         np.array([WITHIN]),
         np.array(waits),
+        np.array(False),
     )
     times, variation = (lead, phase, period, np.full(runs, 1.5)), 0.9 * overtaking
     with jax.enable_x64(True):
