@@ -55,6 +55,8 @@ def checked_experiment(
     mean, sd, _ = network.supply_times
     if lead_times is None and sd.any():
         lead_times, variation = "gamma", (sd[sd > 0] / mean[sd > 0]).mean()
+    if lead_times is None and network.declaration.assumes_exponential(network):
+        lead_times = "exponential"
     return Experiment(
         _demand(network, batch_size if supply.batches else 1.0),
         int(seed),

@@ -43,6 +43,8 @@ class Declaration:
     assumptions: tuple[str, ...] = ()  # in a planner's words
     model_assumptions: tuple[str, ...] = ()  # those that a simulation need not share
     poisson_assumptions: tuple[str, ...] = ()  # likewise, but made only under Poisson demand
+    # Whether a problem's evaluation takes all times to be exponential, and not as said above.
+    assumes_exponential: Callable[["Network"], bool] = lambda _: False
     report_title: str = "Stock plan"
     # Headings for keys of its own in a result. A figure that has one stands in the headline.
     titles: Mapping[str, str] = field(default_factory=dict)

@@ -14,6 +14,7 @@ _DEMAND = {
     "estimates. Seasons and trends are followed as far as they held within it. An order is "
     "filled in part if need be.",
 }
+_EXPONENTIAL = "Each order and each shipment takes an independent, exponentially distributed time."
 
 
 def assumptions(result: Result, network: Network) -> list[str]:
@@ -27,7 +28,8 @@ def assumptions(result: Result, network: Network) -> list[str]:
             *[f"An order is for {text.counted(size, 'unit')} on average."] * (size != 1),
             f"Lead times are {result.simulation['lead_times']}.",
         ]
-    found += declared.model_assumptions
+    is_exponential = declared.assumes_exponential(network)
+    found += (_EXPONENTIAL,) if is_exponential else declared.model_assumptions
     if network.demand_law == "poisson":
         found += declared.poisson_assumptions
     if approximated := declared.evaluations.get(result.evaluation):

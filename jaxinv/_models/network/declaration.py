@@ -2,11 +2,25 @@
 
 from jaxinv._core.declaration import Declaration
 from jaxinv._core.fields import MAX_STOCK, Dimension, Field
+from jaxinv._core.network import Network
 from jaxinv._core.supply import Supply
 from jaxinv._models import alternatives, common
 from jaxinv._models.reorder_point.declaration import DECLARATION as ALONE
 
 _SHARED = ("order_cost", "min_order", "pack_size", "reorder_point", "order_quantity")
+
+
+def is_reorder_point(network: Network) -> bool:
+    """Whether it has nothing that model `reorder-point` lacks."""
+    locations = network.locations
+    is_connected = any(locations.asks) or not locations.buys_outside.all()
+    is_timed = any(target.within is not None for target in network.targets)
+    return not (is_connected or is_timed or network.settings.get("unmet") == "emergency")
+
+
+def _is_a_chain(network: Network) -> bool:
+    return network.evaluation == "exact" and not is_reorder_point(network)
+
 
 DECLARATION = Declaration(
     name="network",
@@ -43,6 +57,7 @@ DECLARATION = Declaration(
         "keeps its reserve back from those. Any other location keeps its reserve back when asked.",
     ),
     model_assumptions=ALONE.model_assumptions,
+    assumes_exponential=_is_a_chain,
     supply=Supply(simulator="network", shortage="supplier", laterals=True),
     alternatives={
         "sites-alone": alternatives.sites_alone,

@@ -17,10 +17,11 @@ from jaxinv._engine.descent import PLACES
 from jaxinv._models.kernels import OnDevice, Parts
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.network import kernel
+from jaxinv._models.network.declaration import is_reorder_point
+from jaxinv._models.network.exact import Exact
 from jaxinv._models.network.kernel import NetworkKernel
 from jaxinv._models.network.service import Service
 from jaxinv._models.network.tables import LEVELS, STATES
-from jaxinv._models.network.terms import withins_of
 from jaxinv._models.network.tree import Tree
 from jaxinv._models.reorder_point.model import ReorderPoint
 from jaxinv._models.rows import WAIT, Rows
@@ -173,9 +174,10 @@ GAIN = 1e-4
 
 
 def build(network: Network) -> MultiItemModel:
-    locations, law = network.locations, law_of(network)
-    is_connected = any(locations.asks) or not locations.buys_outside.all()
-    if not (is_connected or withins_of(network) or network.settings.get("unmet") == "emergency"):
+    law = law_of(network)
+    if is_reorder_point(network):
         own = {**network.own, "backorder_cost": np.zeros(len(law.rate))}
         return ReorderPoint(replace(network, own=own), law)
+    if network.evaluation == "exact":
+        return Exact(network, law)
     return Approximate(network, law, "approximate")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxinv._core.lots import ordered_in_lots, places, point_offset, stock_and_lot, with_lots_kept
 from jaxinv._core.network import Network, Plan
+from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Law
 from jaxinv._models.loads import check_load
@@ -20,11 +21,10 @@ from jaxinv._models.network.terms import Part, parts_of, pipeline_at_most, withi
 from jaxinv._models.reorder_point.stock_points import lot_too_large
 from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, late_kind
 from jaxinv._models.stock_limits import nearest_allowed
-from jaxinv._models.stock_table import vectors_up_to
 from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 
 _MOST_LOAD = 1e7  # so that the stock which it needs is within MAX_STOCK
-_MOST_LISTED = 300_000  # policies that are evaluated to list those of low value
+_MOST_LISTED = 300_000
 _FREE_DEVIATIONS = 10  # of a free part's stock
 
 
@@ -32,6 +32,7 @@ class Tree(MultiItemModel):
     """What both evaluations share. A reorder point, less the reserve, is at least -1."""
 
     convex = False
+    held_share_of_lot = 0.5  # at the least, in a mean position
 
     def __init__(self, network: Network, law: Law, evaluation: str) -> None:
         self.law = law
@@ -48,6 +49,11 @@ class Tree(MultiItemModel):
 
     @abstractmethod
     def service(self, parts: Ints, policies: Ints) -> Service: ...
+
+    @property
+    def most_listed(self) -> int:
+        """The policies that may be evaluated to list those of low value."""
+        return _MOST_LISTED
 
     @functools.cached_property
     def start(self) -> Ints:  # type: ignore[override]
@@ -100,15 +106,20 @@ class Tree(MultiItemModel):
         free = np.flatnonzero(~self.pinned & (ceiling >= 0))
         units = ceiling[free] * (1 + 1e3 * TIE) / self.part.holding_cost[free]
         units += pipeline_at_most(self.part)[free]
-        if vectors_up_to(np.floor(units), self.sites).sum() > _MOST_LISTED:
-            return None
-        found, room = [self.plan(self.start).take(self.pinned)], _MOST_LISTED
+        candidates, room = [], self.most_listed
         for part, limit in zip(free, units, strict=True):
             if (policies := self._policies_up_to(part, limit, room)) is None:
                 return None
             room -= len(policies)
-            listed = self.columns(np.full(len(policies), part), policies)
-            found.append(listed.take(listed.value(multipliers) <= ceiling[part]))
+            candidates.append(np.c_[np.full(len(policies), part), policies])
+        rows = np.concatenate([np.zeros((0, 1 + 3 * self.sites), int), *candidates])
+        pinned = np.flatnonzero(self.pinned)
+        found = [self.columns(pinned, self.start[pinned])]
+        for some in np.array_split(rows, 1 + 32 * len(rows) // (self.most_listed + 1)):
+            if self.out_of_time():
+                return None
+            listed = self.columns(some[:, 0], some[:, 1:])
+            found.append(listed.take(listed.value(multipliers) <= ceiling[listed.part]))
         return Columns.join(found).by_part() if sum(len(f.part) for f in found) <= most else None
 
     def listed_pricing(self, multipliers: Floats, near: Columns) -> Pricing | None:
@@ -123,22 +134,24 @@ class Tree(MultiItemModel):
         return Pricing(best, best.value(multipliers) * ~is_free)
 
     def _policies_up_to(self, part: int, units: float, most: int) -> Ints | None:
-        """All whose mean positions add up to no more: reserve + what lies above + (lot - 1) / 2."""
-        least, largest, pack = (
+        """All whose mean positions add up to no more: reserve + what lies above + part of a lot."""
+        least, largest, pack, cap = (
             each[part].astype(int)
-            for each in (self.part.least_lot, self.part.most_lot, self.part.pack)
+            for each in (self.part.least_lot, self.part.most_lot, self.part.pack, self.part.most)
         )
         reserves, lots = np.flatnonzero(self.layout.may_reserve), np.flatnonzero(largest > least)
-        units -= (least - 1).sum() / 2
-        weights = np.r_[np.ones(self.sites + len(reserves)), pack[lots] / 2]
-        counts, used = np.zeros((1, 0), int), np.zeros(1)
-        for weight in weights:
-            choices = np.floor(np.maximum(units - used, 0) / weight).astype(int) + 1
+        units -= (least - 1).sum() * self.held_share_of_lot
+        sites = np.r_[np.arange(self.sites), reserves, lots]
+        sizes = np.r_[np.ones(self.sites + len(reserves), int), pack[lots]]
+        weights = np.r_[sizes[: len(sizes) - len(lots)], pack[lots] * self.held_share_of_lot]
+        counts = np.zeros((1, 0), int)
+        for done, site in enumerate(sites):
+            room = cap[site] + 1 - least[site] - counts @ (sizes * (sites == site))[:done]
+            left = np.maximum(units - counts @ weights[:done], 0) / (weights[done] or 1e-100)
+            choices = np.minimum(left, room // sizes[done]).astype(int) + 1
             if choices.sum() > most:
                 return None
-            count = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
-            counts = np.c_[np.repeat(counts, choices, axis=0), count]
-            used = np.repeat(used, choices) + weight * count
+            counts = np.c_[np.repeat(counts, choices, axis=0), ranges(choices)]
         above, kept, packs = np.hsplit(counts, [self.sites, self.sites + len(reserves)])
         lot, reserve = np.tile(least, (len(counts), 1)), 0 * above
         lot[:, lots] += packs * pack[lots]
