@@ -1,3 +1,4 @@
+import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +20,8 @@ if f"jaxlib=={version('jaxlib')}" in (ROOT / "constraints.txt").read_text().spli
         "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
         " --xla_cpu_parallel_codegen_split_count=1",
     )
+
+gc.set_threshold(200_000)  # as the command does: tracing makes many lasting objects
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import typer
 
 import jaxinv
 from jaxinv._cli import options
+from jaxinv._cli.options import flag
 from jaxinv._cli.output import deliver_solved, save_result
 from jaxinv._cli.streams import show, warn
 from jaxinv._cli.work import working
@@ -22,9 +23,7 @@ Every = Annotated[
     int | None,
     typer.Option(metavar="N", help="Plan anew every N held-out periods, from the last plan."),
 ]
-GivenPlan = Annotated[
-    Path | None, typer.Option("--plan", metavar="FILE", help="Replay this plan, and solve nothing.")
-]
+GivenPlan = Annotated[Path | None, flag("--plan", "FILE", "Replay this plan, and solve nothing.")]
 
 
 def backtest(

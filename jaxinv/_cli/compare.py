@@ -3,17 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import jaxinv
 from jaxinv._cli import options
+from jaxinv._cli.options import flag
 from jaxinv._cli.output import deliver_solved
 from jaxinv._cli.work import working
 
-Today = Annotated[
-    Path | None,
-    typer.Option("--plan", metavar="FILE", help="Today's stock. Default: the stock table."),
-]
+Today = Annotated[Path | None, flag("--plan", "FILE", "Today's stock. Default: the stock table.")]
 
 
 def compare(

@@ -7,42 +7,35 @@ import typer
 
 import jaxinv
 from jaxinv._cli import options
+from jaxinv._cli.options import flag
 from jaxinv._cli.output import save_result
 from jaxinv._cli.streams import NO_PLAN, show, warn
 from jaxinv._cli.work import working
 
 Target = Annotated[
-    str | None,
-    typer.Option("--target", metavar="NAME", help="The target to vary. Default: the problem's."),
+    str | None, flag("--target", "NAME", "The target to vary. Default: the problem's.")
 ]
 Start = Annotated[
-    str | None,
-    typer.Option("--from", metavar="VALUE", help="The target at one end, such as '30 minutes'."),
+    str | None, flag("--from", "VALUE", "The target at one end, such as '30 minutes'.")
 ]
-Stop = Annotated[
-    str | None, typer.Option("--to", metavar="VALUE", help="The target at the other end.")
-]
-Points = Annotated[int, typer.Option("--points", metavar="N", help="How many targets to solve.")]
+Stop = Annotated[str | None, flag("--to", "VALUE", "The target at the other end.")]
+Points = Annotated[int, flag("--points", "N", "How many targets to solve.")]
 Budget = Annotated[
     float | None,
-    typer.Option(
-        "--budget", metavar="COST", help="Also find the best service for this cost per time unit."
-    ),
+    flag("--budget", "COST", "Also find the best service for this cost per time unit."),
 ]
 Investment = Annotated[
-    float | None,
-    typer.Option("--investment", metavar="X", help="The same, for a stock worth at most this."),
+    float | None, flag("--investment", "X", "The same, for a stock worth at most this.")
 ]
 Purchase = Annotated[
-    float | None,
-    typer.Option("--purchase", metavar="X", help="The same, for this much beyond what is owned."),
+    float | None, flag("--purchase", "X", "The same, for this much beyond what is owned.")
 ]
 Out = Annotated[
     Path | None,
-    typer.Option(
+    flag(
         "--out",
-        metavar="DIR",
-        help="Write result.json, frontier.csv, plans.csv, report.html and a budget's plan.",
+        "DIR",
+        "Write result.json, frontier.csv, plans.csv, report.html and a budget's plan.",
     ),
 ]
 

@@ -22,43 +22,40 @@ class DeviceKind(StrEnum):
     GPU = "gpu"
 
 
+def flag(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
 ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM", help="The problem's TOML file.")]
 PlanFile = Annotated[
-    Path | None,
-    typer.Option("--plan", metavar="FILE", help="The plan. Default: the problem's stock table."),
+    Path | None, flag("--plan", "FILE", "The plan. Default: the problem's stock table.")
 ]
-Method = Annotated[str, typer.Option("--method", metavar="METHOD", help=", ".join(METHODS) + ".")]
+Method = Annotated[str, flag("--method", "METHOD", ", ".join(METHODS) + ".")]
 Gap = Annotated[
     float | None,
-    typer.Option(
+    flag(
         "--gap",
-        metavar="GAP",
-        help="Work until the plan is proven within this share of the optimum (0.01 is 1%). "
+        "GAP",
+        "Work until the plan is proven within this share of the optimum (0.01 is 1%). "
         "0 asks for a proof of optimality.",
     ),
 ]
 TimeLimit = Annotated[
-    float | None,
-    typer.Option("--time-limit", metavar="SECONDS", help="Then return the best plan so far."),
+    float | None, flag("--time-limit", "SECONDS", "Then return the best plan so far.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Out = Annotated[
-    Path | None,
-    typer.Option("--out", metavar="DIR", help="Write the plan, the result and a report here."),
-]
+Out = Annotated[Path | None, flag("--out", "DIR", "Write the plan, the result and a report here.")]
 Set = Annotated[
     list[str] | None,
-    typer.Option(
+    flag(
         "--set",
-        metavar="NAME=VALUE",
-        help="Override a column in every row, a setting or the evaluation. May be repeated.",
+        "NAME=VALUE",
+        "Override a column in every row, a setting or the evaluation. May be repeated.",
     ),
 ]
 Scale = Annotated[
     list[str] | None,
-    typer.Option(
-        "--scale", metavar="NAME=FACTOR", help="Multiply a column or a setting. May be repeated."
-    ),
+    flag("--scale", "NAME=FACTOR", "Multiply a column or a setting. May be repeated."),
 ]
 Device = Annotated[
     DeviceKind | None,

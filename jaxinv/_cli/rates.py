@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from jaxinv._cli import options
+from jaxinv._cli.options import flag
 from jaxinv._cli.streams import show, show_json, warn
 from jaxinv._cli.table_flags import HistoryFlags, with_history_flags
 from jaxinv._core.errors import InputError
@@ -22,11 +23,10 @@ def rates(
             metavar="HISTORY...", help="Files with a column per period, or dated transactions."
         ),
     ],
-    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The CSV file to write.")],
+    out: Annotated[Path, flag("--out", "FILE", "The CSV file to write.")],
     flags: HistoryFlags,
     units: Annotated[
-        str | None,
-        typer.Option("--units", metavar="FILE", help="A table of sku, unit and factor."),
+        str | None, flag("--units", "FILE", "A table of sku, unit and factor.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxinv._cli import options
+from jaxinv._cli.options import flag
 from jaxinv._cli.output import save
 from jaxinv._cli.streams import show, tell, warn
 from jaxinv._cli.work import working
@@ -18,28 +19,18 @@ SweepFile = Annotated[
 ]
 Along = Annotated[
     list[str] | None,
-    typer.Option(
+    flag(
         "--along",
-        metavar="NAME=VALUES",
-        help="What varies: scale.rate=0.5:2:100 (from, to, steps), or set.lead_time=7,14.",
+        "NAME=VALUES",
+        "What varies: scale.rate=0.5:2:100 (from, to, steps), or set.lead_time=7,14.",
     ),
 ]
-Folder = Annotated[
-    Path,
-    typer.Option("--out", metavar="DIR", help="Keep the results here. A rerun resumes from it."),
-]
-Method = Annotated[
-    str | None,
-    typer.Option("--method", metavar="METHOD", help="One of solve's, or evaluate."),
-]
-PlanFile = Annotated[
-    Path | None,
-    typer.Option("--plan", metavar="FILE", help="Evaluate this plan in every scenario."),
-]
+Folder = Annotated[Path, flag("--out", "DIR", "Keep the results here. A rerun resumes from it.")]
+Method = Annotated[str | None, flag("--method", "METHOD", "One of solve's, or evaluate.")]
+PlanFile = Annotated[Path | None, flag("--plan", "FILE", "Evaluate this plan in every scenario.")]
 Plans = Annotated[bool, typer.Option("--plans", help="Keep each scenario's plan.")]
 Scheduler = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask cluster."),
+    str | None, flag("--scheduler", "ADDRESS", "Run on the workers of a Dask cluster.")
 ]
 
 

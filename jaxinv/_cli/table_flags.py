@@ -9,19 +9,13 @@ from inspect import Parameter, Signature, signature
 from itertools import chain
 from typing import Annotated, Any
 
-import typer
-
 from jaxinv._cli import options
+from jaxinv._cli.options import flag
 from jaxinv._core.errors import InputError
-
-
-def _flag(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(name, metavar=metavar, help=text)
-
 
 Columns = Annotated[
     list[str] | None,
-    _flag(
+    flag(
         "--column",
         "NAME=HEADER",
         "The header of sku, location, group, date, quantity, unit or since; nothing behind = to "
@@ -30,40 +24,40 @@ Columns = Annotated[
 ]
 HeaderRow = Annotated[
     list[str] | None,
-    _flag("--header-row", "ROWS", "The row of headers, or several to join: 1-3. 0: there is none."),
+    flag("--header-row", "ROWS", "The row of headers, or several to join: 1-3. 0: there is none."),
 ]
 Where = Annotated[
     list[str] | None,
-    _flag(
+    flag(
         "--where",
         "HEADER=A,B",
         "Keep the rows that hold one of these values; with != leave them out. May be repeated.",
     ),
 ]
-Blank = Annotated[list[str] | None, _flag("--blank", "TEXTS", "What stands for an empty cell.")]
-Decimal = Annotated[str | None, _flag("--decimal", "MARK", 'The decimal mark: "." or ",".')]
+Blank = Annotated[list[str] | None, flag("--blank", "TEXTS", "What stands for an empty cell.")]
+Decimal = Annotated[str | None, flag("--decimal", "MARK", 'The decimal mark: "." or ",".')]
 Issues = Annotated[
-    str | None, _flag("--issues", "SIGN", "The sign of demand: positive or negative.")
+    str | None, flag("--issues", "SIGN", "The sign of demand: positive or negative.")
 ]
 Period = Annotated[
     str | None,
-    _flag(
+    flag(
         "--period",
         "UNIT",
         "day, week, month, quarter or year: the length of a numbered period, or the period over "
         "which the variance of transactions is measured.",
     ),
 ]
-Start = Annotated[str | None, _flag("--start", "DATE", "The first day or period.")]
-End = Annotated[str | None, _flag("--end", "DATE", "The last day or period.")]
+Start = Annotated[str | None, flag("--start", "DATE", "The first day or period.")]
+End = Annotated[str | None, flag("--end", "DATE", "The last day or period.")]
 Skip = Annotated[
     list[str] | None,
-    _flag("--skip", "PERIODS", "Periods to leave out, such as 2020-04 or 2020-03..2020-06."),
+    flag("--skip", "PERIODS", "Periods to leave out, such as 2020-04 or 2020-03..2020-06."),
 ]
-Dates = Annotated[str | None, _flag("--dates", "ORDER", "dmy, mdy or ymd, if no date settles it.")]
+Dates = Annotated[str | None, flag("--dates", "ORDER", "dmy, mdy or ymd, if no date settles it.")]
 Empty = Annotated[
     str | None,
-    _flag(
+    flag(
         "--empty",
         "MEANING",
         "Empty cells and missing periods had no demand (zero), or were not recorded (skip).",
@@ -71,13 +65,13 @@ Empty = Annotated[
 ]
 Duplicates = Annotated[
     str | None,
-    _flag("--duplicates", "RULE", "Of repeated rows, keep the first (first), or all (sum)."),
+    flag("--duplicates", "RULE", "Of repeated rows, keep the first (first), or all (sum)."),
 ]
 Transfers = Annotated[
-    str | None, _flag("--transfers", "count", "Keep the rows that move stock between sites.")
+    str | None, flag("--transfers", "count", "Keep the rows that move stock between sites.")
 ]
 Negative = Annotated[
-    str | None, _flag("--negative", "zero", "Leave out quantities against the sign of demand.")
+    str | None, flag("--negative", "zero", "Leave out quantities against the sign of demand.")
 ]
 
 

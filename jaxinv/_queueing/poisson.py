@@ -64,16 +64,6 @@ def poisson_measures(stock: ArrayLike, mean: ArrayLike) -> StockMeasures:
     return _measures(stock, mean, 0.0, poisson_pmf(stock, mean))
 
 
-def poisson_cdf(count: ArrayLike, mean: ArrayLike) -> Array:
-    """P(X <= count)."""
-    return poisson_measures(jnp.add(count, 1), mean).fill_rate
-
-
-def poisson_tail(count: ArrayLike, mean: ArrayLike) -> Array:
-    """P(X > count)."""
-    return poisson_measures(jnp.add(count, 1), mean).stockout
-
-
 def poisson_backorders(stock: ArrayLike, mean: ArrayLike) -> Array:
     """E max(X - stock, 0)."""
     return poisson_measures(stock, mean).backorders

@@ -59,11 +59,6 @@ def test_reference_backorders_and_negative_stock():
     assert ours[2] == 5
 
 
-def test_tail_and_cdf_count_the_level_itself_as_below():
-    cdf, tail = jax.jit(lambda *x: (poisson.poisson_cdf(*x), poisson.poisson_tail(*x)))(1, 2.0)
-    assert (cdf, tail) == pytest.approx((3 * np.exp(-2), 1 - 3 * np.exp(-2)))
-
-
 @pytest.mark.parametrize("ratio", [1, 2.5])
 def test_the_variance_of_backorders_equals_its_sum(ratio):
     stock, mean, count = np.array([0.0, 1, 4, 12]), 4.2, np.arange(400)
