@@ -11,6 +11,7 @@ import pandas as pd
 from jaxinv import _models
 from jaxinv._api.arguments import PlanSource, checked_options, plan_from, plan_in
 from jaxinv._api.reruns import Run, levels_of, reruns, rows_in, widened
+from jaxinv._api.slack import with_overall_target
 from jaxinv._backtest import comparison
 from jaxinv._backtest.comparison import BY_VALUE, PLAN, PLANNER, TEXTBOOK, TODAY, Trial
 from jaxinv._backtest.holdout import first_held_out, history_of
@@ -21,9 +22,9 @@ from jaxinv._core import progress
 from jaxinv._core.errors import InputError
 from jaxinv._core.lots import stock_and_lot
 from jaxinv._core.network import Network, Plan
-from jaxinv._core.result import Result
+from jaxinv._core.result import Result, extended
 from jaxinv._core.tables import plan_table
-from jaxinv._core.targets import STOCK_LIMITS, Target
+from jaxinv._core.targets import STOCK_LIMITS
 from jaxinv._core.types import Floats, Ints
 from jaxinv._demand.fitted import Fitted, outlook
 from jaxinv._demand.fitted.fitting import FEWEST_PERIODS
@@ -226,7 +227,6 @@ class _Trials:
         unseen[self.rows[history_of(known).orders.part]] = False
         unfilled = 1 - result.plan["fill_rate"].to_numpy(float).reshape(-1, locations)
         details = {
-            **result._details,
             **outlook(known, unfilled[:, known.groups.location], achieved.duration)[0],
             "fill_rate_achieved": achieved.of("fill_rate"),
             "line_fill_rate_achieved": achieved.of("line_fill_rate"),
@@ -251,13 +251,8 @@ class _Trials:
             notes.append(_HEAD_START.format(early))
         if whole.today is not None:
             notes += [f"Today's stock: {text}" for text in stock_and_lot(whole, whole.today)[2]]
-        return replace(
-            result,
-            plan=plan,
-            groups=result.groups.assign(wait_achieved=waits),
-            warnings=(*result.warnings, *notes),
-            _details=details,
-        )
+        groups = result.groups.assign(wait_achieved=waits)
+        return extended(replace(result, plan=plan, groups=groups), *notes, **details)
 
 
 def _service_level(network: Network, promised: float) -> float:
@@ -294,10 +289,7 @@ def _other_plans(model: Model, result: Result) -> Iterator[tuple[Result, str]]:
 
     yield from zip(along(model, multipliers, _FACTORS), repeat(PLAN))
     if len(np.unique(network.parts.price)) > 1 and (network.parts.price >= 0).all():
-        parts, groups = network.rate.shape
-        scope = np.arange(parts), np.ones(groups, bool), np.ones(len(network.locations.name), bool)
-        by_value = Target("min_value_fill_rate", 0.5, {}, *scope, -1)
-        valued = _models.build(replace(network, listed_targets=(*network.listed_targets, by_value)))
+        valued = _models.build(with_overall_target(network, "min_value_fill_rate", 0.5))
         assert isinstance(valued, MultiItemModel)
         worth = multipliers[given] @ model.limits[given] / max(1 - result.fill_rate, 1e-6)
         yield from zip(

@@ -121,7 +121,7 @@ class BudgetSearch:
         try:
             with progress.listening(None):
                 network, owned = self._budget.as_cost(self._network_at(slack))
-                result = _models.build(network).solve(self._fresh_options())
+                result = _models.build(network).solve(self._options.restarted())
         except InputError:
             if self._best is None and not self.missed:
                 raise
@@ -139,9 +139,6 @@ class BudgetSearch:
         is_proof = not owned or _more_is_no_worse(network, result.evaluation)
         if is_proof and (result.lower_bound or 0) > (enough + owned) * (1 + 1e-12):
             self.ruled_out = max(self.ruled_out, slack)
-
-    def _fresh_options(self) -> Options:
-        return Options(self._options.method, self._options.gap, self._options.time_limit)
 
     def _share_used(self, network: Network, result: Result) -> float:
         """How much of the slack the plan needs."""
@@ -179,7 +176,7 @@ def _more_is_no_worse(network: Network, evaluation: str) -> bool:
 
 def best_within(network: Network, kind: str, amount: float, options: Options) -> Result | None:
     """The best plan found within a budget, with all service targets scaled by one factor."""
-    budget, targets = Budget(kind, amount), [t for t in network.targets if not t.is_on_stock]
+    budget, targets = Budget(kind, amount), network.service_targets
     budget.check(network)
 
     def network_at(factor: float) -> Network:

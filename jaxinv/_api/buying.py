@@ -1,7 +1,5 @@
 """The buy list: moves, then purchases by the service that they gain for the money, then surplus."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 
@@ -12,7 +10,7 @@ from jaxinv._api.margins import Margins
 from jaxinv._api.stock_changes import ACTIONS, BUY, MOVE, Changes
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
-from jaxinv._core.result import Result
+from jaxinv._core.result import Result, extended
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
 
@@ -22,11 +20,10 @@ def with_buy_list(model: Model, result: Result) -> Result:
     if not model.network.knows_owned:
         return result
     try:
-        table = buy_list(model, result)
+        return extended(result, buy_list=buy_list(model, result))
     except InputError as error:
         note = f"There is no buy list, since the owned stock cannot be evaluated: {error}"
-        return dataclasses.replace(result, warnings=(*result.warnings, note))
-    return dataclasses.replace(result, _details={**result._details, "buy_list": table})
+        return extended(result, note)
 
 
 def buy_list(model: Model, result: Result) -> pd.DataFrame:

@@ -23,9 +23,7 @@ def ranked(margins: Margins, owned: Ints, lines: Changes) -> tuple[Changes, dict
     moved, prices = moves.applied_to(owned), ranking_prices(network)
     purchase, steps = stock_changes.in_steps(network, purchases, prices)
     # Those that are no sums over the parts, if a result gives them.
-    others = {
-        t.measure: None for t in network.targets if not t.is_on_stock and t.measure not in _SUMS
-    }
+    others = {t.measure: None for t in network.service_targets if t.measure not in _SUMS}
     if not margins.can_afford(steps.then(lines)):
         lines = _roughly_ranked(margins, owned, lines)
         useful = _within_plan(lines, margins.planned - moved)

@@ -6,13 +6,12 @@ import numpy as np
 
 from jaxinv import _models
 from jaxinv._api.arguments import plan_in
-from jaxinv._api.slack import with_slack
+from jaxinv._api.slack import shortfalls, with_slack
 from jaxinv._core import progress
 from jaxinv._core.network import Network
 from jaxinv._core.options import Options
-from jaxinv._core.result import Result
+from jaxinv._core.result import Result, extended
 from jaxinv._core.targets import CAPS
-from jaxinv._core.types import Floats
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
 
@@ -33,8 +32,7 @@ def nearest_plan(model: Model, failed: Result, options: Options) -> Result:
     if isinstance(model, MultiItemModel):
         found = _loosened(_with_stock_limits_reconciled(model), options)
     if found is None:
-        notes = ["No nearest plan was found either."] * failed.plan.empty
-        return replace(failed, warnings=(*failed.warnings, *notes))
+        return extended(failed, *["No nearest plan was found either."] * failed.plan.empty)
     evaluated = model.evaluate(plan_in(found, model.network))
     conflicts = [text for text in failed.warnings if failed.plan.empty or "contradict" in text]
     warnings = tuple(dict.fromkeys([*conflicts, _NOTE, *evaluated.warnings]))
@@ -63,7 +61,7 @@ def _loosened(network: Network, options: Options) -> Result | None:
     are loosened together, by the least factor that a search finds."""
     model = _models.build(network)
     assert isinstance(model, MultiItemModel)
-    targets = [target for target in network.targets if not target.is_on_stock]
+    targets = network.service_targets
     is_share = np.array([target.name.startswith("min_") for target in targets], bool)
     given, least = np.array([target.slack for target in targets]), model.least_shortfall()
     slack = np.where(least > given, least * _RESOLUTION, given)
@@ -75,22 +73,15 @@ def _loosened(network: Network, options: Options) -> Result | None:
         progress.report("Searching for the nearest plan", solves)
         trial = np.where(is_loose, np.where(slack > 0, slack, _LEAST_SLACK) * factor, slack)
         trial = np.where(is_share, np.minimum(trial, 1), trial)
-        fresh = Options(options.method, options.gap, options.time_limit)
         with progress.listening(None):
-            result = _models.build(with_slack(network, trial)).solve(fresh)
+            result = _models.build(with_slack(network, trial)).solve(options.restarted())
         if result.status != "infeasible":
             best, met = result, factor
         else:
             missed = factor
             if best is None:
-                shortfall = _shortfall(network, result)
-                is_loose |= ~(shortfall <= trial)
+                is_loose |= ~(shortfalls(network, result) <= trial)
         if met <= missed * _RESOLUTION or (best is None and not is_loose.any()):
             break
         factor = np.sqrt(missed * met) if best else float(np.clip(factor**2, 1.1, 100 * factor))
     return best
-
-
-def _shortfall(network: Network, result: Result) -> Floats:
-    pairs = zip(network.targets, result.targets["value"], strict=True)
-    return np.array([target.to_slack(value) for target, value in pairs if not target.is_on_stock])

@@ -7,13 +7,12 @@ import pandas as pd
 
 from jaxinv import _models
 from jaxinv._api.budget import COST, best_within
-from jaxinv._api.slack import with_slack
+from jaxinv._api.slack import shortfalls, with_overall_target, with_slack
 from jaxinv._core import progress
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.options import Options
-from jaxinv._core.result import Result
-from jaxinv._core.targets import Target
+from jaxinv._core.result import Result, extended
 from jaxinv._problem.problem import Problem, network_of
 
 # So that the present stock meets its own service whatever the order of a sum.
@@ -33,14 +32,13 @@ def with_present(result: Result, network: Network, present: Result, options: Opt
             "same-cost": best_within(alike, COST, present.cost, options),
         }
     except InputError as error:
-        note = f"The comparison with the present stock is left out: {error}"
-        return replace(result, warnings=(*result.warnings, note))
+        return extended(result, f"The comparison with the present stock is left out: {error}")
     rows = [
         {"plan": name, **_figures(found, alike)}
         for name, found in plans.items()
         if found is present or (found is not None and found.status != "infeasible")
     ]
-    return replace(result, _details={**result._details, "against_present": pd.DataFrame(rows)})
+    return extended(result, against_present=pd.DataFrame(rows))
 
 
 def with_quick_present(evaluated: Result, problem: Problem) -> Result:
@@ -50,21 +48,11 @@ def with_quick_present(evaluated: Result, problem: Problem) -> Result:
 
 def _at_the_service_of(present: Result, network: Network) -> Network:
     """With each service target at what the present stock achieves, and none of that stock kept."""
-    pairs = zip(network.targets, present.targets["value"], strict=True)
-    slack = [target.to_slack(value) * _ROOM for target, value in pairs if not target.is_on_stock]
-    network = with_slack(network, slack)
-    listed = list(network.listed_targets)
-    if not slack:
-        parts, groups = network.rate.shape
-        scope = np.arange(parts), np.ones(groups, bool), np.ones(len(network.locations.name), bool)
-        listed.append(Target("min_fill_rate", present.fill_rate / _ROOM, {}, *scope, -1))
-    limits = network.stock_limits
-    return replace(
-        network,
-        evaluation=present.evaluation,
-        listed_targets=tuple(listed),
-        stock_limits=limits._replace(least_total=0 * limits.least_total),
-    )
+    network = with_slack(network, slack := shortfalls(network, present) * _ROOM)
+    if not len(slack):
+        network = with_overall_target(network, "min_fill_rate", present.fill_rate / _ROOM)
+    limits = network.stock_limits._replace(least_total=0 * network.stock_limits.least_total)
+    return replace(network, evaluation=present.evaluation, stock_limits=limits)
 
 
 def _figures(found: Result, network: Network) -> dict[str, float | None]:
@@ -72,7 +60,7 @@ def _figures(found: Result, network: Network) -> dict[str, float | None]:
     demand = network.rate.sum(axis=0)
     waiting = float(np.nan_to_num(found.groups["wait"].to_numpy(float)) @ demand)
     sums = {"wait": waiting / (demand.sum() or 1), "backorders": waiting}
-    measures = [target.measure for target in network.targets if not target.is_on_stock]
+    measures = [target.measure for target in network.service_targets]
     others = [
         key
         for key in ("line_fill_rate", "value_fill_rate")

@@ -13,7 +13,7 @@ from jaxinv._api.verifier import MOST_ROUNDS, STRICT_RISK, Verifier
 from jaxinv._core import progress
 from jaxinv._core.network import Plan
 from jaxinv._core.options import Options
-from jaxinv._core.result import Result
+from jaxinv._core.result import Result, extended
 from jaxinv._core.types import Floats
 from jaxinv._models.base import Model
 from jaxinv._simulation import repair
@@ -82,8 +82,8 @@ def _unchanged(verifier: Verifier, findings: Findings) -> Result:
         notes = [_without_targets(solved, findings)]
     elif outcome != "undecided":
         notes = []
-    details = {**solved._details, "verification": record}
-    return dataclasses.replace(solved, warnings=(*notes, *solved.warnings), _details=details)
+    solved = dataclasses.replace(solved, warnings=(*notes, *solved.warnings))
+    return extended(solved, verification=record)
 
 
 def _without_targets(solved: Result, findings: Findings) -> str:
@@ -119,15 +119,11 @@ def _repaired(
     )
     notes = target_warnings(last.targets, network) if outcome == "confirmed" else []
     return dataclasses.replace(
-        result,
+        extended(result, verification=_record(outcome, last, units, extra, halfwidth)),
         plan=table,
         method=verifier.solved.method,
         status="infeasible" if outcome == "missed" else "feasible",
         warnings=(note, *(text for text in result.warnings if text not in notes)),
-        _details={
-            **result._details,
-            "verification": _record(outcome, last, units, extra, halfwidth),
-        },
     )
 
 

@@ -232,6 +232,10 @@ class Network:
         every = (*self.group_waits, *self.listed_targets)
         return tuple(target for target in every if target.limit < np.inf)
 
+    @property
+    def service_targets(self) -> list[Target]:
+        return [target for target in self.targets if not target.is_on_stock]
+
     def place_of(self, target: Target) -> str:
         if target.row is None:
             return self.where("groups", int(target.groups.argmax()), target.name)

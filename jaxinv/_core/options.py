@@ -30,6 +30,10 @@ class Options:
     def deadline(self) -> float:
         return float("inf") if self.time_limit is None else self.started + self.time_limit
 
+    def restarted(self) -> "Options":
+        """For another solve, which has the whole time limit."""
+        return Options(self.method, self.gap, self.time_limit)
+
     def seconds_left(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -79,6 +79,13 @@ class Result:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
+
+
+def extended(result: Result, *warnings: str, **details: object) -> Result:
+    """With more warnings, after its own, and more keys."""
+    return replace(
+        result, warnings=(*result.warnings, *warnings), _details={**result._details, **details}
+    )
 
 
 def verdict(objective: float, lower_bound: float | None, feasible: bool) -> dict[str, Any]:

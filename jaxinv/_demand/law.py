@@ -5,7 +5,7 @@ index is part * L + location, its place in a flattened [P, L] array.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -126,12 +126,6 @@ class Law(ABC):
     def take(self, parts: Ints) -> Self:
         """The law of these parts, which may repeat."""
         return replace(self, **{name: array[parts] for name, array in self._arrays().items()})
-
-    def followed_by(self, others: Sequence[Self]) -> Self:
-        """One law for this law's parts and then those of the others, such as further scenarios."""
-        every = [law._arrays() for law in (self, *others)]
-        joined = {name: np.concatenate([arrays[name] for arrays in every]) for name in every[0]}
-        return replace(self, **joined)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         values = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -181,10 +181,8 @@ def _fill(
 ) -> None:
     """Each stock point is worked out as far as its own orders go. The rest has no weight."""
     levels = min(round_up(int(extent.last.max()) + 1, _FEWEST_LEVELS), cells)
-    used, at_once = (
-        min(levels, tables[0].shape[2]),
-        max(_NUMBERS_A_CALL // levels // _ORDERS_AT_ONCE, 1),
-    )
+    used = min(levels, tables[0].shape[2])
+    at_once = max(_NUMBERS_A_CALL // levels // _ORDERS_AT_ONCE, 1)
     point = np.repeat(np.arange(len(rows)), orders // _ORDERS_AT_ONCE)
     first = ranges(orders // _ORDERS_AT_ONCE) * _ORDERS_AT_ONCE
     for start in range(0, len(point), at_once):

@@ -32,11 +32,9 @@ class LossTables(StandAlone):
             stride = -(-table.before.shape[1] // MOST_LEVELS)
             lost = _convex(_lost(table, sizes[table.rows])[:, ::stride])
             rows, width = table.rows, lost.shape[1]
-            self._offset[rows], self._step[rows], self._last[rows] = (
-                table.offset,
-                table.step * stride,
-                width - 1,
-            )
+            self._offset[rows] = table.offset
+            self._step[rows] = table.step * stride
+            self._last[rows] = width - 1
             self._first[rows] = filled + width * np.arange(len(rows))
             pieces.append(lost.ravel())
             filled += lost.size

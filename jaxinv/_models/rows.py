@@ -91,7 +91,7 @@ def kind_of(target: Target) -> str:
 def row_targets(network: Network, apart: Sequence[Target] = ()) -> tuple[Target, ...]:
     """The target of each row. Where `targets` needs no row, every group has one."""
     left_out = set(map(id, apart))
-    service = tuple(t for t in network.targets if not t.is_on_stock and id(t) not in left_out)
+    service = tuple(t for t in network.service_targets if id(t) not in left_out)
     return service if any(target.row is not None for target in service) else network.group_waits
 
 

@@ -98,10 +98,8 @@ class StockTable:
         return Table(self.columns, self.unlisted_cost) if self._grow_towards(ceiling) else None
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:
-        room, dearest = (
-            2 * len(self.columns.part) + 20 * most,
-            ceiling - self._unavoidable(multipliers),
-        )
+        room = 2 * len(self.columns.part) + 20 * most
+        dearest = ceiling - self._unavoidable(multipliers)
         while (short := (dearest > self.unlisted_cost) & ~self._is_saturated()).any():
             if len(self.columns.part) > room or not self._grow_towards(np.where(short, dearest, 0)):
                 return None

@@ -46,9 +46,8 @@ def test_a_coarse_step_keeps_the_moments(mean, ratio):
     assert (after - before) @ (units - mean) == pytest.approx((ratio + 1) / 2, rel=1e-6)
 
 
-def test_laws_are_scaled_taken_and_joined_by_part():
-    first = law([2, 6], [1, 5])
-    joined = first.followed_by([first.scaled(np.array([[2.0], [0.5]])).take(np.array([1]))])
-    assert joined.order_rate.ravel().tolist() == [2, 2, 1]
-    assert joined.moments(np.array([2]), np.array([2.0])) == ([6], [30])
+def test_laws_are_scaled_and_taken_by_part():
+    taken = law([2, 6], [1, 5]).scaled(np.array([[2.0], [0.5]])).take(np.array([0, 1, 1]))
+    assert taken.order_rate.ravel().tolist() == [4, 1, 1]
+    assert taken.moments(np.array([2]), np.array([2.0])) == ([6], [30])
     assert Poisson.at(np.ones((1, 1))).size == (1, 0)

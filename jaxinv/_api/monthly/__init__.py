@@ -1,7 +1,6 @@
 """The tables of a monthly run, which lead from today's levels and position to a plan."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from jaxinv._api.buying import with_buy_list
 from jaxinv._api.monthly import changes, exceptions, orders
 from jaxinv._api.monthly.trends import trends_of
 from jaxinv._core.errors import InputError
-from jaxinv._core.result import Result
+from jaxinv._core.result import Result, extended
 from jaxinv._models.base import Model
 
 _OF_TODAY = ("cost", "investment", "fill_rate", "line_fill_rate", "value_fill_rate")
@@ -43,4 +42,4 @@ def with_actions(model: Model, result: Result, in_force: bool = False) -> Result
         added["changes"] = changes.changes_table(network, plan, result, today, trends)
     kinds = exceptions.kinds_of(network, plan, found, trends)
     added["exceptions"] = exceptions.exceptions_table(network, kinds)
-    return replace(result, _details={**result._details, **added})
+    return extended(result, **added)

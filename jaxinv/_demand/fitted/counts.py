@@ -61,10 +61,8 @@ def order_counts(
 
     def counts(weight: Any, rate: Any, rate_shape: Any, live: Any) -> Counts[Any]:
         total = weight @ slices
-        mean, square = (
-            (weight * time) @ slices / total,
-            (weight * time**2 * spread) @ slices / total,
-        )
+        mean = (weight * time) @ slices / total
+        square = (weight * time**2 * spread) @ slices / total
         excess = (1 + 1 / rate_shape[:, None]) * square / mean**2 - 1
         chance = total * (live / xp.sum(total, axis=1))[:, None]
         return Counts(chance, rate[:, None] * mean, 1 / xp.maximum(excess, 1e-9))

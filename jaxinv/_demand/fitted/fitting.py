@@ -149,10 +149,8 @@ def _size_constants(trials: Trials) -> tuple[Constants, Constants]:
     logs, squares = (np.bincount(trials.row, np.log(trials.size) ** k)[rows] for k in (1, 2))
     # Over all rows, whole sizes lie above the mean of a law that also covers those below 1.
     mean = law.mean + law.sd * (sampled @ ((logs - n * law.mean) / law.sd)) / (sampled @ n)
-    total, squares = (
-        (logs - n * mean) / law.sd,
-        (squares - 2 * mean * logs + n * mean**2) / law.sd**2,
-    )
+    total = (logs - n * mean) / law.sd
+    squares = (squares - 2 * mean * logs + n * mean**2) / law.sd**2
     return constants, sizes.fit_lasting_share(
         sizes.Residuals(seen_from, n, total, squares), sampled
     )

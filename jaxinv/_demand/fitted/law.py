@@ -19,12 +19,7 @@ from scipy.special import ndtr, ndtri
 
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._demand.fitted.counts import (
-    Calendar,
-    in_season,
-    starts,
-    whole_days,
-)
+from jaxinv._demand.fitted.counts import Calendar, in_season, starts, whole_days
 from jaxinv._demand.fitted.lattice import (
     LEVEL_CHANCES,
     LEVELS,
@@ -145,10 +140,8 @@ class Fitted(Law):
         rate = rng.gamma(self.shape[..., None], (self.arrivals / self.shape)[..., None], size)
         if self.season.shape[2] > 1:
             time = self.exposed_time(lead_time).reshape(-1, 1)
-            season, start = (
-                self.season.reshape(len(time), -1),
-                rng.choice(starts(self.calendar), count),
-            )
+            season = self.season.reshape(len(time), -1)
+            start = rng.choice(starts(self.calendar), count)
             rate *= (in_season(season, start, time, self.calendar.year)[0] / time).reshape(size)
         level = self.level_sd[..., None] * rng.choice(LEVELS, size, p=LEVEL_CHANCES)
         live = rng.random(size) >= self.obsolete[..., None]

@@ -19,10 +19,8 @@ def with_owned_held(network: Network) -> Network:
     if not steady or network.position is None or network.today is None or network.cover is None:
         return network
     used = np.floor(network.cover.rate * convert_time(_YEARS, "year", network.time_unit) * ROUNDING)
-    limits, held = (
-        network.stock_limits,
-        np.minimum(network.position.net - used, network.today.stock),
-    )
+    limits = network.stock_limits
+    held = np.minimum(network.position.net - used, network.today.stock)
     least, held = limits.least.copy(), np.minimum(held, limits.most).astype(np.int64)
     for target in steady:
         least[target.cells] = np.maximum(least[target.cells], held[target.cells])
