@@ -12,13 +12,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxinv._core.types import Ints
 from jaxinv._queueing.erlang import erlang_loss
 from jaxinv._queueing.metric import backorder_overdispersion
 from jaxinv._queueing.poisson import negative_binomial_measures, negative_binomial_pmf
+from jaxinv._queueing.short_axes import blocks_of
 
 _DEVIATIONS = 7.0  # of T, on each side of its mean
 _UNROLL = 4
-_MOST_UNITS = 64
 SINGLE_UNITS = 1.001  # a mean size below this counts as 1
 
 
@@ -79,38 +80,73 @@ def order_measures(stock: Array, size: Array, mean: Array, variance: Array) -> O
     return OrderMeasures(*(jnp.maximum(total / weights, 0) for total in sums))
 
 
-def geometric_loss(stock: Array, load: Array, size: Array) -> Array:
-    """The share of units lost, where what the shelf cannot meet of an order goes elsewhere.
+class _Masses(NamedTuple):
+    """At a stock S, in proportion: P is the law of lead-time demand, Q that with one order more.
 
-    With P the law of the demand in a lead time, and Q that with one order more,
+    The share of units lost, where what the shelf cannot meet of an order goes elsewhere, is
 
-        loss = (size P(S) + (size - 1) Q(S)) / (P(0) + ... + P(S - 1) + size P(S))
-
-    This is exact up to a stock of 64. A larger one is counted in larger units, and once those are
-    as large as an order's, this is Hayward's approximation.
+        (size P(S) + (size - 1) Q(S)) / (P(0) + ... + P(S - 1) + size P(S))
     """
-    ratio = 2 * size - 1
-    units = jnp.maximum(jnp.minimum(stock, _MOST_UNITS), jnp.floor(stock / ratio))
-    shrink = jnp.where(stock > 0, units / jnp.maximum(stock, 1), 1)
-    load, size = load * shrink, (jnp.maximum(ratio * shrink, 1) + 1) / 2
-    is_single, ends = size < SINGLE_UNITS, 1 / size
-    steps = jnp.where(is_single, 0, units)
 
-    def advance(block: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        """Panjer's recursion, with the mass so far scaled to 1."""
+    mass: Array  # P(S)
+    with_order: Array  # Q(S)
+    weighted: Array  # the sum of (1 - 1 / size)^k Q(S - k)
+    below: Array  # P(0) + ... + P(S - 1)
+
+    @classmethod
+    def at_zero(cls, load: Array) -> "_Masses":
+        none = jnp.zeros_like(load)
+        return cls(none + 1, none, none, none)
+
+    def at(self, stock: Array, load: Array, size: Array) -> "_Masses":
+        """Panjer's recursion, from one unit less."""
+        ends = 1 / size
+        with_order = ends * self.mass + (1 - ends) * self.with_order
+        weighted = with_order + (1 - ends) * self.weighted
+        return _Masses(load * ends / stock * weighted, with_order, weighted, self.below + self.mass)
+
+    def scaled(self) -> "_Masses":
+        scale = 1 / (self.mass + self.below)
+        return _Masses(*(each * scale for each in self))
+
+    def loss(self, load: Array, size: Array) -> tuple[Array, Array]:
+        """The share lost, and the load times its derivative in the load."""
+        scale, longer = 1 / (self.below + size * self.mass), (size - 1) * self.with_order
+        lost = (size * self.mass + longer) * scale
+        return lost, load / size * (longer + self.weighted - lost * self.below) * scale
+
+
+def geometric_loss(stock: Array, load: Array, size: Array) -> tuple[Array, Array]:
+    """As `_Masses.loss`, and linear between whole stocks."""
+    is_single, ratio = size == 1, 2 * size - 1
+    stock = jnp.minimum(stock, load + 12 * jnp.sqrt(load * ratio) + 25 * ratio)  # none is lost here
+    whole = jnp.floor(stock)
+    steps = jnp.where(is_single, 0, whole)
+
+    def advance(block: Array, masses: _Masses) -> _Masses:
         for step in range(1, _UNROLL + 1):
-            mass, with_order, weighted, below = state
             count = block * _UNROLL + step
-            with_order = ends * mass + (1 - ends) * with_order
-            weighted = with_order + (1 - ends) * weighted
-            following = load * ends / count * weighted, with_order, weighted, below + mass
-            state = tuple(
-                jnp.where(count <= steps, *pair) for pair in zip(following, state, strict=True)
-            )
-        return tuple(each / (state[0] + state[3]) for each in state)
+            pairs = zip(masses.at(count, load, size), masses, strict=True)
+            masses = _Masses(*(jnp.where(count <= steps, *pair) for pair in pairs))
+        return masses.scaled()
 
-    none = jnp.zeros_like(load)
-    blocks = jnp.ceil(steps.max() / _UNROLL).astype(int)
-    mass, with_order, _, below = lax.fori_loop(0, blocks, advance, (none + 1, none, none, none))
-    lost = (size * mass + (size - 1) * with_order) / (below + size * mass)
-    return jnp.where(is_single, erlang_loss(jnp.where(is_single, units, 0), load), lost)
+    masses = lax.fori_loop(0, blocks_of(steps, _UNROLL), advance, _Masses.at_zero(load))
+    lost = erlang_loss(whole - steps, load)  # which skips the levels far below a long pipeline
+    single = lost, *[lost * whole / jnp.maximum(load, 1e-300)] * 2, 1 - lost
+    masses = _Masses(*(jnp.where(is_single, *pair) for pair in zip(single, masses, strict=True)))
+    ends = masses.loss(load, size), masses.at(whole + 1, load, size).loss(load, size)
+    lost, rise = (low + (stock - whole) * (high - low) for low, high in zip(*ends, strict=True))
+    return lost, rise
+
+
+def geometric_losses(stocks: Ints, load: Array, size: Array) -> Array:
+    """The share lost at each of these rising, whole stocks, along a new first axis."""
+
+    def advance(masses: _Masses, span: Array) -> tuple[_Masses, Array]:
+        masses = lax.fori_loop(
+            span[0], span[1], lambda less, now: now.at(less + 1, load, size).scaled(), masses
+        )
+        return masses, masses.loss(load, size)[0]
+
+    spans = jnp.stack([jnp.append(0, stocks[:-1]), stocks], axis=1)
+    return lax.scan(advance, _Masses.at_zero(load), spans)[1]

@@ -15,10 +15,15 @@ from jaxinv._queueing.short_axes import Index, pick, stored, sum_over, total
 # Up to here, asking orders are written out term by term, which runs several times faster than
 # looking them up. Beyond it, that would take too long to compile.
 _FEW_MAINS = 6
-_NUDGE = 1e-5
 _GREAT_OVERLOAD = 100  # load over stock
 
-Loss = Callable[[Array, Array], Array]  # the share of demand lost, at a stock and a load
+# At a stock and a load: the share of demand lost, and the load times its derivative in the load.
+Loss = Callable[[Array, Array], tuple[Array, Array]]
+
+
+def _erlang(stock: Array, load: Array) -> tuple[Array, Array]:
+    lost = erlang_loss(stock, load)
+    return lost, lost * jnp.maximum(stock - load * (1 - lost), 0)
 
 
 class Pool(NamedTuple):
@@ -76,23 +81,29 @@ def pool_shares(
     load: Float[Array, "locations batch"],
     pool: Pool,
     most_iterations: Int[Array, ""],
-    loss: Loss = erlang_loss,
+    loss: Loss = _erlang,
+    tolerance: float = TOLERANCE,
 ) -> PoolShares:
     """Kranenburg's algorithm 6.1: what a regular cannot meet is more Poisson demand at its main."""
     is_main, home = _is_main(pool)[:, None], _home(pool)
     # A main counts as empty here, so that all its demand is offered to the pool.
-    unmet = loss(jnp.where(is_main, 0, stock), load)
+    unmet = loss(jnp.where(is_main, 0, stock), load)[0]
     passed = unmet * load
     offered = [sum(passed[j] for j in np.flatnonzero(home == k)) for k in range(len(pool.mains))]
     lost, *rest = _mains_shares(
-        pick(stock, np.array(pool.mains)), jnp.stack(offered), pool, most_iterations, loss
+        pick(stock, np.array(pool.mains)),
+        jnp.stack(offered),
+        pool,
+        most_iterations,
+        loss,
+        tolerance,
     )
     at_home = pick(lost, np.minimum(home, len(lost) - 1))
     return PoolShares(pool, jnp.where(is_main, at_home, unmet), *rest)
 
 
 def _mains_shares(
-    stock: Array, offered: Array, pool: Pool, most_iterations: Array, loss: Loss
+    stock: Array, offered: Array, pool: Pool, most_iterations: Array, loss: Loss, tolerance: float
 ) -> tuple[Array, ...]:
     """Kranenburg's algorithm 6.2, with the batch as the last axis.
 
@@ -100,25 +111,22 @@ def _mains_shares(
     that, the algorithm can give a negative lateral share.
     """
     pool_stock = total(stock)
-    pool_lost = loss(pool_stock, total(offered))
+    pool_lost = loss(pool_stock, total(offered))[0]
     # An empty main loses everything, and one that holds all stock is the pool: neither iterates.
     ceiling = jnp.where(stock == pool_stock, pool_lost, 1)
     iterated = (stock > 0) & (stock < pool_stock)
     iterated_stock = jnp.where(iterated, stock, 0)
 
-    def lost_at(demand: Array) -> Array:
-        return jnp.clip(loss(iterated_stock, demand), pool_lost, ceiling)
+    def lost_at(demand: Array) -> tuple[Array, Array]:
+        lost, rise = loss(iterated_stock, demand)
+        return jnp.clip(lost, pool_lost, ceiling), rise
 
     def iterate(demand: Array, step: Array) -> Array:
-        lost = lost_at(demand)
+        lost, rise = lost_at(demand)
         received = _received(pool, _requests(pool, lost, pool_lost), offered)
         received = jnp.where(iterated, received, 0)
         # Mains that are mostly empty pass the same requests round, and substitution creeps. So all
         # requests are scaled by Newton's step on what the pool serves. That is 0 at the solution.
-        if loss is erlang_loss:
-            rise = lost * jnp.maximum(stock - demand * (1 - lost), 0)
-        else:
-            rise = (lost_at(demand * (1 + _NUDGE)) - lost) / _NUDGE
         crowded_out = jnp.where(lost > pool_lost, rise, 0)  # by one more unit of load
         change = total(crowded_out * (offered + received - demand))
         slope = jnp.maximum(total((1 - lost - crowded_out) * received), 1e-300)
@@ -129,11 +137,11 @@ def _mains_shares(
 
     # Far below the load, the shares met are differences of numbers near 1, and rounding grows.
     overload = total(offered) / jnp.maximum(pool_stock, 1) / _GREAT_OVERLOAD
-    tolerance = TOLERANCE * jnp.maximum(overload**2, 1)
+    share = jnp.maximum(TOLERANCE * overload**2, tolerance)
     demand, converged = fixed_point(
-        iterate, offered, most_iterations, offered, lambda image: tolerance * image
+        iterate, offered, most_iterations, offered, lambda image: share * image
     )
-    lost, (count, batch) = lost_at(demand), stock.shape
+    lost, (count, batch) = lost_at(demand)[0], stock.shape
     asked = jnp.asarray(_requests(pool, lost, pool_lost)).reshape(count, count - 1, batch)
     lent = asked * (1 - pick(lost, np.array(pool.orders, int)))
     from_mains = jnp.concatenate([1 - lost[:, None], lent], axis=1)
@@ -196,13 +204,13 @@ def overflow_shares(
     load: Float[Array, "locations batch"],
     routes: Int[np.ndarray, "locations sources"],
     most_iterations: Int[Array, ""],
-    loss: Loss = erlang_loss,
+    loss: Loss = _erlang,
 ) -> tuple[Float[Array, "locations sources+1 batch"], Bool[Array, " batch"]]:
     """For any asking orders: the Erlang fixed point, with warehouses empty independently."""
     senders = jnp.asarray(_senders(routes))
 
     def lost_along_routes(demand: Array) -> Array:
-        lost = jnp.pad(loss(stock, demand), ((0, 1), (0, 0)), constant_values=1)
+        lost = jnp.pad(loss(stock, demand)[0], ((0, 1), (0, 0)), constant_values=1)
         return pick(lost, routes.T)
 
     def iterate(demand: Array, _: Array) -> Array:

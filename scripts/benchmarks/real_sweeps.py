@@ -57,18 +57,24 @@ def problem_of(source, data):
     )
 
 
-def _synthetic_history(parts=SYNTHETIC_PARTS, months=84):
+def synthetic_history_tables(parts=SYNTHETIC_PARTS, months=84):
     """Lumpy: an order in about one month of ten, of a lognormal size."""
     random, skus = np.random.default_rng(0), [f"p{part}" for part in range(parts)]
     size = random.lognormal(1, 1.2, (parts, 1)) * random.lognormal(0, 0.8, (parts, months))
     demand = np.ceil(size) * (random.random(size.shape) < random.beta(4, 36, (parts, 1)))
     names = pd.period_range("2018-01", periods=months, freq="M").astype(str)
     columns = {"price": random.lognormal(2.5, 2, parts), "lead_time": random.integers(1, 19, parts)}
+    history = dict(zip(names, demand.T, strict=True))
+    return pd.DataFrame({"sku": skus, **columns}), pd.DataFrame({"sku": skus, **history})
+
+
+def _synthetic_history():
+    parts, history = synthetic_history_tables()
     return jaxinv.Problem(
         model="reorder-point",
         time_unit="month",
-        parts=pd.DataFrame({"sku": skus, **columns}),
-        history=pd.DataFrame({"sku": skus, **dict(zip(names, demand.T, strict=True))}),
+        parts=parts,
+        history=history,
         targets=[{"min_fill_rate": 0.95}],
         defaults={"holding_rate": "0.2/year", "pipeline_holding": True},
     )

@@ -8,7 +8,6 @@ import pytest
 import jaxinv
 from jaxinv import _models, research
 from jaxinv._models.pooling import approximate, exact, model
-from jaxinv._models.pooling.pricing import quick_bounds
 from jaxinv._problem.problem import network_of
 
 # The published plan's cost, the Lagrangian bound and the optimum, from NumPy, SciPy and HiGHS.
@@ -110,7 +109,7 @@ def test_relaxation_is_below_every_policy(configs, pipeline_holding):
     vectors = np.array(list(itertools.product(range(6), repeat=5)))
     columns = pooling.columns(np.repeat(parts, len(vectors)), np.tile(vectors, (len(parts), 1)))
     least = columns.value(multipliers).reshape(len(parts), -1).min(axis=1)
-    bounds = quick_bounds(pooling, pooling.approximation.pool, multipliers)[parts]
+    bounds = pooling.part_bounds(multipliers, pooling.plan(pooling.start))[parts]
     assert (bounds <= least * (1 + 1e-9)).all()
     assert bounds.sum() > 0.97 * least.sum()
 

@@ -50,7 +50,10 @@ def use_every_program(configs):
     jaxinv.backtest(history, 12, configs / "lumpy-history" / "today.csv")
     measured({"stock": [1, 1]}, [1, 1], demands=100)
     jaxinv.evaluate(*wide_chains())
-    jaxinv.evaluate(example("air-carrier", demand_law="compound", variance_to_mean=2, stock=1))
+    in_orders = _models.build(
+        network_of(example("air-carrier", demand_law="compound", variance_to_mean=2))
+    )
+    in_orders.part_bounds(np.full(2, 1e9), in_orders.plan(in_orders.start))
     model = _models.build(network_of(bases))
     local_search(model, build_up(model), np.ones(len(model.limits)))
     jaxinv.solve(example("airports").changed(scale={"rate": 0.02}))

@@ -10,7 +10,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_terms import LossTerms, Shipping, account
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
-from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
+from jaxinv._queueing.overflow import Pool, PoolShares, overflow_shares, pool_shares
 from jaxinv._queueing.short_axes import floats, total
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
@@ -64,13 +64,7 @@ class Approximation:
 def approximate_shares(
     batch: tuple[Array, Array], iterations: Array, *, asks: Asks
 ) -> tuple[Array, Array]:
-    stock, load, routes = floats(batch[0].T), batch[1].T, routes_of(asks)
-    if pool := pool_of(asks):
-        found = pool_shares(stock, load, pool, iterations)
-        shares, converged = found.spelt_out(routes.shape[1] - 1), found.converged
-    else:
-        shares, converged = overflow_shares(stock, load, routes, iterations)
-    return shares.transpose(2, 0, 1), converged
+    return spelt_out(shared_out(floats(batch[0].T), batch[1].T, iterations, asks), asks)
 
 
 @program
@@ -86,13 +80,31 @@ def assess(
     terms: LossTerms, stock: Array, iterations: Array, asks: Asks
 ) -> tuple[Array, Shortage, Array]:
     lanes = terms.lateral_cost, terms.lateral_time
-    if pool := pool_of(asks):
-        found = pool_shares(stock, terms.parts.load, pool, iterations)
-        shipping = Shipping(found.lost, found.emergency(), *map(found.lateral_mean, lanes))
-        converged = found.converged
-    else:
-        shares, converged = overflow_shares(stock, terms.parts.load, routes_of(asks), iterations)
-        means = (total(shares[:, 1:-1] * values[..., None], axis=1) for values in lanes)
-        shipping = Shipping(total(shares[:, 1:], axis=1), shares[:, -1], *means)
+    shipping, converged = shipping_in(shared_out(stock, terms.parts.load, iterations, asks), lanes)
     costs, shortage = account(terms, stock, shipping)
     return total(functools.reduce(jnp.add, costs.values())), shortage, converged
+
+
+Shares = PoolShares | tuple[Array, Array]  # else as `overflow_shares` gives them
+
+
+def shared_out(stock: Array, load: Array, iterations: Array, asks: Asks) -> Shares:
+    if pool := pool_of(asks):
+        return pool_shares(stock, load, pool, iterations)
+    return overflow_shares(stock, load, routes_of(asks), iterations)
+
+
+def spelt_out(found: Shares, asks: Asks) -> tuple[Array, Array]:
+    if isinstance(found, PoolShares):
+        found = found.spelt_out(max(map(len, asks))), found.converged
+    return found[0].transpose(2, 0, 1), found[1]
+
+
+def shipping_in(found: Shares, lanes: tuple[Array, Array]) -> tuple[Shipping, Array]:
+    """`lanes` is the cost and the time of each place in each asking order."""
+    if isinstance(found, PoolShares):
+        means = map(found.lateral_mean, lanes)
+        return Shipping(found.lost, found.emergency(), *means), found.converged
+    shares, converged = found
+    lateral = (total(shares[:, 1:-1] * values[..., None], axis=1) for values in lanes)
+    return Shipping(total(shares[:, 1:], axis=1), shares[:, -1], *lateral), converged

@@ -6,56 +6,65 @@ by what factor lending lowers a location's fill rate, and where the rest comes f
 that is so lowered is that of the law itself.
 """
 
+from collections.abc import Collection
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxinv._core.network import Network
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand.matching import matching_compound
-from jaxinv._models.loss_network import LossNetwork
-from jaxinv._models.loss_terms import pipeline_credit, shortage_values
-from jaxinv._models.pooling.approximate import Asks, pool_of
+from jaxinv._models.loss_terms import Shipping, account, over_locations
+from jaxinv._models.multi_item import Assessment
+from jaxinv._models.pooling.approximate import (
+    MOST_ITERATIONS,
+    Asks,
+    Shares,
+    pool_of,
+    shipping_in,
+    spelt_out,
+)
 from jaxinv._models.pooling.exact import routes_of
+from jaxinv._models.pooling.order_bound import TOLERANCE, Shelves, Values, pooled_bound
+from jaxinv._models.pooling.pricing import Relaxed, SearchedNetwork
 from jaxinv._models.stock_table import StockTable, vectors_up_to
 from jaxinv._queueing.geometric_orders import geometric_loss
-from jaxinv._queueing.overflow import overflow_shares, pool_shares
+from jaxinv._queueing.overflow import Pool, overflow_shares, pool_shares
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
-from jaxinv._solvers.descent import descend, descend_from_several
-from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 
-# The approximation is whatever these many iterations give, so that it is defined for all stock.
-_ITERATIONS = 12
+_ITERATIONS = 12  # without a pool, the approximation is whatever these many give
 _MOST_LISTED = 200_000  # policies of one scenario
 
 
-class PoolingInOrders(LossNetwork):
-    factored = ("lateral_cost", "lateral_time")
+class PoolingInOrders(SearchedNetwork):
+    # Cheap parts hold the most stock, and so take longest to evaluate, but matter least.
+    ignored_gap = 2e-2
 
     def __init__(self, network: Network) -> None:
-        super().__init__(network, network.evaluation)
+        super().__init__(network)
         self.approximate(network.evaluation)
         rate = self.terms.parts.rate
         match = matching_compound(self.law, network.parts.lead_time[:, None])
-        self._matched_load = rate * match.time
-        self._size = 1 + (rate * (match.order_size - 1)).sum(axis=1) / (rate.sum(axis=1) + 1e-300)
+        size = 1 + (rate * (match.order_size - 1)).sum(axis=1) / (rate.sum(axis=1) + 1e-300)
+        self.shelves = Shelves.of(rate * match.time, size)
 
     def shares(self, parts: Ints, stock: Ints) -> Floats:
-        asks = self.network.locations.asks
-        shares, met_alone = map_chunks(
-            _geometric_shares,
-            (stock.astype(float), self._matched_load[parts], self._size[parts]),
-            effort=stock.sum(axis=1),
-            row_bytes=32 * routes_of(asks).size,
-            asks=asks,
-        )
-        kept = np.minimum(shares[..., 0] / np.maximum(met_alone, 1e-300), 1)
-        met, lost = np.moveaxis(self.alone.shares(parts, stock), -1, 0)
-        elsewhere = shares[..., 1:].copy()
-        elsewhere[..., -1] += 1e-300
-        elsewhere *= ((lost + met * (1 - kept)) / elsewhere.sum(axis=-1))[..., None]
-        return np.concatenate([(met * kept)[..., None], elsewhere], axis=-1)
+        shares, unfilled, converged = self._geometric(parts, stock, None)
+        shares[..., -1] += 1e-300
+        shares *= (unfilled / shares[..., 1:].sum(axis=-1))[..., None]
+        shares[..., 0], shares[~converged] = 1 - unfilled, np.nan
+        return shares
+
+    def assess(self, parts: Ints, policies: Ints, kinds: Collection[str]) -> Assessment:
+        lanes = self.terms.lateral_cost, self.terms.lateral_time
+        sources, unfilled, converged = self._geometric(parts, policies, lanes)
+        shipping = Shipping(unfilled.T, *((unfilled * each).T for each in sources))
+        costs, shortage = account(self.terms.of(parts), policies.T, shipping)
+        cost = over_locations(np.asarray(sum(costs.values())))
+        return Assessment(self.if_converged(parts, cost, converged), shortage)
 
     def new_table(self) -> StockTable:
         locations, most = self.load.shape[1], _MOST_LISTED * self.network.copies
@@ -65,51 +74,87 @@ class PoolingInOrders(LossNetwork):
             lambda totals: vectors_up_to(totals, locations).sum() <= 10 * most,
         )
 
-    def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
-        best, bound = self.stock_table.price(multipliers)
-        parts = np.flatnonzero((bound < best.value(multipliers) * (1 - TIE)) & ~self.pinned)
-        if not len(parts):
-            return Pricing(best, bound)
-        stock, relaxed = self._relaxed(parts, multipliers)
-        bound[parts] = np.maximum(bound[parts], relaxed)
-        holding_cost = self.terms.parts.holding_cost[parts]
-        emergency = shortage_values(self.terms, self.rows.prices(multipliers))[0]
-        apart = self.alone.cheapest_allowed(
-            parts, holding_cost, emergency[parts], self.stock_limits
+    @property
+    def descends(self) -> bool:
+        return False
+
+    @property
+    def searches_locally(self) -> bool:
+        return True
+
+    def relaxed(self, parts: Ints, multipliers: Floats) -> Relaxed:
+        return _Relaxed(self, parts, multipliers)
+
+    def _geometric(
+        self, parts: Ints, stock: Ints, lanes: tuple[Floats, Floats] | None
+    ) -> tuple[Any, Floats, Bools]:
+        """As `_shared_out`, but with the law's own share that is not met."""
+        unit, load, size = self.shelves.take(parts)
+        units = stock / unit[:, None]
+        sources, crowded_out, converged = map_chunks(
+            _shared_out,
+            (units, load, size),
+            lanes,
+            effort=units.max(axis=1, initial=0),
+            row_bytes=(32 if lanes is None else 8) * routes_of(self.asks).size,
+            asks=self.asks,
         )
-        starts = [near.take(parts), *(self.columns(parts, each) for each in (stock, apart))]
-        if prove:
-            return Pricing(best.replaced(descend_from_several(self, multipliers, starts)), bound)
-        tried = Columns.join(starts).by_part()
-        start = tried.take(tried.best_rows(tried.value(multipliers)))
-        return Pricing(best.replaced(descend(self, multipliers, start)), bound)
+        met, lost = np.moveaxis(self.alone.shares(parts, stock), -1, 0)
+        return np.array(sources) if lanes is None else sources, lost + met * crowded_out, converged
 
-    def plain_bounds(self, multipliers: Floats) -> Floats:
-        bounds, parts = self.idle_cost(), np.flatnonzero(~self.pinned)
-        bounds[parts] = self._relaxed(parts, multipliers)[1]
-        return bounds
 
-    def _relaxed(self, parts: Ints, multipliers: Floats) -> tuple[Ints, Floats]:
-        """A shelf is empty at least as often as if it served only its own demand."""
-        cheapest = shortage_values(self.terms, self.rows.prices(multipliers))[1][parts]
-        holding_cost = self.terms.parts.holding_cost[parts]
-        stock = self.alone.cheapest_allowed(parts, holding_cost, cheapest, self.stock_limits)
-        lost = self.alone.shares(parts, stock)[..., 1]
-        relaxed = holding_cost * stock.sum(axis=1) + (cheapest * lost).sum(axis=1)
-        return stock, relaxed - pipeline_credit(self.terms)[parts]
+class _Relaxed(Relaxed):
+    at_once = 64
+    model: PoolingInOrders
+
+    def __init__(self, model: PoolingInOrders, parts: Ints, multipliers: Floats) -> None:
+        super().__init__(model, parts, multipliers)
+        self.stock = self._cheapest(self.lateral)
+        self.lost = model.alone.shares(parts, self.stock)[..., 1]
+        self.values = self.holding_cost * self.stock + self.lateral * self.lost
+
+    def guesses(self) -> list[Ints]:
+        return [self.stock, self._cheapest(self.emergency)]
+
+    def most_gained(self) -> Floats:
+        return ((self.emergency - self.lateral / 2) * self.lost).sum(axis=1)
+
+    def of_members(self, pool: Pool, rows: Ints, likely: Ints, is_wide: Bools) -> Floats:
+        parts, lateral = self.parts[rows], self.lateral[rows]
+        values = Values(self.holding_cost[rows, 0], lateral, self.emergency[rows] - lateral)
+        shelves = self.model.shelves.take(parts)
+        return pooled_bound(self.model.alone, parts, shelves, values, likely, pool)
+
+    def _cheapest(self, of_a_miss: Floats) -> Ints:
+        alone, limits = self.model.alone, self.model.stock_limits
+        return alone.cheapest_allowed(self.parts, self.holding_cost[:, 0], of_a_miss, limits)
 
 
 @program
-def _geometric_shares(batch: tuple[Array, Array, Array], *, asks: Asks) -> tuple[Array, Array]:
-    """The shares of `LossNetwork.shares`, and the share that each location would meet alone."""
-    stock, load, size = (column.T for column in batch)
-    routes, iterations = routes_of(asks), jnp.asarray(_ITERATIONS)
+def _shared_out(
+    batch: tuple[Array, Array, Array], lanes: tuple[Array, Array] | None, *, asks: Asks
+) -> tuple[Any, Array, Array]:
+    """The sources, the share of its fill rate that lending takes from a shelf, and `converged`.
 
-    def loss(stock: Array, load: Array) -> Array:
+    The sources are `LossNetwork.shares`; or with `lanes`, the rest of `Shipping` for each miss.
+    """
+    stock, load, size = (column.T for column in batch)
+
+    def loss(stock: Array, load: Array) -> tuple[Array, Array]:
         return geometric_loss(stock, load, size)
 
+    found: Shares
     if pool := pool_of(asks):
-        shares = pool_shares(stock, load, pool, iterations, loss).spelt_out(routes.shape[1] - 1)
+        found = pool_shares(stock, load, pool, jnp.asarray(MOST_ITERATIONS), loss, TOLERANCE)
     else:
-        shares = overflow_shares(stock, load, routes, iterations, loss)[0]
-    return shares.transpose(2, 0, 1), 1 - loss(stock, load).T
+        shares = overflow_shares(stock, load, routes_of(asks), jnp.asarray(_ITERATIONS), loss)[0]
+        found = shares, jnp.ones(len(size), bool)
+    sources: Any
+    if lanes is None:
+        sources, converged = spelt_out(found, asks)
+        lost = sources[..., 1:].sum(axis=-1).T
+    else:
+        (lost, emergency, *lateral), converged = shipping_in(found, lanes)
+        sources = [(each / (lost + 1e-300)).T for each in (emergency + 1e-300, *lateral)]
+    alone = loss(stock, load)[0]
+    return sources, jnp.clip((lost - alone) / jnp.maximum(1 - alone, 1e-300), 0, 1).T, converged

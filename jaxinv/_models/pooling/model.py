@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.options import Options
 from jaxinv._core.result import Result
@@ -15,16 +14,15 @@ from jaxinv._demand import law_of
 from jaxinv._models.loss_network import LossNetwork, is_poisson
 from jaxinv._models.loss_terms import LossTerms, PartTerms
 from jaxinv._models.multi_item import Assessment, Description
-from jaxinv._models.pooling import exact, pricing
+from jaxinv._models.pooling import exact
 from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._models.pooling.chain_budget import ChainBudget, TooLarge
 from jaxinv._models.pooling.in_orders import PoolingInOrders
+from jaxinv._models.pooling.pricing import RelaxedPoisson, SearchedNetwork
 from jaxinv._models.single_site.model import SeparateStocks
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
-from jaxinv._solvers.descent import descend
-from jaxinv._solvers.portfolio import Columns, Pricing
 
 # The most work on Markov chains under `auto`, and under `exact`.
 AUTO_WORK = 2e10
@@ -40,14 +38,10 @@ def build(network: Network) -> LossNetwork:
     return SeparateStocks(network, network.evaluation)
 
 
-class Pooling(LossNetwork):
-    factored = ("lateral_cost", "lateral_time")
-
+class Pooling(SearchedNetwork):
     def __init__(self, network: Network) -> None:
-        super().__init__(network, network.evaluation)
-        self.asks = network.locations.asks
+        super().__init__(network)
         self._known: StockTable | None = None
-        self._unconverged = np.zeros(len(self.load), bool)
         self.approximation = Approximation(self.asks)
         self._chains = ChainBudget(network, self.terms, self.approximation)
         if network.evaluation == "auto":
@@ -85,9 +79,7 @@ class Pooling(LossNetwork):
         if self.evaluation == "exact":
             return super().assess(parts, policies, kinds)
         cost, shortage, converged = self.approximation.assess(parts, policies, self._device_terms)
-        if not converged.all():
-            self._note_unconverged(parts[~converged])
-        return Assessment(np.where(converged, cost, np.nan), shortage)
+        return Assessment(self.if_converged(parts, cost, converged), shortage)
 
     def cost_and_usage(self, parts: Ints, policies: Ints) -> tuple[Floats, Floats]:
         if self._known is None:
@@ -114,39 +106,11 @@ class Pooling(LossNetwork):
         self._known = table
         return table
 
-    def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
-        pool = self.approximation.pool if self.evaluation == "approximate" else None
-        return pricing.price(self, pool, multipliers, near, prove)
-
-    @property
-    def lost_policies(self) -> bool:
-        """The bound of a part that is not listed rests on no evaluation."""
-        return bool(self._unconverged.any() and self._unconverged[self.stock_table.listed].any())
-
-    @property
-    def descends(self) -> bool:
-        return self.evaluation != "exact"
-
-    def improved(self, multipliers: Floats, near: Columns) -> Columns:
-        if not self.descends:
-            return super().improved(multipliers, near)
-        return descend(self, multipliers, near)
-
-    def part_bounds(self, multipliers: Floats, near: Columns) -> Floats:
-        pool = self.approximation.pool if self.evaluation == "approximate" else None
-        return pricing.quick_bounds(self, pool, multipliers)
-
-    def plain_bounds(self, multipliers: Floats) -> Floats:
-        return pricing.quick_bounds(self, None, multipliers)
+    def relaxed(self, parts: Ints, multipliers: Floats) -> RelaxedPoisson:
+        return RelaxedPoisson(self, parts, multipliers)
 
     def describe(self, policies: Ints) -> Description:
         description = super().describe(policies)
-        if np.isnan(description.costs["holding"]):
-            raise InputError(
-                f"The {self.evaluation} evaluation of this plan failed for part "
-                f"'{self.network.parts.sku[self.plan(policies).cost.argmax()]}'. Check its stock, "
-                "rates and lead time, or choose the other evaluation."
-            )
         if self.evaluation == "exact":
             return description
         warnings = []
@@ -191,14 +155,6 @@ class Pooling(LossNetwork):
 
     def _table_work(self, totals: Ints) -> Floats:
         return self._chains.table_work(np.where(self.pinned, 0, totals))
-
-    def _note_unconverged(self, parts: Ints) -> None:
-        if not self._unconverged.any():
-            self.warnings.append(
-                f"The approximation did not converge for some stock of part "
-                f"'{self.network.parts.sku[parts[0]]}'. Such stock was not chosen."
-            )
-        self._unconverged[parts] = True
 
 
 def _cheapest_within(effort: Floats, budget: float) -> Bools:

@@ -1,10 +1,16 @@
 """Each part's best stock: from the table where that covers it, and else by a search."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.errors import InputError
+from jaxinv._core.network import Network
+from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_network import LossNetwork
 from jaxinv._models.loss_terms import pipeline_credit, shortage_values
+from jaxinv._models.multi_item import Description
+from jaxinv._models.pooling.approximate import pool_of
 from jaxinv._models.pooling.relaxation import (
     FEW_SPLITS,
     MOST_SPLITS,
@@ -24,82 +30,131 @@ from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 _SLIGHT_GAP = 1e-2
 _WIDE_GAP = 2.0
 _SEARCHED_GAP = 2e-3
-_PARTS_AT_ONCE = 768
 
 
-def price(
-    model: LossNetwork, pool: Pool | None, multipliers: Floats, near: Columns, prove: bool
-) -> Pricing:
-    """Give `pool` only under algorithm 6.1."""
-    best, bounds = model.stock_table.price(multipliers)
-    # A bound that is below the value by rounding alone needs no search.
-    parts = np.flatnonzero((bounds < best.value(multipliers) * (1 - TIE)) & ~model.pinned)
-    if not len(parts):
-        return Pricing(best, bounds)
-    relaxed = _Relaxed(model, parts, multipliers)
-    bounds[parts] = np.maximum(bounds[parts], relaxed.apart())
-    guess = model.columns(parts, relaxed.guess())
-    starts = Columns.join([near.take(parts), guess, best.take(parts)]).by_part()
-    found = starts.take(starts.best_rows(starts.value(multipliers)))
-    if not prove:
-        return Pricing(best.replaced(descend(model, multipliers, found, most_steps=2)), bounds)
-    best = best.replaced(found)
-    value = found.value(multipliers)
-    if pool is not None:
+class SearchedNetwork(LossNetwork):
+    """Locations that lend to each other, whose policies may be too many to list."""
+
+    factored = ("lateral_cost", "lateral_time")
+    ignored_gap = -np.inf  # as `_SLIGHT_GAP`: below it, a guess serves while the multipliers move
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network, network.evaluation)
+        self.asks = tuple(map(tuple, network.locations.asks))
+        self._unconverged = np.zeros(len(self.load), bool)
+
+    @abstractmethod
+    def relaxed(self, parts: Ints, multipliers: Floats) -> "Relaxed":
+        """These parts with each location on its own."""
+
+    def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
+        best, bounds = self.stock_table.price(multipliers)
+        # A bound that is below the value by rounding alone needs no search.
+        parts = np.flatnonzero((bounds < best.value(multipliers) * (1 - TIE)) & ~self.pinned)
+        if not len(parts):
+            return Pricing(best, bounds)
+        relaxed = self.relaxed(parts, multipliers)
+        bounds[parts] = np.maximum(bounds[parts], relaxed.apart())
+        guesses = [self.columns(parts, stock) for stock in relaxed.guesses()]
+        starts = Columns.join([near.take(parts), *guesses, best.take(parts)]).by_part()
+        found = starts.take(starts.best_rows(starts.value(multipliers)))
+        best, value = best.replaced(found), found.value(multipliers)
         gaps = relaxed.beside_the_mean(value - bounds[parts], value)
-        bounds[parts] = np.maximum(
-            bounds[parts], relaxed.pooled(pool, gaps, _SLIGHT_GAP, _WIDE_GAP)
-        )
-    rows = np.flatnonzero(relaxed.beside_the_mean(value - bounds[parts], value) > _SEARCHED_GAP)
-    if len(rows):
-        others = [guess.take(rows), model.columns(parts[rows], model.start[parts[rows]])]
-        best.update(descend_from_several(model, multipliers, [found.take(rows), *others]))
-    return Pricing(best, bounds)
+        if not prove:
+            found = found.take(~(gaps < self.ignored_gap))
+            return Pricing(best.replaced(descend(self, multipliers, found, most_steps=2)), bounds)
+        bounds[parts] = np.maximum(bounds[parts], relaxed.pooled(found.policy, gaps, _SLIGHT_GAP))
+        gaps = relaxed.beside_the_mean(value - bounds[parts], value)
+        if len(rows := np.flatnonzero(gaps > _SEARCHED_GAP)):
+            others = (each.take(rows) for each in (found, *guesses))
+            best.update(
+                descend_from_several(self, multipliers, [*others, *relaxed.far_starts(rows)])
+            )
+        return Pricing(best, bounds)
+
+    @property
+    def lost_policies(self) -> bool:
+        """The bound of a part that is not listed rests on no evaluation."""
+        return bool(self._unconverged.any() and self._unconverged[self.stock_table.listed].any())
+
+    @property
+    def descends(self) -> bool:
+        return self.evaluation != "exact"
+
+    def improved(self, multipliers: Floats, near: Columns) -> Columns:
+        if not self.searches_locally:
+            return super().improved(multipliers, near)
+        return descend(self, multipliers, near)
+
+    def part_bounds(self, multipliers: Floats, near: Columns | None) -> Floats:
+        """Without a table or a search; and without `near`, with each location on its own."""
+        bounds, parts = self.idle_cost(), np.flatnonzero(~self.pinned)
+        if len(parts):
+            relaxed = self.relaxed(parts, multipliers)
+            bounds[parts] = relaxed.apart()
+            if near is not None:
+                gained = relaxed.most_gained()
+                gaps = relaxed.beside_the_mean(gained, bounds[parts] + gained)
+                pooled = relaxed.pooled(near.policy[parts], gaps, SLIGHT_GAP_IF_QUICK, np.inf)
+                bounds[parts] = np.maximum(bounds[parts], pooled)
+        return bounds
+
+    def plain_bounds(self, multipliers: Floats) -> Floats:
+        return self.part_bounds(multipliers, None)
+
+    def describe(self, policies: Ints) -> Description:
+        description = super().describe(policies)
+        if np.isnan(description.costs["holding"]):
+            raise InputError(
+                f"The {self.evaluation} evaluation of this plan failed for part "
+                f"'{self.network.parts.sku[self.plan(policies).cost.argmax()]}'. Check its stock, "
+                "rates and lead time, or choose the other evaluation."
+            )
+        return description
+
+    def if_converged(self, parts: Ints, cost: Floats, converged: Bools) -> Floats:
+        if not (converged.all() or self._unconverged.any()):
+            self.warnings.append(
+                f"The approximation did not converge for some stock of part "
+                f"'{self.network.parts.sku[parts[~converged][0]]}'. Such stock was not chosen."
+            )
+        self._unconverged[parts[~converged]] = True
+        return np.where(converged, cost, np.nan)
 
 
-def quick_bounds(model: LossNetwork, pool: Pool | None, multipliers: Floats) -> Floats:
-    """A proven lower bound on each part's value, without a table or a search."""
-    bounds, parts = model.idle_cost(), np.flatnonzero(~model.pinned)
-    if len(parts):
-        relaxed = _Relaxed(model, parts, multipliers)
-        bounds[parts] = relaxed.apart()
-        if pool is not None:
-            gained = relaxed.most_gained()
-            gaps = relaxed.beside_the_mean(gained, bounds[parts] + gained)
-            pooled = relaxed.pooled(pool, gaps, SLIGHT_GAP_IF_QUICK, np.inf)
-            bounds[parts] = np.maximum(bounds[parts], pooled)
-    return bounds
-
-
-class _Relaxed:
+class Relaxed(ABC):
     """Some parts with each location on its own, and every miss at the price of the cheapest source.
 
     Under any evaluation, a shelf is empty at least as often as if it served only its own demand.
     """
 
-    def __init__(self, model: LossNetwork, parts: Ints, multipliers: Floats) -> None:
-        self.network, self.parts, self.out_of_time = model.network, parts, model.out_of_time
+    at_once = 768  # parts, between two readings of the clock
+    stock: Ints
+    lost: Floats
+    values: Floats  # of each location
+
+    def __init__(self, model: SearchedNetwork, parts: Ints, multipliers: Floats) -> None:
+        self.model, self.parts = model, parts
         values = shortage_values(model.terms, model.rows.prices(multipliers))
         self.emergency, self.lateral = (value[parts] for value in values)
         self.load, self.limits = model.load[parts], model.stock_limits.of(parts)
         self.holding_cost = model.terms.parts.holding_cost[parts, None]
         self.credit = pipeline_credit(model.terms)[parts]
-        price, least = self.lateral, self.limits.least
-        if model.evaluation != "exact":
-            price = price_of_a_miss(self.load, self.holding_cost, self.emergency, price, least)
-        self.stock, self.lost = cheapest_alone(
-            self.load, self.holding_cost, price, least, self.limits.most
-        )
-        self.values = self.holding_cost * self.stock + price * self.lost
+
+    @abstractmethod
+    def guesses(self) -> list[Ints]:
+        """Stock from which to search."""
+
+    def far_starts(self, rows: Ints) -> list[Columns]:
+        return []
+
+    @abstractmethod
+    def of_members(self, pool: Pool, rows: Ints, likely: Ints, is_wide: Bools) -> Floats:
+        """A bound on the value of `members_of` the pool, with holding on all stock."""
 
     def apart(self) -> Floats:
         least_cost = self.holding_cost[:, 0] * least_units(self.limits)
         return np.maximum(np.maximum(self.values.sum(axis=1), least_cost) - self.credit, 0)
-
-    def guess(self) -> Ints:
-        """That stock, and as much again as the misses keep in the pipeline."""
-        stock = self.stock + np.floor(self.load * self.lost).astype(int)
-        return nearest_allowed(stock, self.limits, self.load)
 
     def most_gained(self) -> Floats:
         """Roughly, what heeding the emergencies could add to the bound."""
@@ -108,23 +163,48 @@ class _Relaxed:
 
     def beside_the_mean(self, gaps: Floats, values: Floats) -> Floats:
         """Each gap over the mean value of a part, in that part's own scenario."""
-        sums = np.zeros((len(self.network.rate), 2))
+        sums = np.zeros((len(self.model.load), 2))
         sums[self.parts] = np.column_stack([np.nan_to_num(values, posinf=0), np.ones(len(values))])
-        total, count = self.network.copy_totals(sums)[self.parts].T
+        total, count = self.model.network.copy_totals(sums)[self.parts].T
         return gaps * count / np.maximum(total, 1e-300)
 
-    def pooled(self, pool: Pool, gaps: Floats, slight: float, wide: float) -> Floats:
-        """The bound that heeds the pool, or 0 where the gap is slight or time ran out."""
+    def pooled(self, likely: Ints, gaps: Floats, slight: float, wide: float = _WIDE_GAP) -> Floats:
+        """The bound that heeds the pool, if any; 0 where the gap is slight or time is out."""
         bounds, rows = np.zeros(len(gaps)), np.flatnonzero(gaps > slight)
+        if self.model.evaluation == "exact" or (pool := pool_of(self.model.asks)) is None:
+            return bounds
         widest_first = rows[np.argsort(-gaps[rows], kind="stable")]
-        for first in range(0, len(widest_first), _PARTS_AT_ONCE):
-            if self.out_of_time():
+        for first in range(0, len(widest_first), self.at_once):
+            if self.model.out_of_time():
                 break
-            rows = widest_first[first : first + _PARTS_AT_ONCE]
-            sides = self.load, self.lateral, self.emergency - self.lateral
-            locations = Locations(*(each[rows] for each in sides))
-            splits = np.where(gaps[rows] > wide, MOST_SPLITS, FEW_SPLITS)
+            rows = widest_first[first : first + self.at_once]
             alone = np.delete(self.values[rows], members_of(pool), axis=1)
-            bounds[rows] = pooled_bound(self.holding_cost[rows, 0], locations, pool, splits)
+            bounds[rows] = self.of_members(pool, rows, likely[rows], gaps[rows] > wide)
             bounds[rows] += alone.sum(axis=1) - self.credit[rows]
         return bounds
+
+
+class RelaxedPoisson(Relaxed):
+    def __init__(self, model: SearchedNetwork, parts: Ints, multipliers: Floats) -> None:
+        super().__init__(model, parts, multipliers)
+        price, least = self.lateral, self.limits.least
+        if model.evaluation != "exact":
+            price = price_of_a_miss(self.load, self.holding_cost, self.emergency, price, least)
+        self.stock, self.lost = cheapest_alone(
+            self.load, self.holding_cost, price, least, self.limits.most
+        )
+        self.values = self.holding_cost * self.stock + price * self.lost
+
+    def guesses(self) -> list[Ints]:
+        """That stock, and as much again as the misses keep in the pipeline."""
+        stock = self.stock + np.floor(self.load * self.lost).astype(int)
+        return [nearest_allowed(stock, self.limits, self.load)]
+
+    def far_starts(self, rows: Ints) -> list[Columns]:
+        return [self.model.columns(self.parts[rows], self.model.start[self.parts[rows]])]
+
+    def of_members(self, pool: Pool, rows: Ints, likely: Ints, is_wide: Bools) -> Floats:
+        sides = self.load, self.lateral, self.emergency - self.lateral
+        locations = Locations(*(each[rows] for each in sides))
+        splits = np.where(is_wide, MOST_SPLITS, FEW_SPLITS)
+        return pooled_bound(self.holding_cost[rows, 0], locations, pool, splits)
