@@ -1,5 +1,6 @@
 """What a plan saves against other ways of working."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -36,9 +37,9 @@ def compare(
 ) -> Result:
     """Solve a problem, and set each alternative that applies to it beside the plan.
 
-    The result is that of `solve`, plus the table `comparisons`. Its `alternative` is one of
-    `no-pooling`, `full-pooling`, `separate-stock`, `round-up`, `item-approach` and `today`; its
-    `saving` is the alternative's cost less the plan's. The arguments apply to each solve by itself.
+    The result is that of `solve`, plus the table `comparisons`. Its `alternative` is a name
+    such as `no-pooling`, `sites-alone`, `item-approach` or `today`; its `saving` is the
+    alternative's cost less the plan's. The arguments apply to each solve by itself.
 
     Today's stock is `plan`, or by default the `stock` table. Where parts share their targets, the
     table `against_present` gives its service at least cost, and the most service at its cost.
@@ -63,7 +64,8 @@ def compare(
             except InputError as error:
                 notes.append(f"The comparison with {name} is left out: {error}")
             else:
-                own = [text for text in others[name].warnings if text not in result.warnings]
+                known = set(map(_gist, result.warnings))
+                own = [text for text in others[name].warnings if _gist(text) not in known]
                 notes += [f"In the comparison with {name}: {text}" for text in own]
         if not others and not notes:
             notes.append("None of the comparisons applies to this problem.")
@@ -75,6 +77,10 @@ def compare(
         warnings=(*result.warnings, *notes),
         _details={**result._details, "comparisons": _table(result, others)},
     )
+
+
+def _gist(warning: str) -> str:
+    return re.sub(r"'[^']*'|[\d,.]+", "", warning)
 
 
 def _alternatives(

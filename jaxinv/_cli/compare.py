@@ -26,9 +26,9 @@ def compare(
 ) -> None:
     """Show what the plan saves against other ways of working.
 
-    These are no or full pooling, separate stock, no rationing, the item approach and the stock of
-    today, where they apply; and today's service at least cost, and the most service at today's
-    cost. --gap and --time-limit hold for each solve by itself.
+    These are sites alone, no or full pooling, no reserves, separate stock, the item approach and
+    the stock of today, where they apply; and today's service at least cost, and the most service
+    at today's cost. --gap and --time-limit hold for each solve by itself.
     """
     with working(device, out):
         problem = options.load_problem(path, overrides, factors)

@@ -123,15 +123,20 @@ def comparison(result: Result, formats: Formats) -> Table | None:
         ]
         for other in others
     ]
+    savings, bounds = result.comparisons["saving"], result.comparisons["lower_bound"]
+    notes = {
+        "A negative saving means that the alternative is cheaper.": (savings < 0).any(),
+        "A saving that is smaller than the alternative's distance from optimal is not proven.": (
+            (savings > 0) & (bounds < costs[0])
+        ).any(),
+    }
     missed = [result.status == "infeasible", *(o["status"] == "infeasible" for o in others)]
     return Table(
         "What this plan saves against the alternatives",
         ["", f"Cost {text.per(result.time_unit)}", "This plan saves", "Share", "Standing"],
         [False, True, True, True, False],
         rows,
-        "A negative saving means that the alternative is cheaper."
-        if any(other["saving"] < 0 for other in others)
-        else "",
+        " ".join(note for note, applies in notes.items() if applies),
         [
             None if is_missing(cost) else Bar(cost / dearest, missed=bad)
             for cost, bad in zip(costs, missed, strict=True)

@@ -113,7 +113,10 @@ def trends_of(network: Network) -> Trends:
         further = known & (chance < found.chance)
         new = Trends(chance, units, expected, months_since(start), found.began)
         found = Trends._make(np.where(further, *pair) for pair in zip(new, found, strict=True))
-    began = (latest > 0) & (between(0, newest)[0] == 0) & (2 * newest >= history.periods)
+    earlier = between(0, newest)[0]
+    if network.declaration.tree:  # a slow part's first sale at one more branch is no news
+        earlier = earlier.sum(axis=1, keepdims=True)
+    began = (latest > 0) & (earlier == 0) & (2 * newest >= history.periods)
     new = Trends(none, latest, none, months_since(newest), began)
     return Trends._make(np.where(began, *pair) for pair in zip(new, found, strict=True))
 
