@@ -27,14 +27,19 @@ def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Ar
     size = least(pool.value(start))
     size = jnp.maximum(size, 1e-12 * (size.sum() + start.sum()))
 
-    def step(state: tuple[Array, ...], cooling: Array) -> tuple[tuple[Array, ...], None]:
-        multipliers, radius, before = state
+    def smoothed(multipliers: Array, cooling: Array | float) -> tuple[Array, Array]:
+        """Each place's share, and the root of that over the temperature."""
         temperature, value = cooling * size, pool.value(multipliers)
-        weight = jnp.exp(jnp.minimum(least(value) - value, 0) / temperature)
-        share = weight / total(weight)
+        root = _decay(jnp.maximum(value / temperature - least(value) / temperature, 0) / 2)
+        root /= jnp.sqrt(total(root**2))
+        return root**2, root / jnp.sqrt(temperature)
+
+    def step(state: tuple[Array, ...], next_cooling: Array) -> tuple[tuple[Array, ...], None]:
+        """The shares are carried, or else they would be worked out again for every row."""
+        multipliers, radius, before, share, weight = state
         mean = total(share * pool.usage, axis=1)
         violation = mean.sum(axis=1) - 1
-        spread = (pool.usage - mean[:, None]) * jnp.sqrt(share / temperature)
+        spread = (pool.usage - mean[:, None]) * weight
         spread = spread.reshape(len(start), -1)
         blocked = jnp.where(violation > 0, multipliers >= high, multipliers <= low)
         scale = scale_of(multipliers)
@@ -45,15 +50,20 @@ def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Ar
         curvature = (spread @ spread.T) * jnp.outer(free, free) + jnp.diag(damping)
         change = jnp.nan_to_num(_solved(curvature, gradient))
         change /= jnp.maximum(abs(change).max() / 2, 1)
-        return (jnp.clip(multipliers + scale * change, low, high), radius, violation), None
+        multipliers = jnp.clip(multipliers + scale * change, low, high)
+        return (multipliers, radius, violation, *smoothed(multipliers, next_cooling)), None
 
     steps = _STEPS_FOR_ONE_ROW if len(start) == 1 else _STEPS
     radius = jnp.minimum((high - low) / scale_of(start), 1) + 1e-9
-    first: tuple[Array, ...] = start, radius, jnp.zeros_like(start)
-    multipliers, _, violation = lax.scan(
-        step, first, jnp.asarray(np.geomspace(_HOTTEST, _COLDEST, steps))
-    )[0]
+    first: tuple[Array, ...] = start, radius, jnp.zeros_like(start), *smoothed(start, _HOTTEST)
+    coolings = np.append(np.geomspace(_HOTTEST, _COLDEST, steps)[1:], _COLDEST)
+    multipliers, _, violation, *_ = lax.scan(step, first, jnp.asarray(coolings))[0]
     return multipliers, violation
+
+
+def _decay(exponent: Array) -> Array:
+    """Within 0.01 of exp(-exponent), and far quicker in 64 bits."""
+    return lax.integer_pow(jnp.maximum(1 - exponent / 32, 0), 32)
 
 
 def _solved(matrix: Array, right: Array) -> Array:

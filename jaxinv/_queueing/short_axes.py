@@ -25,6 +25,14 @@ def least(terms: Array, axis: int = 0) -> Array:
     return _fold(lax.min, jnp.min, terms, axis)
 
 
+def least_by_halves(rows: Array) -> Array:
+    """For a first axis of any length. XLA vectorises this; its own reduction is far slower."""
+    while len(rows) > 1:
+        half = (len(rows) + 1) // 2
+        rows = jnp.minimum(rows[:half], rows[-half:])
+    return rows[0]
+
+
 def greatest(terms: Array, axis: int = 0) -> Array:
     return _fold(lax.max, jnp.max, terms, axis)
 

@@ -24,6 +24,8 @@ _TILE_BYTES, _CPU_CHUNK_BYTES = 2**17, 2**22
 # Two chunks are under way at once, beside their results and the tables that they share.
 _DEVICE_MEMORY_SHARE = 16
 _MOST_ON_A_GPU = 256  # scenarios; a shorter sweep would be mostly padding
+# On a CPU, each call gets its working memory afresh. Touching that can take as long as a scenario.
+_TURNS_A_CALL = 16
 _ALIGNMENT = 64  # bytes; on a CPU, JAX reads an array so aligned where it is
 
 
@@ -87,8 +89,8 @@ def map_chunks(
     """
     leaves, structure = jax.tree.flatten(batch)
     count = len(leaves[0])
-    size = _sizes(count, row_bytes) if together is None else _Sizes(together, together, together)
-    devices = local_devices() if together and count > together else []
+    size = _sizes(count, row_bytes) if together is None else _scenario_sizes(count, together)
+    devices = local_devices() if together and count > size.used else []
     placed = [to_device(shared, device) for device in devices] if len(devices) > 1 else [shared]
     # A chunk of many tiles is sorted by itself, which keeps its rows in the cache.
     order = _by_effort(effort) if effort is not None and size.tile == size.length else None
@@ -196,10 +198,19 @@ def _sizes(count: int, row_bytes: int) -> _Sizes:
         while length * row_bytes > _CPU_CHUNK_BYTES and length > 1 and count <= length // 2:
             length = max(length // 4, 1)
         return _Sizes(length, length, length)
-    # One length serves every batch, and the cores get equal shares.
-    tile = rows_within(_TILE_BYTES, row_bytes)
+    return _in_shares(count, length, rows_within(_TILE_BYTES, row_bytes), length // 4)
+
+
+def _scenario_sizes(count: int, together: int) -> _Sizes:
+    if device_memory():
+        return _Sizes(together, together, together)
+    return _in_shares(count, together * _TURNS_A_CALL, together, 1)
+
+
+def _in_shares(count: int, length: int, tile: int, fewest: int) -> _Sizes:
+    """One length serves every batch, and the cores get equal shares."""
     pieces = core_count() * -(-count // (core_count() * length)) or 1
-    share = max(-(-count // pieces), length // 4, 1)
+    share = max(-(-count // pieces), fewest, 1)
     return _Sizes(length, -(-share // tile) * tile, tile)
 
 

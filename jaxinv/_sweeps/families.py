@@ -23,7 +23,10 @@ from jaxinv._sweeps.scenarios import Scenarios
 # Where a part's holding cost comes from these two, it is proportional to them as well.
 PRICE_COLUMNS = ("price", "holding_rate")
 # The inputs with which demand in a lead time, and so the size of a model's tables, grows.
-LOAD_COLUMNS = ("rate", "variance_to_mean", "lead_time", "lead_time_sd", "review_period")
+LOAD_COLUMNS = (
+    *("rate", "variance_to_mean", "lead_time", "lead_time_sd", "review_period"),
+    *("ship_time", "local_repair_time"),
+)
 _WIDEST_FACTOR = 1e9
 
 

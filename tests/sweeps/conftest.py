@@ -5,6 +5,8 @@ import pytest
 import jaxinv
 from tests.cli.conftest import command, process  # noqa: F401
 
+pytest.register_assert_rewrite("tests.sweeps.helpers")
+
 HERE = Path(__file__).parent
 
 

@@ -196,3 +196,40 @@ def test_the_command_sweeps_a_problem_file(command, long_sweep, tmp_path):
     assert rows["set.max_wait"].tolist() == [0.25] * 3 + [1] * 3
     refused = command("sweep", problem, "--along", "rate=1:2", "--out", tmp_path / "b")
     assert (refused[0], "FROM:TO:STEPS" in refused[2]) == (2, True)
+
+
+def depot_network(parts=24, **more):
+    """P0 costs nothing to hold, P1 has no demand, and P2 none at the last base."""
+    random, skus = np.random.default_rng(1), [f"P{number}" for number in range(parts)]
+    rate = random.uniform(0.1, 2, (parts, 3))
+    rate[1], rate[2, 2] = 0, 0
+    table = {"holding_cost": random.uniform(1, 3, parts), "lead_time": random.uniform(1, 2, parts)}
+    table["holding_cost"][0], table["pipeline_holding"] = 0, random.random(parts) < 0.5
+    demand = {"sku": np.repeat(skus, 3), "location": list("ABC") * parts, "rate": rate.ravel()}
+    defaults = {"ship_time": 0.2, "local_repair_share": 0.3, "local_repair_time": 0.1}
+    return jaxinv.Problem(
+        model="two-echelon",
+        time_unit="month",
+        parts=pd.DataFrame({"sku": skus, **table}),
+        demand=pd.DataFrame(demand),
+        defaults=defaults | {"pipeline_cost": 0.3} | more.pop("defaults", {}),
+        **more,
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {
+            "defaults": {"max_wait": 0.05, "penalty": 0.5},
+            "targets": [{"sku": "P3", "location": "depot", "max_stock": 1}],
+        },
+        {"defaults": {"variance_to_mean": 2}, "targets": [{"min_fill_rate": 0.9}]},
+    ],
+)
+def test_a_depot_and_its_bases(changes, on_the_device):
+    problem, wide = depot_network(**changes), (0.6, 1.8)
+    table = random_table(4, scale_rate=wide, scale_ship_time=wide, scale_local_repair_time=wide)
+    swept = jaxinv.sweep(problem, scenarios=table, plans=True)
+    assert len(on_the_device) == 4
+    assert_near_the_optimum(problem, swept, step=2)

@@ -8,6 +8,7 @@ from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.options import NEGLIGIBLE_SHARE
 from jaxinv._core.types import Bools, Floats, Ints
+from jaxinv._models.kernels import OnDevice
 from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
@@ -15,6 +16,7 @@ from jaxinv._models.stock_limits import nearest_allowed
 from jaxinv._models.two_echelon import pricing
 from jaxinv._models.two_echelon.bases import Bases, BaseTerms, Measures
 from jaxinv._models.two_echelon.exact import ExactBases
+from jaxinv._models.two_echelon.kernel import on_device
 from jaxinv._models.two_echelon.limits import is_quick_exactly, obstacle_to_exact
 from jaxinv._models.two_echelon.pipelines import Resupply, resupply_of
 from jaxinv._models.two_echelon.two_moment import TwoMomentBases
@@ -57,7 +59,7 @@ class TwoEchelon(MultiItemModel):
         self.wait_per_backorder = 1 / np.where(rate > 0, rate, np.inf)
         penalty = np.outer(network.factor("penalty"), network.groups.penalty)
         self.stockout_cost = network.by_location(network.rate * penalty)[:, 1:]
-        self.transit_cost = network.parts.pipeline_cost * resupply.in_transit
+        self.transit_cost = network.parts.pipeline_cost * resupply.shipping.sum(axis=1)
         self.steps = np.eye(len(network.locations.name), dtype=np.int64)
         self.convex = UNFILLED not in self.rows.kinds and resupply.order_size is None
         self._set_start()
@@ -86,6 +88,13 @@ class TwoEchelon(MultiItemModel):
         stock = poisson_reach(means, NEGLIGIBLE_SHARE / 2)
         stock[:, 1:] += self.has_demand
         return stock
+
+    @property
+    def has_kernel(self) -> bool:
+        return not self.stock_limits.least_total.any()
+
+    def kernel(self, varied: Collection[str], keeps_plans: bool) -> OnDevice | None:
+        return on_device(self, self.resupply, varied, keeps_plans)
 
     def policies_of(self, plan: Plan) -> Ints:
         return plan.stock.astype(np.int64)

@@ -48,7 +48,7 @@ class Rates(NamedTuple):
 
 class Resupply(NamedTuple):
     pipelines: Pipelines
-    in_transit: Floats  # [P]: the mean units on their way to a base
+    shipping: Floats  # [P, J]: the mean units on their way to a base
     order_size: Floats | None  # [P, 1 + J]: the mean at the depot and each base; None if all are 1
     rates: Rates | None  # None if they are known
 
@@ -90,7 +90,7 @@ def resupply_of(network: Network) -> Resupply:
     # Each unit of an order goes to the depot or not by itself, which leaves geometric sizes.
     size[:, 0] = np.maximum((share * (1 + (1 - repaired_here) * (size - 1))).sum(axis=1), 1)
     is_poisson = rates is None and size.max() < SINGLE_UNITS
-    return Resupply(pipelines, shipping.sum(axis=1), None if is_poisson else size, rates)
+    return Resupply(pipelines, shipping[:, 1:], None if is_poisson else size, rates)
 
 
 @program

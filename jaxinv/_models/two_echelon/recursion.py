@@ -21,6 +21,7 @@ from jaxtyping import Array
 from jaxinv._core.types import Ints
 from jaxinv._models.two_echelon.pipelines import Pipelines
 from jaxinv._queueing.poisson import StockMeasures, poisson_pmf
+from jaxinv._queueing.short_axes import least_by_halves
 from jaxinv._runtime.chunks import buckets
 from jaxinv._runtime.programs import program
 
@@ -40,14 +41,15 @@ def window_tables(
     pipelines, rest, top, stocks, fill_rates = batch
     stocks, fill_rates = stocks.T, fill_rates.T
     own = _own_law(pipelines, rest, levels)
-    step, state = _pass_down_to(stocks[-1], pipelines, top, own, lasting=[levels, levels + 1])
+    step, start = downward_pass(pipelines, top, own, lasting=[levels, levels + 1])
 
     def record(state: Pass, at: tuple[Array, Array]) -> tuple[Pass, Array]:
         depot_stock, depot_fill_rate = at
         state = step(state, depot_stock)
         return state, state[0] + depot_fill_rate * own
 
-    laws = jax.lax.scan(record, state, (stocks, fill_rates), reverse=True)[1].swapaxes(0, 1)
+    laws = jax.lax.scan(record, start(stocks[-1]), (stocks, fill_rates), reverse=True)[1]
+    laws = laws.swapaxes(0, 1)
     return _backorders(laws).transpose(3, 1, 2, 0), _on_hand(laws).transpose(3, 1, 2, 0)
 
 
@@ -64,7 +66,7 @@ def least_sums(
     by_stock = _backorders(_own_law(pipelines, rest, levels))
     own = jnp.concatenate([jnp.ones_like(by_stock[:1]), by_stock[:1] + 1, by_stock])
     highest = top.max()
-    step, state = _pass_down_to(highest, pipelines, top, own, lasting=[0, 1])
+    step, start = downward_pass(pipelines, top, own, lasting=[0, 1])
     stocks = jnp.arange(levels + 1.0)[:, None, None]
     held = jnp.where((stocks >= least.T) & (stocks <= most.T), stocks, jnp.inf)
 
@@ -74,19 +76,11 @@ def least_sums(
         rows, depot_fill_rate = state[0], 1 - state[0][0]
         backorders = rows[2:] + depot_fill_rate * own[2:]
         stockout = rows[1:-1] + depot_fill_rate * own[1:-1] - backorders
-        values = _least(held + prices.T * backorders + penalties.T * stockout)
+        values = least_by_halves(held + prices.T * backorders + penalties.T * stockout)
         return state, sums.at[highest - done].set(jnp.ones(len(values)) @ values)
 
-    start = state, jnp.zeros((depth, len(top)))
-    return jax.lax.fori_loop(0, highest + 1 - lowest.min(), record, start)[1].T
-
-
-def _least(rows: Array) -> Array:
-    """By halves, which XLA vectorises; its own reduction over a first axis is far slower."""
-    while len(rows) > 1:
-        half = (len(rows) + 1) // 2
-        rows = jnp.minimum(rows[:half], rows[-half:])
-    return rows[0]
+    first = start(highest), jnp.zeros((depth, len(top)))
+    return jax.lax.fori_loop(0, highest + 1 - lowest.min(), record, first)[1].T
 
 
 def in_buckets(highest: Ints, steps: Ints) -> Iterator[tuple[int, Ints]]:
@@ -105,10 +99,10 @@ def _own_law(pipelines: Pipelines, rest: StockMeasures, levels: int) -> Array:
     return jnp.concatenate([mass, rest.stockout.T[None], rest.backorders.T[None]])
 
 
-def _pass_down_to(
-    depot_stock: Array, pipelines: Pipelines, top: Array, own: Array, lasting: list[int]
-) -> tuple[Callable[[Pass, Array], Pass], Pass]:
-    """The step from V(s + 1) to V(s), and the state just before the step to `depot_stock`.
+def downward_pass(
+    pipelines: Pipelines, top: Array, own: Array, lasting: list[int]
+) -> tuple[Callable[[Pass, Array], Pass], Callable[[Array], Pass]]:
+    """The step from V(s + 1) to V(s), and the state just before the step to any depot stock.
 
     Nothing flows out of a `lasting` row: it is a sum to which a further backorder can only add.
     """
@@ -124,11 +118,12 @@ def _pass_down_to(
         rows = rows * (1 - share * leaves) + share * before + chance * own
         return rows, jnp.where(stock - 1 == top, at_top, chance * stock * inverse)
 
-    above = jnp.maximum((top - depot_stock).max(), 0)
-    empty = jnp.zeros_like(own), jnp.where(depot_stock + above == top, at_top, 0)
-    return step, jax.lax.fori_loop(
-        0, above, lambda done, state: step(state, depot_stock + above - done), empty
-    )
+    def start(stock: Array) -> Pass:
+        above = jnp.maximum((top - stock).max(), 0).astype(int)
+        empty = jnp.zeros_like(own), jnp.where(stock + above == top, at_top, 0)
+        return jax.lax.fori_loop(0, above, lambda done, at: step(at, stock + above - done), empty)
+
+    return step, start
 
 
 def _backorders(law: Array) -> Array:

@@ -8,6 +8,8 @@ Far beyond slow movers, only every `step`th depot stock is evaluated, and the me
 in between. A value is then least at one of those stocks.
 """
 
+from typing import Any
+
 import numpy as np
 
 from jaxinv._core.fields import MAX_STOCK
@@ -30,22 +32,30 @@ _ROUNDING = 1e-11
 _BASE_BYTES = 256
 
 
+def depot_steps(mean: Any, size: Any, rates: Rates | None) -> Any:
+    """How far apart the depot stocks are that are evaluated, [P]. In NumPy, or in a program."""
+    xp = mean.__array_namespace__()
+    if size is None:
+        spread = xp.sqrt(mean) * (mean > _LONGEST_UNIT_BY_UNIT)
+    else:
+        ratio = 2 * size[:, 0] - 1 + (0 if rates is None else rates.depot * mean)
+        spread = xp.maximum(xp.sqrt(mean * ratio), size[:, 0])
+    return xp.maximum(spread // _STEPS_A_DEVIATION, 1)
+
+
 class TwoMomentBases(Bases):
     def __init__(self, resupply: Resupply, evaluation: str, limits: StockLimits) -> None:
         pipelines, _, size, self.rates = resupply
         super().__init__(pipelines)
         self.in_orders, self.evaluation, depot = size is not None, evaluation, pipelines.depot
         self.size = np.ones(limits.least.shape) if size is None else size
-        ratio = 2 * self.size[:, 0] - 1 + (0 if self.rates is None else self.rates.depot * depot)
-        deviation = np.sqrt(depot * ratio)
         if size is None:
             self.top = poisson_reach(depot, NEGLIGIBLE_TAIL)
-            deviation *= depot > _LONGEST_UNIT_BY_UNIT
         else:
             self.top = resupply.reach(depot[:, None])[:, 0] * (depot > 0)
-        step = np.maximum(deviation, self.size[:, 0]) // _STEPS_A_DEVIATION
+        step = depot_steps(depot, size, self.rates)
         is_limited = (limits.least[:, 0] > 0) | (limits.most[:, 0] < self.top + step)
-        self.step = np.where(is_limited, 1, np.maximum(step, 1)).astype(np.int64)
+        self.step = np.where(is_limited, 1, step).astype(np.int64)
         self.top = -(-self.top // self.step) * self.step
 
     def measures(self, parts: Ints, stock: Ints, with_stockout: bool = True) -> Measures:

@@ -70,7 +70,7 @@ def measures(
     batch: tuple[Pipelines, Rates | None, Array, Array], *, evaluation: str, in_orders: bool
 ) -> tuple[Array, ...]:
     pipelines, rates, size, stock = batch
-    depot, law = _depot(pipelines, rates, size.T, stock[:, 0], evaluation, in_orders)
+    depot, law = depot_and_bases(pipelines, rates, size.T, stock[:, 0], evaluation, in_orders)
     bases = _measures(stock.T[1:], law, in_orders)
     return tuple(jnp.vstack(pair).T for pair in zip(depot, bases, strict=True))
 
@@ -84,12 +84,12 @@ def best_bases(
 ) -> tuple[Array, Array]:
     """Each base's best stock at a depot stock, [N, J], and the sum of their values."""
     pipelines, rates, size, depot_stock, *terms = batch
-    law = _depot(pipelines, rates, size.T, depot_stock, evaluation, in_orders)[1]
+    law = depot_and_bases(pipelines, rates, size.T, depot_stock, evaluation, in_orders)[1]
     stock, value = (_by_bisection if in_orders else _by_walk)(law, _Base(*(t.T for t in terms)))
     return stock.T, value.sum(axis=0)
 
 
-def _depot(
+def depot_and_bases(
     pipelines: Pipelines,
     rates: Rates | None,
     size: Array,
