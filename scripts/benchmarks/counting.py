@@ -22,7 +22,7 @@ from jaxinv._runtime.settings import own_settings
 
 WIDE = 2**16
 _COUNTERS = 4096
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"} | dict.fromkeys(
+_CALLS = {"jit": "jaxpr", "eval_jaxpr": "call_jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"} | dict.fromkeys(
     ("custom_jvp_call", "custom_vjp_call"), "call_jaxpr"
 )
 _CALLS["custom_vmap_call"] = "call"
@@ -103,7 +103,7 @@ class _Counting:
             elif params.get("branches_platforms"):  # the last is the default, which a GPU takes
                 outputs, counts = self._inline(params["branches"][-1], inputs[1:], counts, amounts)
             elif name in ("while", "scan", "cond"):
-                outputs, counts = getattr(self, f"_{name}")(_line(step), inputs, counts, **params)
+                outputs, counts = getattr(self, f"_{name}")(step, inputs, counts, **params)
             else:
                 with step.ctx.manager:
                     outputs = step.primitive.bind(*inputs, **params)
@@ -115,12 +115,13 @@ class _Counting:
             values.update(zip(step.outvars, outputs, strict=True))
         return read(jaxpr.outvars), counts
 
-    def _while(self, line, inputs, counts, cond_jaxpr, body_jaxpr, cond_nconsts, body_nconsts):
+    def _while(self, step, inputs, counts, cond_jaxpr, body_jaxpr, cond_nconsts, body_nconsts):
         for_cond, inputs = inputs[:cond_nconsts], inputs[cond_nconsts:]
         for_body, first = inputs[:body_nconsts], inputs[body_nconsts:]
 
         def tested(state, counts):
-            (going,), counts = self._block(cond_jaxpr, for_cond + state, counts, ("trips", line))
+            wait = "trips", _line(step)
+            (going,), counts = self._block(cond_jaxpr, for_cond + state, counts, wait)
             return going, state, counts
 
         def advance(last):
@@ -133,7 +134,9 @@ class _Counting:
 
         return lax.while_loop(lambda last: jnp.any(last[0]), advance, tested(first, counts))[1:]
 
-    def _scan(self, _, inputs, counts, jaxpr, num_consts, num_carry, length, reverse, **__):
+    def _scan(self, step, inputs, counts, jaxpr, length, reverse, **_):
+        num_carry = _not_by_row(step.outvars, jaxpr.out_avals)
+        num_consts = _not_by_row(step.invars, jaxpr.in_avals) - num_carry
         consts, inputs = inputs[:num_consts], inputs[num_consts:]
 
         def advance(last, rows):
@@ -144,11 +147,16 @@ class _Counting:
         (last, counts), rows = lax.scan(advance, first, inputs[num_carry:], length, reverse)
         return last + rows, counts
 
-    def _cond(self, line, inputs, counts, branches, **_):
+    def _cond(self, step, inputs, counts, branches, **_):
         def branch(jaxpr):
-            return lambda: self._block(jaxpr, inputs[1:], counts, ("branches", line))
+            return lambda: self._block(jaxpr, inputs[1:], counts, ("branches", _line(step)))
 
         return lax.switch(inputs[0], list(map(branch, branches)))
+
+
+def _not_by_row(outside, inside):
+    """How many of a scan's arrays its body sees whole. Releases of JAX record that differently."""
+    return sum(one.aval.ndim == other.ndim for one, other in zip(outside, inside, strict=True))
 
 
 def _line(step):

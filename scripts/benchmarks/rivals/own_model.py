@@ -5,10 +5,11 @@ smoothed dual function; marginal analysis; and a last pass for the bound. Costs 
 to be finite and to have 0 as their least, which spares it the checks and shifts that jaxinv makes.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+
+from jaxinv._runtime.threads import core_count
 
 TOLERANCE, CHANGES, SAMPLE = 1e-3, 128, 128
 TILE = 512  # parts, whose values then stay in the cache
@@ -16,7 +17,7 @@ TILE = 512  # parts, whose values then stay in the cache
 
 def sweep(table_of, scenarios, limit, threads=None):
     """Each scenario's cost and bound. `table_of` gives its costs and usages, each [P, K]."""
-    with ThreadPoolExecutor(threads or os.cpu_count()) as pool:
+    with ThreadPoolExecutor(threads or core_count()) as pool:
         return tuple(
             np.array(list(pool.map(lambda each: solve(*table_of(each), limit), scenarios))).T
         )
