@@ -8,6 +8,7 @@ from jax import lax
 
 import jaxinv
 from jaxinv._runtime.programs import program
+from jaxinv._sweeps import on_device
 from scripts.benchmarks.counting import WIDE, counted
 from scripts.benchmarks.gpu_shape import sized_for_h100
 
@@ -61,3 +62,18 @@ def test_a_compound_solve_seldom_waits_at_a_gpu_s_sizes(configs):
     assert cost == pytest.approx(jaxinv.solve(problem).cost, rel=1e-9)
     assert not tally.repeats and tally.waits.total() < 1000
     assert not any("compound" in place for place in tally.trips)
+
+
+def test_a_gpu_s_branches_give_the_same_chains(configs):
+    folder = configs / "air-carrier"
+    given = jaxinv.load(folder / "problem.toml"), folder / "published-plan-2h.csv"
+    with counted():
+        cost = jaxinv.evaluate(*given).cost
+    assert cost == pytest.approx(jaxinv.evaluate(*given).cost, rel=1e-12)
+
+
+def test_lots_are_searched_alike_side_by_side(configs, monkeypatch):
+    problem, rates = jaxinv.load(configs / "storeroom" / "problem.toml"), {"rate": [0.7, 1, 1.1]}
+    alone = jaxinv.sweep(problem, scale=rates).scenarios["cost"]
+    monkeypatch.setattr(on_device, "side_by_side", lambda *_: 4)
+    assert jaxinv.sweep(problem, scale=rates).scenarios["cost"].tolist() == pytest.approx(alone)

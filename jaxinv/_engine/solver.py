@@ -127,6 +127,8 @@ def solve_one(pricer: Pricer, start: Start, styles: int) -> Answer:
 
 def _rounded(pool: Pool, multipliers: Array, styles: int) -> Array:
     """By marginal analysis; or by beam search, in one style after another while that is poor."""
+    pool = pool._replace(cost=_coarse(pool.cost), usage=_coarse(pool.usage))
+    multipliers = _coarse(multipliers)
     choice = first_least(pool.value(multipliers))
     if not styles:
         return repaired_and_trimmed(pool, choice, beam.price_of(pool, multipliers), 1 - MARGIN)
@@ -145,6 +147,11 @@ def _rounded(pool: Pool, multipliers: Array, styles: int) -> Array:
         return (tried < styles) & (cost > dual * (1 + _NEAR_ENOUGH * (1 + tried)))
 
     return lax.while_loop(is_poor, search, (choice, jnp.array(jnp.inf), jnp.array(0)))[0]
+
+
+def _coarse(values: Array) -> Array:
+    """To 26 bits, whose products are exact. Then policies that tie do so on any device."""
+    return lax.reduce_precision(values, 11, 25)
 
 
 def _cost_of(plan: Pool) -> Array:

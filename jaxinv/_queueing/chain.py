@@ -7,6 +7,8 @@ every stock of the leader. All elimination follows Grassmann, Taksar and Heyman 
 subtracts, so the smallest shares keep their relative accuracy.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
@@ -106,7 +108,9 @@ def _eliminate(matrix: Array, climb: Array, used: Array) -> Array:
     """
     phases, width, _ = matrix.shape
     if phases <= PANEL:
-        return _eliminate_panel(matrix, climb, phases, 0, used)
+        # A GPU takes the unused phases too, rather than wait for the host after each.
+        up_to = partial(_eliminate_panel, matrix, climb, phases, 0)
+        return lax.platform_dependent(cpu=lambda: up_to(used), default=lambda: up_to(phases))
 
     # A wide matrix goes a panel of rows at a time, which leaves most work to matrix products.
     def step(index: Array, matrix: Array) -> Array:

@@ -22,10 +22,9 @@ from jaxinv._runtime.settings import own_settings
 
 WIDE = 2**16
 _COUNTERS = 4096
-_CALLS = {"jit": "jaxpr", "eval_jaxpr": "call_jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"} | dict.fromkeys(
-    ("custom_jvp_call", "custom_vjp_call"), "call_jaxpr"
+_CALLS = {"jit": "jaxpr", "remat2": "jaxpr", "custom_vmap_call": "call"} | dict.fromkeys(
+    ("eval_jaxpr", "closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"
 )
-_CALLS["custom_vmap_call"] = "call"
 _VIEWS = {"reshape", "squeeze", "broadcast_in_dim", "optimization_barrier"}
 
 

@@ -106,10 +106,20 @@ def _slots(stock: Array, slots: int) -> tuple[Array, Array, Array]:
 def _over_slots(
     combine: Callable[..., Array], term: Callable[[Index], Array], stocked: Array, slots: int
 ) -> Array:
-    """The terms of the slots, combined. Those of empty slots must change nothing."""
-    if slots <= _FEW_SLOTS:
+    """The terms of the slots, combined. Those of empty slots must change nothing.
+
+    A GPU takes them all, rather than wait for the host after each.
+    """
+
+    def of_all() -> Array:
         return functools.reduce(combine, map(term, range(slots)))
-    return jax.lax.fori_loop(1, stocked, lambda slot, so_far: combine(so_far, term(slot)), term(0))
+
+    def of_stocked() -> Array:
+        return jax.lax.fori_loop(1, stocked, lambda slot, last: combine(last, term(slot)), term(0))
+
+    if slots <= _FEW_SLOTS:
+        return of_all()
+    return jax.lax.platform_dependent(cpu=of_stocked, default=of_all)
 
 
 def _first_guess(away: Array, real: Array, first_load: Array, load: Array, units: Array) -> Array:

@@ -14,13 +14,14 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._models.reorder_point.bounds import Choices, Node, assess, middle, narrowed
 from jaxinv._models.reorder_point.policy import Point, policy_shortage
 from jaxinv._models.reorder_point.positions import Column
+from jaxinv._queueing.arrays import in_any_row
 from jaxinv._runtime.chunks import pad_rows
 from jaxinv._runtime.programs import program
-from jaxinv._runtime.threads import in_parallel
+from jaxinv._runtime.threads import device_memory, in_parallel
 from jaxinv._solvers.portfolio import TIE
 
-_POINTS = 1024  # in one call
-_NODES = 256  # in one step
+# Stock points in one call, and nodes in one step. A GPU waits for the host after each step.
+_ON_A_CPU, _ON_A_GPU = (1024, 256), (8192, 8192)
 _MOST_LISTED = 2**16
 _LOTS = MAX_STOCK + 1  # a policy is kept as one number, stock * _LOTS + lot
 
@@ -107,17 +108,18 @@ def _in_blocks(
     """The stack starts with a node for each row from each of the layers, the last on top."""
     leaves, form = jax.tree.flatten(task)
     numbers = np.column_stack(leaves)  # so that all those of a node are fetched together
+    size, width = _ON_A_GPU if device_memory() else _ON_A_CPU
 
     def run(first: int) -> tuple[range, _State]:
-        rows = range(len(ceiling))[first : first + _POINTS]
+        rows = range(len(ceiling))[first : first + size]
         block = slice(rows.start, rows.stop)
         nodes = np.concatenate([np.c_[np.arange(len(rows)), layer[block]] for layer in layers])
-        padded = pad_rows(numbers[block], _POINTS), pad_rows(ceiling[block], _POINTS)
+        padded = pad_rows(numbers[block], size), pad_rows(ceiling[block], size)
         return rows, _search(
-            table, *padded, pad_rows(nodes, 2 * _POINTS), len(nodes), room, form=form
+            table, *padded, pad_rows(nodes, 2 * size), len(nodes), room, form=form, width=width
         )
 
-    return in_parallel(run, range(0, max(len(ceiling), 1), _POINTS))
+    return in_parallel(run, range(0, max(len(ceiling), 1), size))
 
 
 @program
@@ -130,10 +132,11 @@ def _search(
     room: Array,
     *,
     form: PyTreeDef,
+    width: int,
 ) -> _State:
     """With `room` for any, it lists the policies below `ceiling`. Otherwise it finds the best."""
     return _branch_and_bound(
-        table, numbers, form, ceiling, nodes, height, room, _NODES, _MOST_LISTED
+        table, numbers, form, ceiling, nodes, height, room, width, _MOST_LISTED
     )
 
 
@@ -206,7 +209,7 @@ def _branch_and_bound(
     stack = jnp.zeros((len(nodes) + 2 * width * depths, 5)).at[: len(nodes)].set(nodes)
     nothing = jnp.ones(points, int), jnp.zeros((most_listed, 3), int), jnp.zeros((), int)
     state = jax.lax.while_loop(
-        lambda state: (state.height > 0) & (state.length <= room),
+        lambda state: in_any_row((state.height > 0) & (state.length <= room)),
         step,
         _State(stack, height, top_of(stack, height), ceiling, *nothing),
     )
