@@ -27,6 +27,8 @@ def assumptions(draft: Draft, aims: Aims) -> list[str]:
         ),
         *draft.assumed,
         *([_OF_A_TREE, *(f"  {text}" for text in draft.tree.evidence)] if draft.tree else ()),
+        *["Today's maximums, less their minimums, count as fixed lots."]
+        * bool(draft.tree and draft.min_max),
         *[f"An order is placed only below the reorder point, as {draft.orders_below} does."]
         * bool(draft.orders_below),
     ]
