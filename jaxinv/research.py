@@ -40,7 +40,7 @@ def solve_portfolio(
     Args:
         evaluator: `(part, policy, scenario) -> (cost, usage)` in plain JAX, for one of each: a
             scalar, and an entry for each row. Either may be negative; inf bars the candidate.
-        parts: A pytree of arrays with a first axis of parts.
+        parts: A pytree of arrays with a first axis of parts, or a data frame.
         policies: The same of candidates, which all parts share.
         limits: Of shape [rows] or [scenarios, rows]. inf limits nothing.
         scenarios: A pytree with a first axis of scenarios. Without it, the evaluator gets None.

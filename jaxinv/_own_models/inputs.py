@@ -70,6 +70,8 @@ def length(arrays: PyTree) -> int:
 
 def _arrays(given: PyTree, name: str, item: str) -> PyTree:
     """NumPy's arrays, with floats of 64 bits. A list of numbers counts as one."""
+    if hasattr(given, "columns"):  # a data frame
+        given = dict(given.items())
     lengths: dict[str, int] = {}
 
     def as_array(path: Any, leaf: object) -> np.ndarray:

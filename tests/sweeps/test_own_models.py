@@ -4,6 +4,7 @@ import itertools
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from jax.scipy.special import gammaln
 from scipy import optimize, sparse
@@ -131,6 +132,12 @@ def test_a_variable_that_the_evaluator_reads_may_change():
 
     for price in (2.0, 5.0):
         assert solve_portfolio(evaluator, [1, 1], [0, 1], [-1]).cost == price
+
+
+def test_a_data_frame_is_read_as_its_columns():
+    parts = pd.DataFrame({"price": [3.0, 2.0], "gain": [1, 1]})
+    result = solve_portfolio(lambda p, k, _: (p["price"] * k, -p["gain"] * k), parts, [0, 1], [-1])
+    assert result.choice.tolist() == [0, 1]
 
 
 def undefined(part, stock, scenario):
