@@ -22,8 +22,8 @@ from jaxinv._demand.shared import Extent
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.fourier import irfft
 from jaxinv._runtime.programs import program
+from jaxinv._runtime.threads import device_memory
 
-_CELLS_A_CALL = 2**15  # so that a call stays in a processor's cache
 _POISSON = 1e-13  # a squared variation of the time that counts as none
 _BLOCK = 32  # cells in turn; longer blocks mean more loop trips, shorter ones more to chain
 
@@ -59,7 +59,7 @@ class GeometricOrders(NamedTuple):
 
 
 def in_random_time(arguments: Floats, cells: int) -> Floats:
-    padded = pad_rows(arguments, max(_CELLS_A_CALL // cells, 1))
+    padded = pad_rows(arguments, max(_cells_a_call() // cells, 1))
     return np.asarray(_by_transform(padded, cells=cells))[:, : len(arguments)]
 
 
@@ -67,7 +67,7 @@ def in_fixed_time(arguments: Floats, width: int, cells: int) -> Floats:
     """Cells past `width` are left at 0."""
     count, blocks = len(arguments), -(-width // _BLOCK)
     rows = np.c_[np.repeat(arguments[:, :3], blocks, axis=0), ranges(np.full(count, blocks))]
-    lanes = round_up(len(rows), _CELLS_A_CALL // _BLOCK, growth=8)
+    lanes = round_up(len(rows), _cells_a_call() // _BLOCK, growth=8)
     masses = np.asarray(_by_recursion(*pad_rows(rows, lanes, 0).T))[:, : len(rows)]
     masses = masses.reshape(2, count, -1)[..., :width]
     tables = np.zeros((2, count, cells))
@@ -76,7 +76,12 @@ def in_fixed_time(arguments: Floats, width: int, cells: int) -> Floats:
 
 
 def rows_a_call(width: int) -> int:
-    return max(_CELLS_A_CALL // _BLOCK // -(-width // _BLOCK), 1)
+    return max(_cells_a_call() // _BLOCK // -(-width // _BLOCK), 1)
+
+
+def _cells_a_call() -> int:
+    """Enough to fill a GPU, or else few enough to stay in a processor's cache."""
+    return 2**19 if device_memory() else 2**15
 
 
 @program

@@ -175,4 +175,5 @@ def _width(step):
 
 def _has_repeats(table, indices, updates, dimension_numbers, mode, **_):
     blank, ones = jnp.zeros(table.shape, "i4"), jnp.ones(jnp.shape(updates), "i4")
+    ones = lax.optimization_barrier(ones)  # or XLA would work constant scatters out, slowly
     return (lax.scatter_add(blank, indices, ones, dimension_numbers, mode=mode) > 1).any()

@@ -20,6 +20,10 @@ def _with_lots(data):
     return problem_of("man/with-lots.toml", data) if data else _history(None, order_cost=50)
 
 
+def _with_a_depot(data):
+    return problem_of("two-echelon" if data else "five-bases", data)
+
+
 def _example(name):
     return partial(problem_of, name)
 
@@ -54,7 +58,7 @@ JOBS = {
     "company-rates": (_example("company-network"), _rates(32)),
     "dealer-solve": (_example("dealer"), _solve),
     "dealer-rates": (_example("dealer"), _rates(4)),
-    "five-bases-rates": (_example("five-bases"), _rates(1000)),
+    "depot-rates": (_with_a_depot, _rates(32)),
     "airports-solve": (_example("airports"), _solve),
     "fleet-solve": (_example("fleet"), _solve),
     "five-bases-simulate": (_example("five-bases"), _simulate),
