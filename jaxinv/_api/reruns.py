@@ -15,7 +15,7 @@ from jaxinv._backtest.replay import Levels, replayable_supply
 from jaxinv._core import progress
 from jaxinv._core.errors import InputError
 from jaxinv._core.life import Position
-from jaxinv._core.lots import orders_up_to_stock, stock_and_lot
+from jaxinv._core.lots import orders_up_to_stock, reserve_of, stock_and_lot
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.result import Result
 from jaxinv._core.types import Floats, Ints
@@ -69,7 +69,7 @@ def levels_of(network: Network, plan: Plan) -> Levels:
     stock, lot, _ = stock_and_lot(network, plan)
     reserve = 1.0 * plan.critical_levels * replayable_supply(network).rationed
     if network.declaration.tree:
-        reserve = np.nan_to_num(plan.own.get("reserve", 0.0 * stock))
+        reserve = reserve_of(plan, stock)
     return Levels(stock.astype(float), lot.astype(float), reserve)
 
 
@@ -104,9 +104,7 @@ def _asked(whole: Network, start: int, stop: int) -> Floats:
     orders, asked = history_of(whole).orders, np.zeros(whole.rate.shape)
     orders = orders.where((start <= orders.period) & (orders.period < stop))
     np.add.at(asked, (orders.part, orders.group), orders.quantity)
-    asked = whole.by_location(asked) @ whole.locations.upstream
-    asked[:, 0] += whole.declaration.depot * asked.sum(axis=1)
-    return asked
+    return whole.by_location(asked) @ whole.tree.upstream
 
 
 def _ordered(whole: Network, levels: Levels, position: Floats) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxinv._core.network import Network
 from jaxinv._core.time_units import convert_time, everyday_unit
-from jaxinv._simulation.targets import Targets
+from jaxinv._simulation.targets import Targets, on_service
 
 RISK = 0.05
 _MOST_NAMED = 5
@@ -23,6 +23,7 @@ def target_table(targets: Targets) -> pd.DataFrame:
             "target": targets.name,
             "subject": targets.subject,
             "measure": [name.partition("_")[2] for name in names],
+            **({} if targets.within is None else {"within": targets.within}),
             "limit": np.where(share, 1 - targets.limit, targets.limit),
             "value": np.where(share, 1 - targets.level.value, targets.level.value),
             "value_halfwidth": targets.level.halfwidth(),
@@ -49,6 +50,8 @@ def simulated_rows(modelled: pd.DataFrame, targets: Targets, network: Network) -
 
 def target_warnings(targets: Targets, network: Network) -> list[str]:
     table, warnings = target_table(targets), []
+    if targets.within is not None:
+        table["target"] += [target.window(network.time_unit) for target in on_service(network)]
     for verdict, opening in (
         ("missed", "The simulation shows that the plan misses"),
         ("undecided", "The simulation is too close to tell whether the plan meets"),

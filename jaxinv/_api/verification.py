@@ -1,5 +1,6 @@
 """Simulate a solver's plan, and add stock until a fresh simulation confirms its targets."""
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -16,9 +17,11 @@ from jaxinv._core.options import Options
 from jaxinv._core.result import Result, extended
 from jaxinv._core.types import Floats
 from jaxinv._models.base import Model
+from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._simulation import repair
 from jaxinv._simulation.findings import Findings
 from jaxinv._simulation.simulators import Repairing
+from jaxinv._solvers.marginal.greedy import build_up
 
 # Intervals narrow as service improves, so a poor plan's overstate the margin that is needed.
 _LEAST_AIM = 0.98
@@ -28,10 +31,11 @@ def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Resu
     """`solved` with the key `verification`; or, if stock had to be added, the repaired plan."""
     verifier = Verifier(model, solved)
     first = findings = verifier.look(plan)
-    repaired, simulator = plan, verifier.simulator
+    repaired, simulator, is_tree = plan, verifier.simulator, model.network.declaration.tree
     for round_number in range(1, MOST_ROUNDS):
         violation = verifier.violation(findings)
-        if not (violation.any() and isinstance(simulator, Repairing)) or options.out_of_time():
+        can_repair = is_tree or isinstance(simulator, Repairing)
+        if not (violation.any() and can_repair) or options.out_of_time():
             break
         progress.report("Adding stock for missed targets", round_number)
         added = (
@@ -39,7 +43,9 @@ def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Resu
             if round_number == 1
             else 0 * plan.stock
         )
-        if not added.any():
+        if not added.any() and not isinstance(simulator, Repairing):
+            added = _by_the_model(model, repaired, violation)
+        elif not added.any():
             added = repair.additions(
                 simulator,
                 model.network,
@@ -56,6 +62,20 @@ def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Resu
     if repaired is plan:
         return _unchanged(verifier, findings)
     return _repaired(verifier, repaired, repaired.stock - plan.stock, first, findings)
+
+
+def _by_the_model(model: Model, plan: Plan, violation: Floats) -> Floats:
+    """The units that gain so much at least cost, by the model's marginal analysis.
+
+    Trials of each location of each part would take too long in a tree.
+    """
+    assert isinstance(model, MultiItemModel)
+    start, aiming = model.plan(model.policies_of(plan)), copy.copy(model)
+    has_row = model.has_row[[not target.is_on_stock for target in model.network.targets]]
+    aiming.limits, aiming.convex, given = model.limits.copy(), True, np.isfinite(model.limits)
+    usage = start.usage.sum(axis=0)[given]
+    aiming.limits[given] = np.maximum(usage - violation[has_row], usage / 2)
+    return np.maximum(model.stock_of(build_up(aiming, start).policy) - plan.stock, 0)
 
 
 def _for_lumpy_demand(verifier: Verifier, plan: Plan, first: Findings, options: Options) -> Floats:

@@ -68,8 +68,14 @@ class Verifier:
                 depth = plan.stock.sum(axis=1) @ rate / (rate.sum() or 1)
                 demands = min(demands, round(_MOST_WORK / (1 + depth)))
             self.experiment = dataclasses.replace(self.experiment, demands=demands)
-        for longer in self.lengths:
-            findings = self.simulator.simulate(self.network, plan, self.solved, self.fresh(longer))
+        self.length = 0
+        for wanted in self.lengths:
+            if wanted <= self.length:
+                continue
+            findings = self.simulator.simulate(self.network, plan, self.solved, self.fresh(wanted))
+            # Each tree runs for a least time, so with many parts a look is longer than asked.
+            counted = findings.demands / self.experiment.demands * self.network.declaration.tree
+            longer = max(length for length in self.lengths if length <= max(wanted, counted))
             self.confirmed = self.confirmed | (findings.targets.met(STRICT_RISK) & (longer >= 1))
             self.length = longer
             if self.refuted(findings.targets).any():

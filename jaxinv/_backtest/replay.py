@@ -123,10 +123,7 @@ class Replay:
         self.changes = self.edges[list(changes)] - 1
 
         routes, home = routes_of(network, self.day), network.groups.location
-        self.depth = network.locations.upstream.sum(axis=1) - 1
-        if network.declaration.depot:
-            self.depth = np.sign(np.arange(len(self.depth)))
-            routes = routes._replace(supplier=self.depth - 1.0)
+        self.depth = network.tree.upstream.sum(axis=1) - 1
         # Each group's row among a part's, and its place there.
         self.row, self.place = 0 * home, np.arange(len(home))
         if not (self.depth.any() or len(routes.asks)):  # then each location is replayed apart
@@ -151,7 +148,9 @@ class Replay:
         achieved, totals = self._run(plans, edges)
         asked = np.bincount(orders.period, orders.quantity, self.history.periods)[self.first :]
         on_hand = totals.on_hand / np.diff(edges)
-        return achieved, Course(totals.bought, on_hand, 1.0 * asked, totals.filled.sum(axis=0))
+        return achieved, Course(
+            totals.bought, on_hand, asked.astype(float), totals.filled.sum(axis=0)
+        )
 
     def head_start(self) -> float:
         """The share of counted units that come before a lead time's demand can be on order."""
@@ -217,9 +216,7 @@ class Replay:
         stock, _, reserve = (np.stack([*x, x[-1]], axis=1) for x in zip(*plans, strict=True))
         lots = [whole_lots(network, parts, levels.lot) for levels in plans]
         critical = np.zeros((len(parts), self.rows, len(lots) + 1, len(self.routes.home)))
-        if network.declaration.tree:
-            reserve[:, -1] = np.minimum(reserve, stock)[:, -1]
-        else:
+        if not network.declaration.tree:
             uncounted = self.place + len(self.routes.home) // 2
             for place in (self.place, uncounted):
                 critical[:, self.row, :, place] = np.moveaxis(reserve, 2, 0)

@@ -28,10 +28,10 @@ def textbook_levels(network: Network, history: History, service_level: float) ->
     rate, ratio = history.moments()
     rate = np.nan_to_num(rate)
     mean, variance = network.by_location(rate), network.by_location(rate * np.nan_to_num(ratio))
-    has_supplier = not network.locations.buys_outside.all()
+    has_supplier = not network.tree.buys_outside.all()
 
     def cover(mean: Floats, variance: Floats, size: Floats, lot: Floats) -> Floats:
-        order = size * (mean > 0) * (network.declaration.depot | has_supplier)
+        order = size * (mean > 0) * has_supplier
         return mean + order + ndtri(service_level) * np.sqrt(variance + order * (order - 1))
 
     return _levels(network, mean, variance, cover)
@@ -68,12 +68,12 @@ def _levels(network: Network, rate: Floats, variance: Floats, cover: _Cover) -> 
     locations, day = network.locations, convert_time(1, "day", network.time_unit)
     lead_time, spread, review = network.supply_times
     time, spread = lead_time + review, spread**2
-    supplier, sent = locations.supplier, np.ones(len(locations.name))
+    supplier, sent = network.tree.supplier, np.ones(len(locations.name))
     if network.declaration.depot:
-        supplier, sent = np.sign(np.arange(len(sent))) - 1, 1 - locations.local_repair_share
+        sent = 1 - locations.local_repair_share
         time[:, 1:] = (sent * locations.ship_time + (1 - sent) * locations.local_repair_time)[1:]
-        rate[:, 0], variance[:, 0] = rate @ sent, variance @ sent**2
-    rate, variance = rate @ locations.upstream, variance @ locations.upstream
+    passed_on = np.where(np.eye(len(sent)), 1, network.tree.upstream * sent[:, None])
+    rate, variance = rate @ passed_on, variance @ passed_on**2
     lot = np.where(supplier < 0, _lots(network, rate), 1)
     time = np.maximum(np.ceil(time / day - 1e-6), 1) * day
     size = np.maximum(variance / np.where(rate > 0, rate, 1) + 1, 2) / 2

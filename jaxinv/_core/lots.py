@@ -83,6 +83,11 @@ def stock_and_lot(network: Network, plan: Plan) -> tuple[Ints, Ints, list[str]]:
     return stock.astype(np.int64), np.maximum(lot, 1).astype(np.int64), warnings
 
 
+def reserve_of(plan: Plan, stock: Floats | Ints) -> Floats:
+    """[P, L]. It is 0 where none is given, and at most the whole stock."""
+    return np.minimum(np.nan_to_num(plan.own.get("reserve", 0 * stock)), stock).astype(float)
+
+
 def with_lots_kept(network: Network, plan: Plan, stock: Floats) -> dict[str, Floats]:
     """The plan's columns at another stock. A lot stays, unless a lower stock is too little."""
     before, lot, _ = stock_and_lot(network, plan)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxinv._core import progress
 from jaxinv._core.lead_times import waves
-from jaxinv._core.lots import stock_and_lot, whole_lots
+from jaxinv._core.lots import reserve_of, stock_and_lot, whole_lots
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.ragged import ranges
 from jaxinv._core.result import Result
@@ -45,39 +45,22 @@ def simulate(network: Network, plan: Plan, modelled: Result, experiment: Experim
     )
 
 
-def trials(
-    network: Network, plan: Plan, parts: Ints, added: Ints, experiment: Experiment
-) -> Measures:
-    policy = Policy(*(levels[parts] for levels in policy_of(network, plan)))
-    policy, shares = policy._replace(stock=policy.stock + added), np.ones(len(parts)) / len(parts)
-    return _measure(network, parts, policy, experiment, shares)
-
-
 def measure(network: Network, plan: Plan, experiment: Experiment) -> Measures:
     """A service by group, [P, G], and under `part_` over all groups, [P]. Under `site_`, the
     columns of a plan, [P, L]. And each part's `cost` and COSTS."""
-    parts = np.arange(len(plan.stock))
-    return _measure(network, parts, policy_of(network, plan), experiment, effort_shares(network))
-
-
-def policy_of(network: Network, plan: Plan) -> Policy[Floats]:
-    """[P, L] each."""
-    stock, lot, _ = stock_and_lot(network, plan)
-    reserve = np.nan_to_num(plan.own.get("reserve", 0 * stock))
-    return Policy(1.0 * stock, whole_lots(network, np.arange(len(stock)), lot), 1.0 * reserve)
-
-
-def _measure(
-    network: Network, parts: Ints, policy: Policy[Floats], experiment: Experiment, shares: Floats
-) -> Measures:
-    block, pieces = max(_CELLS_AT_ONCE // network.rate.shape[1], 1), []
-    for start in range(0, len(parts), block):
-        progress.report("Simulating", start, len(parts))
-        rows = slice(start, start + block)
-        some = Policy(*(levels[rows] for levels in policy))
-        trees, load = _trees(network, parts[rows], some, experiment, shares[rows])
-        tally = _tally(network, parts[rows], trees, load, experiment)
-        pieces.append(_estimates(network, parts[rows], some, tally, experiment))
+    (stock, lot, _), shares = stock_and_lot(network, plan), effort_shares(network)
+    count, block, pieces = len(stock), max(_CELLS_AT_ONCE // network.rate.shape[1], 1), []
+    levels = (
+        stock.astype(float),
+        whole_lots(network, np.arange(count), lot),
+        reserve_of(plan, stock),
+    )
+    for parts in np.split(np.arange(count), range(block, count, block)):
+        progress.report("Simulating", parts[0], count)
+        policy = Policy(*(each[parts] for each in levels))
+        trees, load = _trees(network, parts, policy, experiment, shares[parts])
+        tally = _tally(network, parts, trees, load, experiment)
+        pieces.append(_estimates(network, parts, policy, tally, experiment))
     return {name: Estimate.joined([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
@@ -103,8 +86,8 @@ def _trees(
     units = np.maximum(network.rate[parts].sum(axis=1), 1e-300)
     mean_size = np.maximum(units / np.maximum(order_rate.sum(axis=1), 1e-300), 1e-3)
     for_a_lot = np.minimum(policy.lot.max(axis=1) / mean_size, _MOST_ORDERS_FOR_A_LOT)
-    # Shelves start without backorders, which a reorder point below -1 builds up over a lot.
-    skipped = 2 * ahead + 16 + 2 * for_a_lot * (policy.stock - policy.lot < -1).any(axis=1)
+    # Under a reorder point below 0, a lot passes before backorders build up, or ordering stops.
+    skipped = 2 * ahead + 16 + 2 * for_a_lot * (policy.stock < policy.lot).any(axis=1)
     wanted = experiment.demands * shares / (REPLICATIONS * mean_size)
     counted = np.maximum(np.maximum(wanted, skipped), _FEWEST_ORDERS + for_a_lot)
     through = network.by_location(order_rate) @ upstream
@@ -121,7 +104,7 @@ def _trees(
 def _tally(
     network: Network, parts: Ints, trees: Trees[np.ndarray], load: Floats, experiment: Experiment
 ) -> Tally[Floats]:
-    """[N, ..., REPLICATIONS]. Rows of the same part get the same random numbers."""
+    """[N, ..., REPLICATIONS]."""
     pieces = np.ceil(trees.counted / np.maximum(_SHORTEST_PIECE, 8 * trees.skipped))
     pieces = np.minimum(pieces, _MOST_PIECES).astype(np.int64)
     row, routes = np.repeat(np.arange(len(parts)), pieces), routes_of(network)

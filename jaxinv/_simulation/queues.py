@@ -3,13 +3,13 @@
 Indices are kept as floats, because XLA vectorises a loop best when all its values have one width.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 TRIFLE = 1e-7  # of a unit: the rounding of a long sum
-_IN_BOUNDS = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def at(rows: Array, index: Array) -> Array:

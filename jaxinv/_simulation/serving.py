@@ -111,7 +111,7 @@ def routes_of(network: Network, time_unit: float = 1.0) -> Routes[Floats]:
         asks[: len(order), location] = order
     lane = np.arange(len(locations.name)), asks
     return Routes(
-        locations.supplier.astype(float),
+        network.tree.supplier.astype(float),
         network.groups.location.astype(float),
         asks.astype(float),
         np.where(asks < 0, 0, np.nan_to_num(lanes.lateral_time[lane])) / time_unit,
@@ -198,8 +198,8 @@ def _take_order(
     """Also the units that are backordered, and what the order adds to the service."""
     resupplies = (_places(state) == routes.supplier).any(axis=1, keepdims=True)
     spared = state.on_hand - jnp.where(resupplies, 0, policy.reserve)
-    on_hand, position, taken = state.on_hand, state.position, []
-    units = missing = asked.units
+    on_hand, position, units, missing = state.on_hand, state.position, asked.units, asked.units
+    taken: list[Array] = []
     for source in (home, *(_of(asks, home) for asks in routes.asks)):
         spare = at(spared if taken else state.on_hand, jnp.maximum(source, 0))
         spare -= 0 if asked.kept is None else asked.kept
@@ -209,10 +209,10 @@ def _take_order(
     backordered, emergency = missing * routes.waits, missing * ~routes.waits
     unfilled, shipped = units - taken[0], [*taken[1:], emergency]
     times = [*(_of(lanes, home) for lanes in routes.lateral_time), clock.emergency_time]
-    costs = [*(_of(lanes, home) for lanes in routes.lateral_cost), 0]
+    costs = [*(_of(lanes, home) for lanes in routes.lateral_cost), 0 * units]
     service = [units, units > 0, unfilled, unfilled > TRIFLE, unfilled - missing, emergency]
     late = zip(*(_late(time, routes) for time in times), strict=True)
-    for each in (costs, times, [0] * len(times), *late):
+    for each in (costs, times, [0 * units] * len(times), *map(list, late)):
         service.append(sum((x * y for x, y in zip(shipped, each, strict=True)), 0 * units))
     position = added(position, home, -backordered)
     if asked.to_repair is not None and asked.repaired is not None:

@@ -34,6 +34,7 @@ class Targets(NamedTuple):
     limit: Floats
     level: Estimate
     service: Measures
+    within: Floats | None = None  # in a model that has it
 
     def met(self, risk: float) -> Bools:
         """True for a target that is in fact missed with at most half this chance."""
@@ -77,12 +78,14 @@ def shared(
     given = on_service(network)
     if not given:
         return NO_TARGETS
+    within = np.array([target.within for target in given], float)
     return Targets(
         np.array([target.name for target in given], object),
         np.array([_subject(target) for target in given], object),
         np.array([target.slack for target in given]),
         Estimate.joined([level(target)[None] for target in given]),
         service,
+        within if network.declaration.uses("within") else None,
     )
 
 
