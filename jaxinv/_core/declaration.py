@@ -17,6 +17,10 @@ Alternative = Callable[["Network"], "Network | None"]
 _ALWAYS_USED = ("rate", "variance_to_mean", "stock", "price")
 
 
+def _never(_: "Network") -> bool:  # no lambda, since a problem has to pickle
+    return False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
     name: str
@@ -44,7 +48,7 @@ class Declaration:
     model_assumptions: tuple[str, ...] = ()  # those that a simulation need not share
     poisson_assumptions: tuple[str, ...] = ()  # likewise, but made only under Poisson demand
     # Whether a problem's evaluation takes all times to be exponential, and not as said above.
-    assumes_exponential: Callable[["Network"], bool] = lambda _: False
+    assumes_exponential: Callable[["Network"], bool] = _never
     report_title: str = "Stock plan"
     # Headings for keys of its own in a result. A figure that has one stands in the headline.
     titles: Mapping[str, str] = field(default_factory=dict)
