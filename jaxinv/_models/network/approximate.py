@@ -17,13 +17,15 @@ from jaxtyping import PyTree
 
 from jaxinv._models.network.ladders import at_step, place_of
 from jaxinv._models.network.layout import Layout
-from jaxinv._models.network.moments import TINY
+from jaxinv._models.network.moments import TINY, Units
 from jaxinv._models.network.service import Service
-from jaxinv._models.network.tables import COVERED, STATES, Depots, Shelves, Tables
+from jaxinv._models.network.tables import COVERED, EMPTY, STATES, Depots, Shelves, Tables
 from jaxinv._models.network.terms import Part, pipeline_at_most
 from jaxinv._queueing.short_axes import pick, total
 
-LEAST_DAMPING = 1e-25
+_LEAST_DAMPING = 1e-25
+# Two amounts with a given mean and deviation, and skewed as a backlog is: chances, and deviations.
+_OWED, _OWED_DEVIATIONS = np.array([0.75, 0.25]), np.array([-(3**-0.5), 3**0.5])
 
 
 class _Coupling(NamedTuple):
@@ -33,8 +35,10 @@ class _Coupling(NamedTuple):
     chance_lent: Array  # [L]
     chance_lent_in: Array  # [L, STATES]: in each state; never less than the above
     waiting: Array  # [L, STATES]: the share of what a shelf does not meet that waits for it
-    shifts: Array  # [3, V]: of a depot's reorder point
-    shift_chances: Array
+    raised: Array  # [V]: a depot's reorder point is as much higher, since some demand is lost
+    parent_chances: Array  # [J, V]: of its parent's states from EMPTY on; J is 1 if none has any
+    chance_owed: Array  # [J, V]: that it lacks units which it has lent, or which its parent owes
+    owed: Array  # [2, J, V]: how many, with the chances `_OWED`
     damping: Array  # [V, STATES]: a backlog is rarer where it turns demand away
 
 
@@ -42,6 +46,7 @@ class _Pass(NamedTuple):
     depots: Depots  # [V]; `still_short` holds chances of states
     shelves: Shelves  # [L, STATES]
     reached: Array  # [A + 1, L, STATES]: the share of unfilled units that gets to each giver
+    together: Array  # [A, L, STATES, STATES]: joint chances of the askers' and givers' states
 
 
 def service(tables: Tables, at: Array, part: Part, policy: Array, layout: Layout) -> Service:
@@ -74,7 +79,7 @@ class _Evaluation:
             )
         elif passes:
             found = self._pass(self._coupling(found))
-        depots, shelves, reached = found
+        depots, shelves, reached, _ = found
         chances = depots.chances[layout.family]
 
         def mean(values: Array, weights: Array = chances) -> Array:
@@ -149,11 +154,10 @@ class _Evaluation:
         layout, shelves = self.layout, self.full
         if coupling is None or not layout.is_shifted:
             depots = self._depots_at(self.point, None)
+            given_parent = depots.chances[None]
         else:
-            damping = coupling.damping if layout.leaks else None
-            shifted = jax.vmap(lambda shift: self._depots_at(self.point + shift, damping))
-            depots = jax.vmap(_scaled)(shifted(coupling.shifts), coupling.shift_chances)
-            depots = jax.tree.map(total, depots)
+            depots, given_parent = self._shifted_depots(coupling)
+        together = self._together(depots.chances, given_parent)
         lendable = self.level - self.reserve
         if self.has_reserves:
             refusing = jnp.maximum(self._shelves_at(lendable).refusing, shelves.refusing)
@@ -166,24 +170,59 @@ class _Evaluation:
                 lower = lower._replace(refusing=refusing)
             shelves = _after_lending(shelves, lower, coupling)
 
-        refusing = shelves.refusing[layout.givers]
-        if not layout.is_related.all():
-            overall = total(shelves.refusing * depots.chances[layout.family], 1)[layout.givers]
-            refusing = jnp.where(layout.is_related[..., None], refusing, overall[..., None])
+        refusing = self._seen_by(together, shelves.refusing[layout.givers], asker=True)
         reached = [jnp.ones_like(shelves.unfilled)]
         for share, is_asking in zip(refusing, layout.is_asking, strict=True):
             reached.append(reached[-1] * jnp.where(is_asking[:, None], share, 1))
-        return _Pass(depots, shelves, jnp.stack(reached))
+        return _Pass(depots, shelves, jnp.stack(reached), together)
+
+    def _shifted_depots(self, coupling: _Coupling) -> tuple[Depots, Array]:
+        """And the chances of their states in each of their parents', [J, V, STATES]."""
+        damping = coupling.damping if self.layout.leaks else None
+        owed = jnp.concatenate([0 * coupling.raised[None], *coupling.owed])
+        found = jax.vmap(self._depots_at, (0, None))(self.point + coupling.raised - owed, damping)
+
+        def given_parent(figure: Array) -> Array:
+            low, high = jnp.split(figure[1:], 2)
+            change = _OWED[0] * low + _OWED[1] * high - figure[0]
+            return figure[0] + _scaled(change, coupling.chance_owed.T)
+
+        found = jax.tree.map(given_parent, found)
+        return jax.tree.map(total, _scaled(found, coupling.parent_chances.T)), found.chances
+
+    def _together(self, chances: Array, given_parent: Array) -> Array:
+        """Depots depend on each other through their parents only."""
+        layout = self.layout
+        if layout.is_related.all():
+            return jnp.zeros(())
+        moves = given_parent[np.clip(np.arange(STATES) - EMPTY, 0, len(given_parent) - 1)]
+        order, pairs = np.argsort(layout.above.sum(axis=1), kind="stable"), {}
+        for turn, one in enumerate(order):
+            pairs[one, one] = jnp.diag(chances[one])
+            for other in order[:turn]:
+                if (layout.above[one] * layout.above[other]).any():
+                    pair = moves[:, one].T @ pairs[layout.parent[one].argmax(), other]
+                else:
+                    pair = jnp.outer(chances[one], chances[other])
+                pairs[one, other], pairs[other, one] = pair, pair.T
+        givers = layout.family[layout.givers]
+        return jnp.array(
+            [[pairs[pair] for pair in zip(layout.family, row, strict=True)] for row in givers]
+        )
+
+    def _seen_by(self, together: Array, values: Array, asker: bool) -> Array:
+        """The mean of a lane's values, [A, L, STATES], in each state of the depot at this end."""
+        if self.layout.is_related.all():
+            return values
+        chances = (together if asker else together.mT) + TINY
+        seen = total(chances * values[..., None, :], 3) / total(chances, 3)
+        return jnp.where(self.layout.is_related[..., None], values, seen)
 
     def _coupling(self, last: _Pass) -> _Coupling:
-        layout, own, (depots, shelves, reached) = self.layout, self.own, last
+        layout, own, (depots, shelves, reached, together) = self.layout, self.own, last
         chances = depots.chances[layout.family]
         asking = self.part.rate[:, None] * shelves.unfilled * reached  # units per time
-
-        flows = asking[:-1]
-        if not layout.is_related.all():
-            overall = total(flows * chances, 2)[..., None]
-            flows = jnp.where(layout.is_related[..., None], flows, overall)
+        flows = self._seen_by(together, asking[:-1], asker=False)
         offered = jnp.stack(
             [
                 sum((flows[a, at] for a, at in np.argwhere(asked)), 0 * flows[0, 0])
@@ -201,7 +240,7 @@ class _Evaluation:
         on_shelves = lent, chance_lent, jnp.maximum(lumps, chance_lent[:, None]), waiting
         return _Coupling(*on_shelves, *self._on_depots(depots.chances, asking))
 
-    def _on_depots(self, chances: Array, asking: Array) -> tuple[Array, Array, Array]:
+    def _on_depots(self, chances: Array, asking: Array) -> tuple[Array, ...]:
         layout, own, members = self.layout, self.own, self.layout.members
         borrowed, rate = asking[:-1] - asking[1:], layout.below @ self.part.rate + TINY
         leaving = jnp.einsum("val,alk->vlk", 1.0 * (layout.crossing > 0), borrowed)
@@ -210,24 +249,27 @@ class _Evaluation:
         lost = jnp.where(members[..., None] > 0, leaving, overall).sum(axis=1)
         # What is lost while it has stock only thins a depot's demand. The rest damps a backlog.
         share = jnp.clip((lost - lost[:, :1]) / (rate[:, None] - lost[:, :1] + TINY), 0, 1)
-        goes_on = jnp.log(jnp.maximum(1 - share / own.depot_size[:, None], LEAST_DAMPING))
+        goes_on = jnp.log(jnp.maximum(1 - share / own.depot_size[:, None], _LEAST_DAMPING))
         logs = (goes_on[:, :-1] * jnp.diff(own.backlog)) @ np.tri(STATES, STATES - 1, -1).T
-        damping = jnp.maximum(jnp.exp(logs), LEAST_DAMPING)
+        damping = jnp.maximum(jnp.exp(logs), _LEAST_DAMPING)
 
         flows = (borrowed * chances[layout.family]).sum(axis=2)
         brought = ((layout.crossing < 0) * flows).sum(axis=(1, 2)) * own.depot_time
-        above, owed = layout.parent @ chances, own.passed_on
-        mean = (above * owed.mean).sum(axis=1) + brought
-        square = (above * (owed.variance + owed.mean**2)).sum(axis=1)
-        square += brought * (2 * own.depot_size - 1 + 2 * mean - brought)
-        none = (1 - (above * (1 - owed.none)).sum(axis=1)) * jnp.exp(-brought / own.depot_size)
-        some = jnp.clip(1 - none, TINY, 1)
-        given = mean / some * (some > 1e-12)
-        sd = jnp.minimum(jnp.sqrt(jnp.maximum(square / some - given**2, 0)), 1.5 * given)
-        # Two amounts with that mean and deviation, and skewed as a backlog is.
-        shifts = -jnp.stack([0 * given, given - sd / 3**0.5, given + sd * 3**0.5])
-        shifts += lost[:, 0] * own.depot_time
-        return shifts, jnp.stack([1 - some, 0.75 * some, 0.25 * some]), damping
+        size = own.depot_size
+        owed, parents = (
+            Units(jnp.exp(-brought / size), brought, brought * (2 * size - 1)),
+            1 + 0 * size,
+        )
+        owed, parents = jax.tree.map(lambda each: each[None], (owed, parents))
+        if layout.parent.any():
+            owed = owed.plus(jax.tree.map(lambda each: each.T[EMPTY:], own.passed_on))
+            backlogs = (layout.parent @ chances).T[EMPTY + 1 :]
+            parents = jnp.concatenate([jnp.maximum(parents - total(backlogs), 0), backlogs])
+        mean, variance = owed.if_any()
+        amounts = (
+            mean + jnp.minimum(jnp.sqrt(variance), 1.5 * mean) * _OWED_DEVIATIONS[:, None, None]
+        )
+        return lost[:, 0] * own.depot_time, parents, 1 - owed.none, amounts, damping
 
 
 def damped(depots: Depots, damping: Array | None, most_on_hand: Array) -> Depots:

@@ -21,6 +21,12 @@ class Units(NamedTuple):
     def plus(self, other: "Units") -> "Units":
         return Units(self.none * other.none, self.mean + other.mean, self.variance + other.variance)
 
+    def if_any(self) -> tuple[Array, Array]:
+        """The mean and variance, given that there is one."""
+        some = jnp.maximum(1 - self.none, 1e-12)
+        mean = jnp.maximum(self.mean / some, 1)
+        return mean, jnp.maximum((self.variance + self.mean**2) / some - mean**2, 0)
+
 
 class Ahead(NamedTuple):
     """The units ahead of one in its own order, or in the same spell of shortage."""
@@ -73,10 +79,8 @@ def reaching(levels: Array, units: Units, ahead: Ahead, heaviness: Array | None)
     (Johnson, Kemp and Kotz, Univariate Discrete Distributions, 5.6). To the degree of `heaviness`,
     from 0 to 1, it counts as lognormal.
     """
-    some = jnp.maximum(1 - units.none, 1e-12)
-    given = jnp.maximum(units.mean / some, 1)
-    mean = given - 1 + ahead.mean + 1e-12
-    variance = jnp.maximum((units.variance + units.mean**2) / some - given**2, 0) + ahead.variance
+    mean, variance = units.if_any()
+    mean, variance = mean - 1 + ahead.mean + 1e-12, variance + ahead.variance
     count, excess = jnp.maximum(levels - 1, 1), jnp.minimum((variance - mean) / mean**2, 4.0)
     excess = jnp.maximum(excess, -0.95 / jnp.maximum(mean, 1))
     root, own, other = jnp.cbrt(mean) / jnp.cbrt(count), 1 / (9 * count), excess / 9
