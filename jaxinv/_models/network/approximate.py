@@ -39,7 +39,7 @@ class _Coupling(NamedTuple):
     parent_chances: Array  # [J, V]: of its parent's states from EMPTY on; J is 1 if none has any
     chance_owed: Array  # [J, V]: that it lacks units which it has lent, or which its parent owes
     owed: Array  # [2, J, V]: how many, with the chances `_OWED`
-    damping: Array  # [V, STATES]: a backlog is rarer where it turns demand away
+    leaving: Array  # [V, STATES]: the share of its demand that a backlog turns away
 
 
 class _Pass(NamedTuple):
@@ -118,7 +118,7 @@ class _Evaluation:
         above = jnp.maximum(level - self.own.levels[:, -1], 0)
         return shelves._replace(on_hand=shelves.on_hand + above[:, None])
 
-    def _depots_at(self, point: Array, damping: Array | None) -> Depots:
+    def _depots_at(self, point: Array, leaving: Array | None) -> Depots:
         own, lot, rows = self.own, self.lot[self.layout.depots], np.arange(len(point))
         (step, way), (column, across) = (
             place_of(own.points, point),
@@ -130,8 +130,10 @@ class _Evaluation:
                 lambda table, at=(step + up, column + right): self._read(table, rows, *at),
                 self.whole.depots,
             )
-            most = at_step(own.points, step + up) + at_step(own.held_lots, column + right)
-            depots = damped(depots, damping, most)
+            if leaving is not None:
+                held = at_step(own.held_lots, column + right)
+                most = at_step(own.points, step + up) + held
+                depots = _partly_damped(depots, leaving, own, held, most)
             short = (
                 depots.chances * jnp.where(np.arange(STATES) < COVERED, 1, share[:, None])
                 for share in depots.still_short
@@ -152,7 +154,7 @@ class _Evaluation:
 
     def _pass(self, coupling: _Coupling | None) -> _Pass:
         layout, shelves = self.layout, self.full
-        if coupling is None or not layout.is_shifted:
+        if coupling is None or not (layout.leaks or layout.is_owed.any()):
             depots = self._depots_at(self.point, None)
             given_parent = depots.chances[None]
         else:
@@ -178,9 +180,9 @@ class _Evaluation:
 
     def _shifted_depots(self, coupling: _Coupling) -> tuple[Depots, Array]:
         """And the chances of their states in each of their parents', [J, V, STATES]."""
-        damping = coupling.damping if self.layout.leaks else None
+        leaving = coupling.leaving if self.layout.leaks else None
         owed = jnp.concatenate([0 * coupling.raised[None], *coupling.owed])
-        found = jax.vmap(self._depots_at, (0, None))(self.point + coupling.raised - owed, damping)
+        found = jax.vmap(self._depots_at, (0, None))(self.point + coupling.raised - owed, leaving)
 
         def given_parent(figure: Array) -> Array:
             low, high = jnp.split(figure[1:], 2)
@@ -249,9 +251,6 @@ class _Evaluation:
         lost = jnp.where(members[..., None] > 0, leaving, overall).sum(axis=1)
         # What is lost while it has stock only thins a depot's demand. The rest damps a backlog.
         share = jnp.clip((lost - lost[:, :1]) / (rate[:, None] - lost[:, :1] + TINY), 0, 1)
-        goes_on = jnp.log(jnp.maximum(1 - share / own.depot_size[:, None], _LEAST_DAMPING))
-        logs = (goes_on[:, :-1] * jnp.diff(own.backlog)) @ np.tri(STATES, STATES - 1, -1).T
-        damping = jnp.maximum(jnp.exp(logs), _LEAST_DAMPING)
 
         flows = (borrowed * chances[layout.family]).sum(axis=2)
         brought = ((layout.crossing < 0) * flows).sum(axis=(1, 2)) * own.depot_time
@@ -269,17 +268,32 @@ class _Evaluation:
         amounts = (
             mean + jnp.minimum(jnp.sqrt(variance), 1.5 * mean) * _OWED_DEVIATIONS[:, None, None]
         )
-        return lost[:, 0] * own.depot_time, parents, 1 - owed.none, amounts, damping
+        return lost[:, 0] * own.depot_time, parents, 1 - owed.none, amounts, share
 
 
-def damped(depots: Depots, damping: Array | None, most_on_hand: Array) -> Depots:
-    """With the chances of states in proportion to `damping` times what they were."""
-    if damping is None:
-        return depots
-    chances = depots.chances * damping + TINY**2 * (np.arange(STATES) == COVERED)
-    left = chances.sum(axis=-1)
-    on_hand = jnp.minimum(depots.on_hand / left, jnp.maximum(most_on_hand, 0))
+def damped(depots: Depots, leaving: Array, own: Tables, lot: Array, most: Array) -> Depots:
+    """A backlog is rarer where it turns demand away, as in Erlang's loss system.
+
+    What is not reordered counts in whole orders and lots. Depots are the last axis but for states.
+    """
+    size = (own.depot_size + (lot - 1) / 2)[..., None]
+    logs = jnp.log(jnp.maximum(1 - leaving / size, _LEAST_DAMPING))[..., :-1] * jnp.diff(
+        own.backlog
+    )
+    chances = depots.chances * jnp.maximum(
+        jnp.exp(logs @ np.tri(STATES, STATES - 1, -1).T), _LEAST_DAMPING
+    )
+    left = total(chances, chances.ndim - 1)
+    on_hand = jnp.minimum(depots.on_hand / left, jnp.maximum(most, 0))
     return depots._replace(chances=chances / left[..., None], on_hand=on_hand)
+
+
+def _partly_damped(depots: Depots, leaving: Array, own: Tables, lot: Array, most: Array) -> Depots:
+    """As the mixture of no damping and the utmost that turns as much away. The bound needs that."""
+    partly, fully = (damped(depots, each, own, lot, most) for each in (leaving, jnp.ones(STATES)))
+    none, some, most = (total(each.chances * leaving, 1) for each in (depots, partly, fully))
+    share = jnp.clip((none - some) / jnp.maximum(none - most, 1e-12), 0, 1)
+    return _summed([_scaled(depots, 1 - share), _scaled(fully, share)])
 
 
 def _after_lending(full: Shelves, lower: Shelves, coupling: _Coupling) -> Shelves:

@@ -139,13 +139,14 @@ class Search(DescentPricer):
         level, lot = at_step(levels, at.level), 1 + (at_step(lots, at.lot) - 1) @ at_site
         stock = level + (at_step(points, at.point) + at_step(lots, at.lot)) @ at_site
         reserve = level - at_step(levels, jnp.maximum(at.level - kept, 0)) * ~layout.is_counter
-        stock = jnp.clip(stock, part.least, part.most)
+        lowest = layout.lowest_stock(lot, reserve)
+        stock = jnp.clip(jnp.maximum(stock, lowest), part.least, part.most)
         # Units that must be somewhere go to the first sites with room, from the top of the tree.
         missing = jnp.maximum(part.least_total - stock.sum(axis=1), 0)[:, None]
         rank = np.argsort(np.argsort(~layout.buys, kind="stable"))
         room = part.most - stock
         stock += jnp.clip(missing - room @ (rank[:, None] < rank), 0, room)
-        is_allowed = (stock - reserve - lot >= -1).all(axis=1)
+        is_allowed = (stock >= lowest).all(axis=1)
         is_pinned = self.kernel.is_pinned[parts]
         policy = jnp.stack([stock, lot, reserve], axis=1)
         policy = jnp.where(is_pinned[:, None, None], self.kernel.pinned_policy[parts], policy)

@@ -11,6 +11,11 @@ def rising(values: Array, least: Array | float = 0) -> Array:
     return steps + lax.cummax(jnp.maximum(jnp.rint(values) - steps, least), values.ndim - 1)
 
 
+def geometric(first: Array, last: Array, count: int) -> Array:
+    first = jnp.maximum(first, 1)[..., None]
+    return rising(first * (last[..., None] / first) ** np.linspace(0, 1, count), 1)
+
+
 def around(centre: Array, width: Array, low: Array, top: Array, count: int) -> Array:
     """0, and then from `low` to `top`: even within `width` of the centre, and geometric beyond."""
     first, last = (jnp.arcsinh((end - centre) / width)[..., None] for end in (low, top))

@@ -7,6 +7,7 @@ depot's. A depot and the shelves that it refills are a *family*.
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -111,9 +112,20 @@ class Layout:
         return bool((self.crossing > 0).any() or (self.has_emergency and self.below.any()))
 
     @functools.cached_property
-    def is_shifted(self) -> bool:
-        """Whether a depot's net stock depends on more than its own family's demand."""
-        return self.leaks or bool(self.crossing.any() or self.parent.any())
+    def is_owed(self) -> Bools:
+        """[V]: whether a depot may lack more than the demand below it."""
+        return np.asarray((self.crossing < 0).any(axis=(1, 2)) | self.parent.any(axis=1))
+
+    @functools.cached_property
+    def turns_away(self) -> Bools:
+        """Where demand may go elsewhere instead of waiting."""
+        return np.asarray(self.is_asking[0] | self.has_emergency)
+
+    def lowest_stock(self, lot: Any, reserve: Any = 0) -> Any:
+        """A reorder point, less the reserve, is at least -1. That point is reached by a backorder,
+        so where none may come, a lot needs a point of 0."""
+        xp = lot.__array_namespace__()
+        return lot - 1 + xp.maximum(reserve, self.turns_away * (lot > 1))
 
     @functools.cached_property
     def may_reserve(self) -> Bools:

@@ -1,8 +1,8 @@
 """A lower bound on a part's value under the approximate evaluation, and a policy that is near it.
 
 1. The evaluation is a mixture of tabulated policies, independently for each shelf and depot. Its
-   other corrections only add shortage or stock. A damped backlog is a mixture of backlogs that are
-   cut off. So no policy has a lower value than the best tabulated one, under its best cut.
+   other corrections only add shortage or stock. Damping mixes none with the utmost. So no policy
+   has a lower value than the best tabulated one, under the better of those two.
 2. Every reorder point and lot of a depot is listed. Its shelves are then tied only by the chance
    that several givers all refuse, which is a product. As exp(x) >= t (1 + x - log t) for any t > 0,
    a product is at least a sum of one term for each shelf. A giver in another family never refuses.
@@ -22,7 +22,6 @@ from jaxinv._models.network.moments import TINY
 from jaxinv._models.network.service import is_late
 from jaxinv._models.network.tables import (
     COVERED,
-    EMPTY,
     LOTS,
     NEGATIVE_POINTS,
     POINTS,
@@ -101,10 +100,7 @@ class Relaxation:
         depots = self._depots(lots)
         most = self.tables.points[..., None] + self.tables.held_lots[:, None, 1:]
 
-        def under_cut(last_state: Array | None) -> Array:
-            cut = None if last_state is None else 1.0 * (np.arange(STATES) <= last_state)
-            own = damped(depots, cut, most)
-
+        def least_of(own: Depots) -> Array:
             def refine(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
                 """Move the tangents towards the products of the policy with the least bound."""
                 best, logs = state
@@ -118,9 +114,13 @@ class Relaxation:
             return lax.fori_loop(0, tangents, refine, start)[0].min(axis=(1, 2))
 
         if self.layout.leaks:
-            families = lax.map(under_cut, jnp.arange(EMPTY, STATES)).min(axis=0)
+            lot, last = (each.T for each in (self.tables.held_lots[:, None, 1:], most))
+            moved = jax.tree.map(lambda each: each.swapaxes(0, 2), depots)
+            fully = damped(moved, jnp.ones(STATES), self.tables, lot, last)
+            both = jax.tree.map(lambda a, b: jnp.stack([a, b.swapaxes(0, 2)]), depots, fully)
+            families = lax.map(least_of, both).min(axis=0)
         else:
-            families = under_cut(None)
+            families = least_of(depots)
         part, layout = self.part, self.layout
         alone = part.order_cost * (part.rate / part.size) @ (layout.buys & ~layout.is_counter)
         # Demand that is lost raises a depot's stock on hand, but not the stock that a budget buys.
@@ -182,8 +182,8 @@ class Relaxation:
             weights = jnp.concatenate([weights * short, weights * (1 - short)], axis=-1)
         shelves = jnp.stack(
             [
-                total(least(jnp.einsum("lsk,pqk->slpq", values[own > 0], chances)))
-                for own, chances in zip(layout.members, weights, strict=True)
+                total(least(jnp.einsum("lsk,pqk->slpq", values[own], chances)))
+                for own, chances in zip(layout.members > 0, weights, strict=True)
             ]
         )
         lot, held, lowered = (
@@ -200,9 +200,9 @@ class Relaxation:
             each[layout.depots, None, None] for each in (part.least_lot, part.most_lot, part.most)
         )
         is_barred = (lot > most_lot) & (most_lot == least_lot)
-        if not layout.is_shifted:
+        is_barred |= (np.arange(POINTS) < NEGATIVE_POINTS)[:, None] & ~layout.is_owed[:, None, None]
+        if not layout.leaks:
             lower = jnp.roll(tables.points, 1, axis=1).at[:, 0].set(-jnp.inf)[..., None]
-            is_barred |= (np.arange(POINTS) < NEGATIVE_POINTS)[:, None]
             is_barred |= lower + 1 + least_lot > most
         own = jnp.where(is_barred, _BARRED, own) * (layout.depots >= 0)[:, None, None]
 

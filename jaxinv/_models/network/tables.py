@@ -23,7 +23,7 @@ from jaxinv._models.reorder_point.stock_points import Demand, between_reviews
 
 COVERED, EMPTY = 2, 2  # the number of states with free stock; and so, the first without
 STATES, LEVELS, POINTS = 10, 24, 32
-NEGATIVE_POINTS = 5  # below -1, where a supplier's backlog or a neighbour's demand may push a depot
+NEGATIVE_POINTS = 6  # below -1, where its parent's backlog, or lending, may push a depot
 _CELLS = 96  # of a depot's demand
 # Lots, as multiples of a likely one. They follow a lot of 1 and the least lot; the last is endless.
 _LOTS = np.array([0.55, 0.78, 1, 1.27, 1.6, 2.2, 3.5, 7, 18])
@@ -128,8 +128,7 @@ class _Tabulation:
         chain = stream.as_found().during(layout.above @ times.mean, layout.above @ times.variance)
         scale = jnp.sqrt(chain.variance + stream.unit_size**2)
         deepest, count = chain.mean + 3 * scale, STATES - EMPTY - 1
-        first = jnp.maximum(0.25 * scale, 1)[:, None]
-        edges = ladders.rising(first * (deepest[:, None] / first) ** np.linspace(0, 1, count), 1)
+        edges = ladders.geometric(scale / 4, deepest, count)
         edges = jnp.pad(edges, ((0, 0), (EMPTY + 1, 0)))
         width = jnp.diff(edges, prepend=0.0)
         self.edges, self.backlog = edges, edges - 0.55 * jnp.maximum(width - 1, 0)
@@ -140,7 +139,7 @@ class _Tabulation:
 
         lots = self._lots(scale)
         shelves, levels, away, burst = self._shelves(lots[:, 4])
-        below = -1 - ladders.rising(deepest[:, None] * 3.0 ** np.arange(1 - NEGATIVE_POINTS, 1), 1)
+        below = -1 - ladders.geometric(scale / 8, deepest, NEGATIVE_POINTS)
         held = lots.at[:, -1].set(2 * TANGENT * lots[:, -2])
         depots, points = self._depots(below[:, ::-1], lots, held, burst[layout.depots, 0] - 1)
         above = (layout.parent @ each for each in (self.backlog, self.spread))
@@ -191,8 +190,9 @@ class _Tabulation:
         size, doubt = self.backlog_size[family, None], part.long_doubt[:, None]
         backlog, spread = self.backlog[family], self.spread[family]
         # Each receipt refills the counter first, so it lacks only what was asked since about then.
-        receipt = jnp.minimum(likely_lot, part.most_lot[layout.depots])
-        receipt = jnp.maximum(receipt, stream.rate * part.review_period[layout.depots])
+        between = jnp.minimum(likely_lot, part.most_lot[layout.depots]) / (stream.rate + TINY)
+        between = jnp.maximum(between, part.review_period[layout.depots])
+        receipt = stream.rate * (layout.above * between).max(axis=1)
         since = (PRIORITY * receipt[family, None] + 2 * size) / jnp.maximum(1 - share, 1e-9)
         cut = jnp.where(layout.is_counter[:, None], jnp.minimum(since / (backlog + TINY), 1), 1)
         backlog, spread = backlog * cut, spread * cut**2 + (1 - cut) * (backlog * cut) ** 2 / 3
@@ -250,8 +250,9 @@ class _Tabulation:
 
         # Demand that goes elsewhere is not reordered. So the law of what is on order is cut off, as
         # Erlang's is; but a review or a supplier's backlog leaves little room for that.
-        turns_away = layout.is_asking[0] | layout.has_emergency
-        lost = turns_away[:, None] * times.sure[:, None] / (times.mean[:, None] + delay + TINY)
+        lost = (
+            layout.turns_away[:, None] * times.sure[:, None] / (times.mean[:, None] + delay + TINY)
+        )
         lost = _by_level(lost**LOST)
         ends = lost / _by_level(stream.unit_size + 1) * 2
         cut = jnp.maximum(backorders / (exceeding + TINY), 1) * ends

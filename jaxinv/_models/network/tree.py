@@ -29,7 +29,7 @@ _FREE_DEVIATIONS = 10  # of a free part's stock
 
 
 class Tree(MultiItemModel):
-    """What both evaluations share. A reorder point, less the reserve, is at least -1."""
+    """What both evaluations share."""
 
     convex = False
     held_share_of_lot = 0.5  # at the least, in a mean position
@@ -41,7 +41,7 @@ class Tree(MultiItemModel):
         keeps_reserves = bool(network.settings.get("use_reserve", True))
         self.layout = Layout.of(network, bool(ordered_in_lots(network).any()), keeps_reserves)
         self.part = parts_of(network, law, self.layout)
-        if (has_no_room := self.part.least_lot - 1 > self.part.most).any():
+        if (has_no_room := self.layout.lowest_stock(self.part.least_lot) > self.part.most).any():
             raise lot_too_large(network, has_no_room)
         self.late_kinds = tuple(map(late_kind, withins_of(network)))
         self.sites = law.rate.shape[1]
@@ -63,7 +63,7 @@ class Tree(MultiItemModel):
         mean = part.rate * (time @ upstream.T)
         sd = np.sqrt((mean + part.unit_size) * part.unit_size + part.long_doubt * mean**2)
         plenty = np.ceil(mean + _FREE_DEVIATIONS * sd) * (mean > 0) * self.pinned[:, None]
-        stock = (part.least_lot - 1 + plenty).astype(np.int64)
+        stock = (self.layout.lowest_stock(part.least_lot) + plenty).astype(np.int64)
         stock = nearest_allowed(stock, self.stock_limits, part.rate)
         return np.c_[stock, part.least_lot.astype(np.int64), 0 * stock]
 
@@ -95,7 +95,8 @@ class Tree(MultiItemModel):
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         stock, lot, reserve = np.hsplit(policies, 3)
         part = self.part
-        is_allowed = (stock - reserve - lot >= -1) & (self.layout.may_reserve | (reserve == 0))
+        is_allowed = stock >= self.layout.lowest_stock(lot, reserve)
+        is_allowed &= self.layout.may_reserve | (reserve == 0)
         is_allowed &= (lot >= part.least_lot[parts]) & (lot <= part.most_lot[parts])
         is_allowed &= lot % part.pack[parts] == 0
         allowed = np.where(is_allowed.all(axis=1, keepdims=True), policies, -1)
@@ -134,29 +135,27 @@ class Tree(MultiItemModel):
         return Pricing(best, best.value(multipliers) * ~is_free)
 
     def _policies_up_to(self, part: int, units: float, most: int) -> Ints | None:
-        """All whose mean positions add up to no more: reserve + what lies above + part of a lot."""
+        """All whose mean positions add up to no more: each reorder point + 1, and part of a lot."""
         least, largest, pack, cap = (
             each[part].astype(int)
             for each in (self.part.least_lot, self.part.most_lot, self.part.pack, self.part.most)
         )
-        reserves, lots = np.flatnonzero(self.layout.may_reserve), np.flatnonzero(largest > least)
-        units -= (least - 1).sum() * self.held_share_of_lot
-        sites = np.r_[np.arange(self.sites), reserves, lots]
-        sizes = np.r_[np.ones(self.sites + len(reserves), int), pack[lots]]
-        weights = np.r_[sizes[: len(sizes) - len(lots)], pack[lots] * self.held_share_of_lot]
-        counts = np.zeros((1, 0), int)
-        for done, site in enumerate(sites):
-            room = cap[site] + 1 - least[site] - counts @ (sizes * (sites == site))[:done]
-            left = np.maximum(units - counts @ weights[:done], 0) / (weights[done] or 1e-100)
-            choices = np.minimum(left, room // sizes[done]).astype(int) + 1
-            if choices.sum() > most:
+        policies = np.r_[least - 1, least, 0 * least][None]
+        lots, reserves = (np.roll(self.steps, self.sites * turn, axis=1) for turn in (1, 2))
+        moves = [*self.steps, *(pack[:, None] * (self.steps + lots))[largest > least]]
+        for move in (*moves, *reserves[self.layout.may_reserve]):
+            (stock, lot, _), site = np.hsplit(policies, 3), move.argmax() % self.sites
+            if size := move[site]:
+                unheld = 1 - self.held_share_of_lot
+                left = np.maximum(units - (stock - unheld * (lot - 1)).sum(axis=1), 0)
+                count = left / ((size - unheld * move[self.sites + site]) or 1e-100)
+                count = np.minimum(count, (cap[site] - stock[:, site]) // size).astype(int) + 1
+            else:
+                count = (stock - lot)[:, site] + 2
+            if count.sum() > most:
                 return None
-            counts = np.c_[np.repeat(counts, choices, axis=0), ranges(choices)]
-        above, kept, packs = np.hsplit(counts, [self.sites, self.sites + len(reserves)])
-        lot, reserve = np.tile(least, (len(counts), 1)), 0 * above
-        lot[:, lots] += packs * pack[lots]
-        reserve[:, reserves] = kept
-        return np.c_[above + reserve + lot - 1, lot, reserve]
+            policies = np.repeat(policies, count, axis=0) + ranges(count)[:, None] * move
+        return policies
 
     def always_short(self, kind: str) -> Bools:
         at_once = kind in (UNFILLED, UNFILLED_LINES)
@@ -177,6 +176,11 @@ class Tree(MultiItemModel):
                 f"The plan's reserve is above its stock {places(self.network, cells)}. "
                 "The whole stock is kept back there."
             )
+        if (cells := (stock < self.layout.lowest_stock(lot)) & self.layout.turns_away).any():
+            self.warnings.append(
+                f"The plan's reorder point is below 0 {places(self.network, cells)}, where demand "
+                "does not wait. It may never order, and serve far worse than is shown."
+            )
         reserve = np.minimum(reserve, stock)
         return np.c_[stock, lot, reserve * (self.layout.supplies | self.layout.lends)]
 
@@ -193,9 +197,9 @@ class Tree(MultiItemModel):
             "reorder_point": stock - lot + point_offset(self.network.settings),
             "order_quantity": lot,
             "reserve": reserve,
-            "fill_rate": 1 - service.unfilled,
-            "line_fill_rate": 1 - service.unfilled_lines,
-            "on_hand": service.on_hand,
+            "fill_rate": _rest(service.unfilled),
+            "line_fill_rate": _rest(service.unfilled_lines),
+            "on_hand": service.on_hand * (stock > 0),
             "backorders": service.backorders,
             "lateral_share": service.borrowed.sum(axis=2),
             "emergency_share": service.emergency,
@@ -231,3 +235,8 @@ class Tree(MultiItemModel):
             if layout.has_emergency:
                 rows.append((None, names[site], "emergency", emergency[site]))
         return pd.DataFrame(rows, columns=["giver", "receiver", "kind", "units"])
+
+
+def _rest(share: Floats) -> Floats:
+    """Tables are kept in 32 bits, so their chances add up to 1 only roughly."""
+    return np.where(share < 1 - 1e-6, 1 - share, 0)
