@@ -67,6 +67,11 @@ def stacked(template: Network, factors: Factors, evaluation: str | None = None) 
         total, locations = network.stock_limits.least_total, len(network.locations.name)
         limits = stock_limits_of(network.listed_targets, total, locations, cover)
         network = replace(network, cover=cover, stock_limits=limits)
+
+    def applies(name: str) -> Bools:
+        """A lead time is from outside. Between sites, the same arrays hold the ship times."""
+        return network.locations.buys_outside | (name == "review_period")
+
     return replace(
         network,
         evaluation=evaluation or template.evaluation,
@@ -75,7 +80,7 @@ def stacked(template: Network, factors: Factors, evaluation: str | None = None) 
         variance_to_mean=variance_to_mean,
         own={**network.own, **own},
         site_times={
-            name: times * np.repeat(factors[name], count)[:, None]
+            name: times * np.where(applies(name), np.repeat(factors[name], count)[:, None], 1)
             for name, times in network.site_times.items()
         },
         copies=len(factors),

@@ -36,7 +36,7 @@ class _Coupling(NamedTuple):
     chance_lent_in: Array  # [L, STATES]: in each state; never less than the above
     waiting: Array  # [L, STATES]: the share of what a shelf does not meet that waits for it
     raised: Array  # [V]: a depot's reorder point is as much higher, since some demand is lost
-    parent_chances: Array  # [J, V]: of its parent's states from EMPTY on; J is 1 if none has any
+    parent_chances: Array  # [J, V]: its parent's states, the covered as one; or J is 1
     chance_owed: Array  # [J, V]: that it lacks units which it has lent, or which its parent owes
     owed: Array  # [2, J, V]: how many, with the chances `_OWED`
     leaving: Array  # [V, STATES]: the share of its demand that a backlog turns away
@@ -102,7 +102,7 @@ class _Evaluation:
             mean(shelves.backorders * reached[-1]),
             mean(shelves.unfilled * reached[-1]) * layout.has_emergency,
             at_site @ depots.orders + alone,
-            mean(shelves.unfilled * (reached[:-1] - reached[1:])).T,
+            mean(shelves.unfilled * jnp.maximum(reached[:-1] - reached[1:], 0)).T,
             jnp.stack(overdue, axis=1) if overdue else jnp.zeros((len(alone), 0)),
         )
 
@@ -190,6 +190,10 @@ class _Evaluation:
             return figure[0] + _scaled(change, coupling.chance_owed.T)
 
         found = jax.tree.map(given_parent, found)
+        # What a depot orders comes in its ship time only if its parent has it.
+        is_covered = (np.arange(len(found.chances)) == 0)[:, None, None]
+        short = tuple(jnp.where(is_covered, each, found.chances) for each in found.still_short)
+        found = found._replace(still_short=short)
         return jax.tree.map(total, _scaled(found, coupling.parent_chances.T)), found.chances
 
     def _together(self, chances: Array, given_parent: Array) -> Array:
@@ -197,7 +201,7 @@ class _Evaluation:
         layout = self.layout
         if layout.is_related.all():
             return jnp.zeros(())
-        moves = given_parent[np.clip(np.arange(STATES) - EMPTY, 0, len(given_parent) - 1)]
+        moves = given_parent[np.clip(np.arange(STATES) + 1 - EMPTY, 0, len(given_parent) - 1)]
         order, pairs = np.argsort(layout.above.sum(axis=1), kind="stable"), {}
         for turn, one in enumerate(order):
             pairs[one, one] = jnp.diag(chances[one])
@@ -261,8 +265,8 @@ class _Evaluation:
         )
         owed, parents = jax.tree.map(lambda each: each[None], (owed, parents))
         if layout.parent.any():
-            owed = owed.plus(jax.tree.map(lambda each: each.T[EMPTY:], own.passed_on))
-            backlogs = (layout.parent @ chances).T[EMPTY + 1 :]
+            owed = owed.plus(jax.tree.map(lambda each: each.T[EMPTY - 1 :], own.passed_on))
+            backlogs = (layout.parent @ chances).T[EMPTY:]
             parents = jnp.concatenate([jnp.maximum(parents - total(backlogs), 0), backlogs])
         mean, variance = owed.if_any()
         amounts = (

@@ -53,11 +53,10 @@ class NetworkKernel:
 
     def pricer(self, scenario: Scenario, tables: None = None) -> "Search":
         part, factor, buys = self.part, scenario.factor, self.layout.buys
-        scaled = "rate", "review_period", "order_cost", "lateral_time", "lateral_cost"
-        scaled += "emergency_time", "emergency_cost"
+        scaled = "rate", "review_period", "order_cost", "emergency_time", "emergency_cost"
         part = part._replace(
             **{name: getattr(part, name) * factor(name) for name in scaled},
-            lead_time=part.lead_time * jnp.where(buys, factor("lead_time"), factor("ship_time")),
+            lead_time=part.lead_time * jnp.where(buys, factor("lead_time"), 1),
             lead_time_sd=part.lead_time_sd * jnp.where(buys, factor("lead_time_sd"), 1),
             holding_cost=part.holding_cost * self.parts.on_holding(scenario),
         )

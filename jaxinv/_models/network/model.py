@@ -34,7 +34,7 @@ _MOST_STEPS = 30
 _TANGENTS = 8
 _CPU_TILE, _GPU_TILE = 8, 1024  # parts
 _FEWEST_PARTS = 64  # so that small problems share their programs
-_OUTSIDE_TABLES = {*LIMITS, "lateral_time", "lateral_cost", "emergency_time", "emergency_cost"}
+_OUTSIDE_TABLES = {*LIMITS, "emergency_time", "emergency_cost"}
 
 
 class Approximate(Tree):
@@ -113,7 +113,7 @@ class Approximate(Tree):
     def kernel(self, varied: Collection[str], keeps_plans: bool) -> OnDevice | None:
         is_seasonal = self.part.common_doubt.any()
         if "variance_to_mean" in varied or (
-            is_seasonal and {"lead_time", "ship_time", "review_period"} & {*varied}
+            is_seasonal and {"lead_time", "review_period"} & {*varied}
         ):
             return None  # the law itself would have to be read again
         ready = self._kernel if _OUTSIDE_TABLES.issuperset(varied) else self._without_tables()

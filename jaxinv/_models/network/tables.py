@@ -362,7 +362,7 @@ class _Tabulation:
             spare /= (layout.members * self.mix).sum(axis=1) + TINY
             over, rest, _ = times.after(spare[:, None])
             short = over_a_lot(exceeding(stream.as_found().during(*rest[:2]), own), -1)
-            short *= 1 - over[..., None] * (points[..., None] >= -1)
+            short *= 1 - over[..., None]
             still_short.append(jnp.clip(short / (uncovered + TINY), 0, 1))
         orders = jnp.broadcast_to(self._orders(lots)[:, None], on_hand.shape)
         return Depots(chances, on_hand * is_real, orders, tuple(still_short)), points
