@@ -40,6 +40,11 @@ def advice_on(result: Result, network: Network) -> Advice:
             to_buy = buy_list(model, result)
         if isinstance(model, MultiItemModel) and not hasattr(result, "simulation"):
             why = reasons(model, result)
-    plan = plan_in(result, network)
-    upload = upload_table(network, plan, result) if hasattr(result, "changes") else None
-    return Advice(to_buy, why, overview_table(network, plan), upload)
+    overview = overview_table(network, plan_in(result, network))
+    return Advice(to_buy, why, overview, upload_of(result, network))
+
+
+def upload_of(result: Result, network: Network) -> pd.DataFrame | None:
+    if not hasattr(result, "changes"):
+        return None
+    return upload_table(network, plan_in(result, network), result)

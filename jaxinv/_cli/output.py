@@ -1,5 +1,6 @@
 """Hand a result to the user: files, warnings, and the summary or the JSON."""
 
+import math
 import signal
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,7 +18,10 @@ if TYPE_CHECKING:
     from jaxinv._problem.problem import Problem
 
 
-def deliver(result: "Result", problem: "Problem", as_json: bool, out: Path | None) -> None:
+def deliver(
+    result: "Result", problem: "Problem", as_json: bool, out: Path | None, seconds: float = math.inf
+) -> None:
+    """`seconds` is what is left of a time limit."""
     from jaxinv._problem.problem import network_of
 
     network = network_of(problem)
@@ -28,7 +32,7 @@ def deliver(result: "Result", problem: "Problem", as_json: bool, out: Path | Non
 
         with showing_progress():
             progress.report("Writing the report and the workbook")
-            files, notes = result_files(result, network, document)
+            files, notes = result_files(result, network, document, seconds)
         save_result(out, files)
     if as_json:
         show(document)
@@ -40,15 +44,20 @@ def deliver(result: "Result", problem: "Problem", as_json: bool, out: Path | Non
 
 
 def deliver_solved(
-    result: "Result", problem: "Problem", as_json: bool, out: Path | None, nearest: bool = False
+    result: "Result",
+    problem: "Problem",
+    as_json: bool,
+    out: Path | None,
+    nearest: bool = False,
+    seconds: float = math.inf,
 ) -> None:
     """As `deliver`, but a search that found no plan ends with status 3. It writes no files,
     unless the `nearest` plan was asked for."""
     if result.status != "infeasible":
-        deliver(result, problem, as_json, out)
+        deliver(result, problem, as_json, out, seconds)
         return
     is_nearest = nearest and not result.plan.empty
-    deliver(result, problem, as_json, out if is_nearest else None)
+    deliver(result, problem, as_json, out if is_nearest else None, seconds)
     untouched = "" if out is None else f" Nothing was written to {out}."
     ending = " This is the nearest." if is_nearest else untouched
     tell(f"No plan was found that meets the targets.{ending}")

@@ -8,6 +8,7 @@ import jaxinv
 from jaxinv._cli import options
 from jaxinv._cli.output import deliver_solved
 from jaxinv._cli.work import working
+from jaxinv._core.options import Options
 
 Verify = Annotated[
     bool,
@@ -35,7 +36,8 @@ def solve(
     """Find a plan that meets the targets at least cost."""
     with working(device, out):
         problem = options.load_problem(path, overrides, factors)
+        clock = Options(time_limit=time_limit)
         result = jaxinv.solve(
             problem, method, gap=gap, time_limit=time_limit, verify=verify, nearest=nearest
         )
-    deliver_solved(result, problem, as_json, out, nearest)
+    deliver_solved(result, problem, as_json, out, nearest, clock.seconds_left())

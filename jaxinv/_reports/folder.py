@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxinv._api.advice import Advice, advice_on
+from jaxinv._api.advice import Advice, advice_on, upload_of
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
 from jaxinv._problem.cells.escaping import escape_cell
@@ -18,12 +18,23 @@ from jaxinv._reports.workbook import too_long, workbook
 
 _DIGITS = 7
 _PLAN_FILES = ("plan.csv", "plan.xlsx", "buy-list.csv", "plan-orders.csv", "plan-upload.csv")
+# A time limit can leave out the report and the workbook of a plan with more rows than this. They
+# take about so long for each row, on one core.
+_FEW_ROWS, _SECONDS_A_ROW = 10_000, 6e-4
 
 
 def result_files(
-    result: Result, network: Network, document: str
+    result: Result, network: Network, document: str, seconds: float = np.inf
 ) -> tuple[dict[str, str | bytes], list[str]]:
     """Each file's content by its name, and warnings about them. `document` is the result's JSON."""
+    if len(result.plan) > max(_FEW_ROWS, seconds / _SECONDS_A_ROW):
+        advice = Advice(getattr(result, "buy_list", None), upload=upload_of(result, network))
+        plan = _buyers_plan(result, network, advice.buy_list)
+        note = (
+            f"The time limit left no time for report.html and plan.xlsx of {len(plan):,} rows. "
+            "To get them, run `jaxinv evaluate` with this plan.csv as --plan, and --out."
+        )
+        return {"result.json": document + "\n", **_csv_files(result, plan, advice)}, [note]
     advice = advice_on(result, network)
     files, warnings = plan_files(result, network, advice)
     page = result_page(result, network, advice)
@@ -36,13 +47,8 @@ def plan_files(
     """The plan's CSV files and workbook, and the buy list as CSV if it does not fit a sheet."""
     to_buy = advice.buy_list
     plan = _buyers_plan(result, network, to_buy)
-    files: dict[str, str | bytes] = {
-        "plan.csv": spreadsheet_csv(plan),
-        "plan.xlsx": workbook(result, network, plan, advice),
-    }
-    for name, table in (("orders", getattr(result, "orders", None)), ("upload", advice.upload)):
-        if table is not None:
-            files[f"plan-{name}.csv"] = spreadsheet_csv(table.round(6))
+    files = _csv_files(result, plan, advice)
+    files["plan.xlsx"] = workbook(result, network, plan, advice)
     warnings = [too_long(plan, "plan", "plan.csv")]
     if to_buy is not None and (excuse := too_long(to_buy, "buy list", "buy-list.csv")):
         files["buy-list.csv"] = spreadsheet_csv(to_buy)
@@ -50,11 +56,20 @@ def plan_files(
     return files, [warning for warning in warnings if warning]
 
 
+def _csv_files(result: Result, plan: pd.DataFrame, advice: Advice) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {"plan.csv": spreadsheet_csv(plan)}
+    for name, table in (("orders", getattr(result, "orders", None)), ("upload", advice.upload)):
+        if table is not None:
+            files[f"plan-{name}.csv"] = spreadsheet_csv(table.round(6))
+    return files
+
+
 def stale_files(folder: Path, written: Collection[str]) -> list[str]:
     """The files of an earlier result's plan, which would pass for those of the new one."""
     if not (folder / "result.json").exists():
         return []
-    return [name for name in _PLAN_FILES if name not in written and (folder / name).is_file()]
+    left = (name for name in (*_PLAN_FILES, "report.html") if name not in written)
+    return [name for name in left if (folder / name).is_file()]
 
 
 def _buyers_plan(result: Result, network: Network, to_buy: pd.DataFrame | None) -> pd.DataFrame:

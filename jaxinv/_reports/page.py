@@ -71,7 +71,7 @@ def listing_of(
 def _column(frame: pd.DataFrame, name: str, formats: Formats) -> _Column:
     column = frame[name]
     if not is_numeric(column):
-        cells = [None if cell is None else formats.value(name, cell) for cell in column.tolist()]
+        cells = [c if isinstance(c, str) else formats.value(name, c) for c in column.tolist()]
         codes, found = pd.factorize(pd.Series(cells, index=frame.index).where(column.notna()))
         texts = sorted(found, key=_natural_order)
         ranks = [*pd.Index(texts).get_indexer(found).tolist(), -1]  # an empty cell stays -1

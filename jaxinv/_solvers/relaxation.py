@@ -54,7 +54,8 @@ def relax(
     """Move `search` to the best multipliers, unless time or its cutoff or `enough` comes first."""
     radius, confirmed = _FIRST_RADIUS, not prove
     is_exact, recent = search.pricing_is_exact, deque[float](maxlen=_STALLED_ROUNDS)
-    if not search.decided.any() and not search.descends:
+    is_hurried = search.portfolio.deadline < np.inf and search.portfolio.searches_locally
+    if not (search.decided.any() or search.descends or is_hurried):
         search.explore(search.multipliers)  # one evaluation, which saves several pricings
     for round_number in range(_MOST_ROUNDS):
         progress.report("Pricing policies", round_number)

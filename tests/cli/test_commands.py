@@ -34,6 +34,20 @@ def test_json_is_alone_on_stdout_and_the_written_plan_reads_back(command, air_ca
     assert again["plan"] == solved["plan"]
 
 
+def test_a_time_limit_leaves_out_the_slow_files_of_a_large_plan(
+    command, air_carrier, tmp_path, monkeypatch
+):
+    for name in FILES:
+        (tmp_path / name).write_text("earlier")
+    monkeypatch.setattr("jaxinv._reports.folder._FEW_ROWS", 10)
+    ending = command("solve", air_carrier, "--time-limit", 0, "--json", "--out", tmp_path)
+    assert sorted(contents(tmp_path)) == ["plan.csv", "result.json"]
+    assert "no time for report.html and plan.xlsx" in ending.err
+    assert 0 < ending.json["lower_bound"] <= 962_355.8 <= ending.json["cost"]
+    command("evaluate", air_carrier, "--plan", tmp_path / "plan.csv", "--out", tmp_path)
+    assert sorted(contents(tmp_path)) == FILES
+
+
 def test_evaluate_shows_waits_in_hours(command, air_carrier):
     plan = air_carrier.parent / "published-plan-2h.csv"
     out = command("evaluate", air_carrier, "--plan", plan).out

@@ -104,7 +104,7 @@ class PoolingInOrders(SearchedNetwork):
 
 
 class _Relaxed(Relaxed):
-    at_once = 64
+    at_once = 32
     model: PoolingInOrders
 
     def __init__(self, model: PoolingInOrders, parts: Ints, multipliers: Floats) -> None:

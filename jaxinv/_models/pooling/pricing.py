@@ -1,5 +1,6 @@
 """Each part's best stock: from the table where that covers it, and else by a search."""
 
+import time
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -30,6 +31,7 @@ from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 _SLIGHT_GAP = 1e-2
 _WIDE_GAP = 2.0
 _SEARCHED_GAP = 2e-3
+_FOR_LATER = 0.9  # of the time left: good multipliers and the proof gain more than one search
 
 
 class SearchedNetwork(LossNetwork):
@@ -62,7 +64,9 @@ class SearchedNetwork(LossNetwork):
         gaps = relaxed.beside_the_mean(value - bounds[parts], value)
         if not prove:
             found = found.take(~(gaps < self.ignored_gap))
-            return Pricing(best.replaced(descend(self, multipliers, found, most_steps=2)), bounds)
+            with self.reserving(_FOR_LATER * max(self.deadline - time.monotonic(), 0)):
+                found = descend(self, multipliers, found, most_steps=2)
+            return Pricing(best.replaced(found), bounds)
         bounds[parts] = np.maximum(bounds[parts], relaxed.pooled(found.policy, gaps, _SLIGHT_GAP))
         gaps = relaxed.beside_the_mean(value - bounds[parts], value)
         if len(rows := np.flatnonzero(gaps > _SEARCHED_GAP)):
