@@ -22,7 +22,7 @@ from jaxinv._solvers.outcome import Outcome
 from scripts.dealer import dealer_problem, dealt
 
 GAP = 0.05
-FACTORS = (0.7, 0.35)  # on the multipliers, for plans with less service
+FACTORS = (0.6, 0.25, 0.08)  # on the multipliers, for plans with less service
 ACHIEVED = ["fill_rate_achieved", "within_1_achieved"]
 
 

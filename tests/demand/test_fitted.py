@@ -13,6 +13,7 @@ from jaxinv._demand import Fitted, law_of
 from jaxinv._demand.fitted.counts import Calendar, order_counts
 from jaxinv._demand.fitted.lattice import LEVEL_CHANCES, LEVELS
 from jaxinv._problem.problem import network_of
+from scripts.dealer import dealt
 from scripts.lumpy_history import draw_history
 
 DRAWS = 400_000
@@ -164,6 +165,21 @@ def test_a_part_is_expected_where_it_was_never_asked_for_if_it_was_elsewhere():
     law = fitted(parts, history)
     assert law.order_rate[0, 0] > 2 * law.order_rate[1, 0]
     assert law.size.mean[0, 0] > 3 * law.size.mean[1, 0]
+
+
+def test_at_sparse_sites_new_parts_and_those_known_elsewhere_both_get_their_orders():
+    """Half the parts start at a random time, and an order goes to any of 12 sites."""
+    random, (parts, history) = np.random.default_rng(0), draw_history(400, 72, 0, orders=0.3)
+    start = random.integers(0, 72, (400, 1)) * (np.arange(400)[:, None] % 2)
+    history.iloc[:, 1:] *= np.arange(72) >= start
+    history = dealt(history, 0)
+    law = fitted(parts, history.iloc[:, :50])
+    orders = (history.iloc[:, 2:].to_numpy() > 0).reshape(400, 12, 72)
+    before, after = orders[..., :48].sum(axis=2), orders[..., 48:].sum(axis=2)
+    is_new = ~before.any(axis=1, keepdims=True) & (before == 0)
+    assert 24 * law.order_rate[is_new].sum() > 0.5 * after[is_new].sum()
+    elsewhere = (before == 0) & ~is_new
+    assert 24 * law.order_rate[elsewhere].sum() == pytest.approx(after[elsewhere].sum(), rel=0.2)
 
 
 def test_a_ledger_of_fractions_gives_their_rate_and_size():

@@ -18,6 +18,9 @@ from jaxinv._simulation import network as simulator
 from jaxinv._simulation import serving, targets
 from jaxinv._simulation.clocks import Clock
 from jaxinv._simulation.queues import at
+from tests.api.test_tree_results import SITES as HUB_AND_BRANCHES
+from tests.api.test_tree_results import cells, dealer
+from tests.monthly.helpers import monthly_history
 from tests.references.network import Tree
 
 SITES, ORDERS, WITHIN = 5, 400, 1.25
@@ -190,3 +193,42 @@ def test_exponential_lead_times_with_emergencies_give_erlangs_loss():
 def test_queues_that_overflow_are_run_again_with_more_slots():
     found = measured({"reorder_point": [-60, -1], "order_quantity": [80, 1]}, [1, 0])
     assert agrees(found["site_fill_rate"][0, 0], stats.poisson.cdf(np.arange(-60, 20), 4).mean())
+
+
+def test_simulate_judges_and_names_a_target_within_a_time():
+    """Nothing is in stock, so every unit waits for the supplier outside."""
+    result = jaxinv.simulate(dealer(), cells(stock=0), demands=10_000)
+    table = result.simulation["targets"]
+    assert table["within"].tolist()[1] == 1 and table["value"].tolist() == pytest.approx(
+        [0, 0], abs=0.02
+    )
+    assert result.status == "infeasible" and "min_fill_rate within 1 day (" in result.warnings[0]
+
+
+def test_verify_adds_stock_until_both_targets_hold(monkeypatch):
+    """The plan is for single units, and orders are of two on average."""
+    monkeypatch.setattr("jaxinv._api.verifier.DEMANDS", 200_000)
+    demand = cells(rate=0.04, variance_to_mean=3)
+    problem = dealer(demand=demand, settings={"demand_law": "poisson"})
+    result = jaxinv.solve(problem, verify=True)
+    assert result.verification["outcome"] == "confirmed" and result.plan["added"].sum() > 0
+    again = jaxinv.simulate(problem, result, seed=1, demands=200_000).targets
+    assert (again["value"] > again["limit"]).all() and again["value"][0] < 0.93
+
+
+def test_a_backtest_that_plans_anew_reports_both_promises():
+    rng = np.random.default_rng(0)
+    rows = {f"{sku} {site}": rng.poisson(1.2, 60) for sku in "AB" for site in HUB_AND_BRANCHES}
+    history = monthly_history(60, 0, **rows).assign(**cells())
+    problem = dealer(history=history, settings={"demand_law": "poisson"})
+    result = jaxinv.backtest(problem, 36, every=18)
+    assert result.targets["achieved"].tolist() == pytest.approx([0.8, 0.95], abs=0.07)
+    assert result.plans["within_1_achieved"][0] == result.targets["achieved"][1]
+
+
+def test_a_supplier_that_never_had_a_customer_is_planned_for_none():
+    history = monthly_history(steady=0, a=[1] * 24, b=[2] * 24).assign(
+        sku=["A", "B"], location="North"
+    )
+    rate = network_of(dealer(history=history)).location_rate
+    assert (rate > 0).tolist() == [[False, True, True]] * 2

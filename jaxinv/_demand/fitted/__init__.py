@@ -30,11 +30,14 @@ def with_fitted_law(network: Network, fits: dict[object, Fitted]) -> Network:
     groups_at = network.groups.location[:, None] == np.arange(len(network.locations.name))
     price = parts.price if (parts.price > 0).any() else parts.holding_cost
     value, calendar = standardised(price).round(9) + 0.0, _calendar(network, history)
-    key = calendar, value.tobytes(), groups_at.shape, groups_at.tobytes()
+    # A supplier that has never had a customer of its own is taken to have none.
+    served = network.by_location(np.bincount(history.orders.group, None, len(groups_at))) > 0
+    served |= groups_at.any(axis=0) & ~np.isin(np.arange(len(served)), network.locations.supplier)
+    key = calendar, value.tobytes(), groups_at.shape, groups_at.tobytes(), served.tobytes()
     if (law := fits.get(key)) is None:
         if len(fits) >= _MOST_FITS:
             fits.clear()
-        law = fits[key] = fit(Evidence.of(history, groups_at, value, calendar), calendar)
+        law = fits[key] = fit(Evidence.of(history, groups_at, served, value, calendar), calendar)
 
     period = np.full(law.rate.shape, history.span / history.periods)
     mean, variance = law.demand_in(period, period**2)

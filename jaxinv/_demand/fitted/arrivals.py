@@ -26,6 +26,7 @@ PRIOR: Prior = {
     "pooled": (0, 1),  # the rate of like parts, beside the usual one
     "pooled_by_value": (0, 1),
     "pooled_by_elsewhere": (0.5, 1),
+    "pooled_by_lately": (0.5, 1),
     "pooled_orders": (0, 1),  # the log of how many orders that rate is worth
     "common_trend": (0, 2),  # the log odds of how far the slope of all parts goes on
     "own_trend": (0, 2),  # the same, of the stock point's own slope beside it
@@ -39,9 +40,11 @@ PRIOR: Prior = {
     "unseen_by_value": (0, 1),
     "unseen_by_length": (0, 1),
     "unseen_by_later": (0, 0.5),
+    "unseen_here": (0, 1),  # where the part has had orders elsewhere. The others are for new parts
     "error": (0, 1),  # scales the variance that comes from having seen few orders
     "error_inferred": (0, 1),
     "error_unseen": (0, 2),
+    "error_unseen_here": (0, 1),
     "error_unseen_by_length": (0, 1),
     "drift": (-3, 2),  # the log of the variance that no number of orders removes
     "drift_by_rate": (0, 0.5),
@@ -92,6 +95,7 @@ def predict(c: Constants, past: Past[Array], ahead: Array, usual_ahead: Array) -
     periods = in_use + existed * memory @ past.unused
     like = c["pooled"] + c["pooled_by_value"] * past.value
     like += c["pooled_by_elsewhere"] * past.frequency_elsewhere
+    like += c["pooled_by_lately"] * past.lately_elsewhere
     # Where a part is in demand elsewhere, an order here is less of a surprise. And slow movers say
     # little about one that has many orders a period.
     worth = jnp.exp(c["pooled_orders"] - past.frequency_elsewhere / 2)
@@ -115,12 +119,14 @@ def predict(c: Constants, past: Past[Array], ahead: Array, usual_ahead: Array) -
     inferred = c["inferred"] + c["inferred_by_volume"] * past.volume
     inferred += c["inferred_by_value"] * past.value
     correction += past.inferred * inferred / (1 + past.orders[0] / _SOME_ORDERS)
-    mean = jnp.exp(usual + above + trend + correction + past.unseen * unseen)
+    here = past.unseen - past.new
+    mean = jnp.exp(usual + above + trend + correction + past.new * unseen + here * c["unseen_here"])
 
     unseen_error = c["error_unseen"] + c["error_unseen_by_length"] * past.length
     drift = jnp.exp(c["drift"] + c["drift_by_rate"] * bounded + c["drift_inferred"] * past.inferred)
     drift += jnp.exp(c["drift_by_swings"]) * past.swings
-    error = c["error"] + past.unseen * unseen_error + past.inferred * c["error_inferred"]
+    error = c["error"] + past.new * unseen_error + past.inferred * c["error_inferred"]
+    error += here * c["error_unseen_here"]
     variation = jnp.exp(error) / evidence
     variation += drift * jnp.exp(c["drift_by_later"] * later)
     variation += jnp.exp(c["drift_by_slope"]) * jnp.tanh(own_slope * distance) ** 2

@@ -36,7 +36,9 @@ class Evidence:
     inferred: Floats  # [N]: 1 where its orders follow from the variance of its totals, else 0
 
     @classmethod
-    def of(cls, history: History, groups_at: Bools, value: Floats, calendar: Calendar) -> Self:
+    def of(
+        cls, history: History, groups_at: Bools, served: Bools, value: Floats, calendar: Calendar
+    ) -> Self:
         shape = len(value), groups_at.shape[1], history.periods
         point, period, quantity = _records(history, groups_at, calendar.day)
         cell = point * history.periods + period
@@ -51,7 +53,7 @@ class Evidence:
         exposure = (observed * season.past[:, None]).reshape(-1, history.periods)
         whole = np.repeat(_whole(point // shape[1], quantity, shape[0]), shape[1])
         orders = sums(cell, quantity > 0, exposure.size).reshape(exposure.shape)
-        of_points = np.asarray(groups_at.any(axis=0)), value, season, whole, exposure
+        of_points = served, value, season, whole, exposure
         records = point, period, quantity, quantity
         return cls(history, *of_points, *records, orders, np.zeros(len(orders)))
 

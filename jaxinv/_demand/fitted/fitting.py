@@ -73,7 +73,7 @@ def fit(evidence: Evidence, calendar: Calendar) -> Fitted:
     in_all = in_season(season, 0.0, np.full((len(season), 1), calendar.plan_for), calendar.year)[0]
     factor = in_all / calendar.plan_for
     size, lasting = _sizes(present, *constants)
-    shift = present.unseen * _first_orders_shift(trials, *constants)
+    shift = present.new * _first_orders_shift(trials, *constants)
     served = np.tile(evidence.served, evidence.shape[0])
     columns = {
         "arrivals": rate * factor[:, 0] / evidence.period_length * served,
@@ -157,13 +157,13 @@ def _size_constants(trials: Trials) -> tuple[Constants, Constants]:
 
 
 def _first_orders_shift(trials: Trials, constants: Constants, lasting: Constants) -> float:
-    """The log of observed over predicted units, of stock points that had no order before.
+    """The log of observed over predicted units, of parts that had no order before.
 
     Few of those units are ever met, so their plain mean counts, huge orders and all. The correction
     is shrunk by its own sampling error.
     """
     past = trials.past[trials.row]
-    orders = np.flatnonzero(trials.pasts.unseen[past])
+    orders = np.flatnonzero(trials.pasts.new[past])
     if not len(orders):
         return 0.0
     law = _sizes(rows_of(trials.pasts, past[orders]), constants, lasting)[0]

@@ -37,6 +37,7 @@ class Past(NamedTuple, Generic[Column]):
     log_squares: Column  # [N, 3]
     seen: Column  # sizes, undiscounted
     unseen: Column  # 1 without any order, else 0
+    new: Column  # the same, at any location
     silence: Column  # log(1 + orders that were due since the last one)
     frequency: Column  # log of its orders a period, over the usual
     value: Column  # log price, standardised
@@ -45,8 +46,10 @@ class Past(NamedTuple, Generic[Column]):
     usual_rate: Column  # the share of periods with an order, of the mean part at its location
     usual_log_size: Column  # over all orders
     frequency_elsewhere: Column  # as `frequency`, of the same part at the other locations
+    lately_elsewhere: Column  # log of how much higher that was under the middle memory
     seen_elsewhere: Column
     log_sum_elsewhere: Column
+    deviations_elsewhere: Column  # the sum of their log sizes' squared deviations
 
 
 def rows_of(past: Past[Floats], rows: Ints) -> Past[Floats]:
@@ -82,6 +85,10 @@ def past_at(evidence: Evidence, origin: int) -> Past[Floats]:
     swings = dispersion(*(np.add.reduceat(x, blocks, axis=1) for x in (orders, used)))
     volume = np.log(evidence.by_period(evidence.quantity)[:, :origin].sum(axis=1) + 1e-9)
     volume = (volume - np.log(used.sum(axis=1) + 1e-9)) * (count > 0)
+    others, their_logs, their_squares = (
+        elsewhere(x[:, :origin].sum(axis=1)) for x in (sizes, logs, squares)
+    )
+    due_lately = elsewhere(count) * (exposure @ memories[:, 1]) / np.maximum(observed, 1e-9)
     return Past(
         recent,
         recent_use,
@@ -102,6 +109,7 @@ def past_at(evidence: Evidence, origin: int) -> Past[Floats]:
         log_squares=squares[:, :origin] @ memories,
         seen=seen,
         unseen=(count == 0).astype(float),
+        new=((count == 0) & (others == 0)).astype(float),
         silence=np.log1p(silent * count / np.maximum(observed - silent, 1)),
         frequency=np.log((count + 0.5) / (usual_rate * observed + 0.5)),
         value=np.repeat(evidence.value, locations),
@@ -112,8 +120,10 @@ def past_at(evidence: Evidence, origin: int) -> Past[Floats]:
         frequency_elsewhere=np.log(
             (elsewhere(count) + 0.5) / (elsewhere(usual_rate * observed) + 0.5)
         ),
-        seen_elsewhere=elsewhere(seen),
-        log_sum_elsewhere=elsewhere(logs[:, :origin].sum(axis=1)),
+        lately_elsewhere=np.log((elsewhere(recent[:, 1]) + 0.5) / (due_lately + 0.5)),
+        seen_elsewhere=others,
+        log_sum_elsewhere=their_logs,
+        deviations_elsewhere=np.maximum(their_squares - their_logs**2 / np.maximum(others, 1), 0),
     )
 
 

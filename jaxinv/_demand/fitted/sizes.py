@@ -26,12 +26,14 @@ PRIOR: Prior = {
     "pooled_unseen_by_value": (0, 0.5),
     "pooled_orders": (-0.5, 1),  # the log of how many orders that mean is worth
     "elsewhere_orders": (0, 1),  # the same, beside the part's orders at other locations
+    "alike_orders": (1, 1.5),  # the same, of how many here any number of those are worth
     "variance": (-0.5, 1),  # the log variance of like parts
     "variance_by_small": (0, 1),
     "variance_by_level": (0, 0.3),
     "variance_by_value": (0, 0.3),
     "variance_by_frequency": (0, 0.3),
     "variance_orders": (1, 1),  # the log of how many orders that variance is worth
+    "variance_elsewhere": (0, 1.5),  # the log odds of what an order elsewhere counts in it
     "error": (0, 1),  # scales the variance that comes from having seen few orders
     "widening": (0, 1),
     "widening_unseen": (0, 1),
@@ -46,6 +48,7 @@ PRIOR: Prior = {
 LASTING_PRIOR: Prior = {
     "share": (-1, 1),
     "share_by_count": (-0.5, 1),
+    "share_by_elsewhere": (0, 1),
     "share_unseen": (0, 1),
     "scale": (0, 1),
     "scale_unseen": (0, 1),
@@ -102,11 +105,12 @@ def predict(c: Constants, past: Past[Array]) -> Sizes[Array]:
         past.usual_log_size
         + c["pooled"]
         + c["pooled_by_value"] * past.value
-        + jnp.where(past.unseen, unseen, c["pooled_by_frequency"] * past.frequency)
+        + jnp.where(past.new, unseen, c["pooled_by_frequency"] * past.frequency)
     )
     others = jnp.exp(c["elsewhere_orders"])
     pooled = (others * pooled + past.log_sum_elsewhere) / (others + past.seen_elsewhere)
-    k = jnp.exp(c["pooled_orders"]) * (2 - others / (others + past.seen_elsewhere))
+    alike = jnp.exp(c["alike_orders"])
+    k = jnp.exp(c["pooled_orders"]) + alike * past.seen_elsewhere / (alike + past.seen_elsewhere)
     mean = (k * pooled + total) / (k + n)
 
     small = past.whole * jnp.exp(-abs(mean))  # near 1, whole sizes cannot spread downwards
@@ -119,9 +123,11 @@ def predict(c: Constants, past: Past[Array]) -> Sizes[Array]:
         + c["variance_by_frequency"] * past.frequency
     )
     j = jnp.exp(c["variance_orders"])
-    variance = (j * like + deviations) / (j + n * past.seen / (past.seen + 1))
+    share = sigmoid(c["variance_elsewhere"])
+    freedom = n * past.seen / (past.seen + 1) + share * jnp.maximum(past.seen_elsewhere - 1, 0)
+    variance = (j * like + deviations + share * past.deviations_elsewhere) / (j + freedom)
     variance *= 1 + jnp.exp(c["error"]) / (k + n)
-    variance *= jnp.exp(c["widening"] + c["widening_unseen"] * past.unseen)
+    variance *= jnp.exp(c["widening"] + c["widening_unseen"] * past.new)
     sd = jnp.sqrt(_LEAST_SD**2 + _MOST_SD**2 * jnp.tanh(variance / _MOST_SD**2))
     mean += c["trend"] + c["trend_by_small"] * small
     mean += c["trend_by_level"] * level + c["trend_by_sd"] * sd
@@ -159,7 +165,8 @@ def score(c: Constants, order: Order[Array]) -> Array:
 
 def lasting_share(c: Constants, past: Past[Array]) -> Array:
     """Of a log size's variance, the share that all of a stock point's orders have in common."""
-    odds = c["share"] + c["share_by_count"] * jnp.log1p(past.seen) + c["share_unseen"] * past.unseen
+    odds = c["share"] + c["share_by_count"] * jnp.log1p(past.seen) + c["share_unseen"] * past.new
+    odds += c["share_by_elsewhere"] * jnp.log1p(past.seen_elsewhere)
     return _MOST_LASTING * sigmoid(odds)
 
 
@@ -168,7 +175,7 @@ def _lasting_score(c: Constants, residuals: Residuals[Array]) -> Array:
     past, n, total, squares = residuals
     within = 1 - lasting_share(c, past)
     between = within + n * (1 - within)
-    log_scale = c["scale"] + c["scale_unseen"] * past.unseen
+    log_scale = c["scale"] + c["scale_unseen"] * past.new
     distance = (squares - total**2 / n) / within + total**2 / n / between
     volume = n * log_scale + (n - 1) * jnp.log(within) + jnp.log(between)
     return -(volume + distance / jnp.exp(log_scale)) / 2
