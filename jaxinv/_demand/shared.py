@@ -93,12 +93,9 @@ class SharedSums:
                 transforms.chances_of(each, self.loss.shape[1]) for each in (found, average)
             )
             after = jnp.pad(before[:-1], ((1, 0), (0, 0), (0, 0)))
-
-            def mixed(weights: Array, table: Array) -> Array:
-                return jnp.einsum("ksn,nkc->snc", weights, table)
-
-            backorders, short = mixed(overall, self.loss), mixed(after - before, self.loss)
-            lines = None if self.exceeds is None else mixed(after, self.exceeds)
+            both = _mixed(jnp.concatenate([overall, after - before], axis=1), self.loss)
+            backorders, short = jnp.split(both, 2)
+            lines = None if self.exceeds is None else _mixed(after, self.exceeds)
         unfilled = jnp.maximum(short, 0) / jnp.maximum(short[..., :1], 1e-300)
         if self.lines:
             lines = jnp.where(np.arange(self.levels) > 0, jnp.clip(lines, 0, 1), 1)
@@ -110,6 +107,11 @@ class SharedSums:
         losses = transforms.on_order(point.sizes(extent.width, self.cells), found, average)
         loss, exceeds = _at_levels(losses, extent, self.levels)
         return loss[2], loss[1] - loss[0], exceeds[1]
+
+
+def _mixed(weights: Array, table: Array) -> Array:
+    """[K, S, N] and [N, K, C] to [S, N, C]. The table is read once, and as it lies."""
+    return (weights.T @ table).swapaxes(0, 1)
 
 
 def cells_for(extent: Extent) -> Ints:

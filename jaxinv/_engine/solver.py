@@ -91,6 +91,7 @@ def solve_one(pricer: Pricer, start: Start, styles: int) -> Answer:
         is_done |= ~(
             after.sum() < HIGHEST_RISE * (start.multipliers.sum() + least(pool.cost).sum())
         )
+        radius = jnp.where(slack < jnp.inf, radius, search.radius)  # a guess narrows nothing
         radius = jnp.clip(radius, _LEAST_RADIUS, _WIDEST_RADIUS)
         return _Search(priced, after, radius, moved, bound, search.rounds + 1, is_done)
 

@@ -18,6 +18,7 @@ from jaxinv._models.reorder_point.policy import (
     cycle_weight,
     mean_position,
     mean_shortage,
+    replenishments,
 )
 from jaxinv._models.reorder_point.positions import BACKORDERS, Column, Shortage, shortage_at
 
@@ -117,7 +118,7 @@ def assess(
     at = _Shortages(*map(Shortage, *shortage_at(table, point.grid, priced, positions)))
     value = (
         _holding(point, reorder_point, lot)
-        + point.order_cost * cycle_orders(point, lot) / cycle_weight(point, lot)
+        + point.order_cost * replenishments(point, lot)
         + mean_shortage(point, lot, at.point, at.stock)
     )
     may_beat = (_by_least_fall(point, node, at) < ceiling) & (
@@ -139,7 +140,7 @@ def _by_least_fall(point: Point[Array], node: Node, at: _Shortages) -> Array:
         _holding(point, node.low_point, node.low_lot)
         + jnp.minimum(point.on_hand_cost + point.stock_cost, fall) * (high - low)
         + jnp.minimum(point.stock_cost, 0) * deeper
-        + point.order_cost * cycle_orders(point, node.high_lot) / cycle_weight(point, node.high_lot)
+        + point.order_cost * replenishments(point, node.high_lot)
         + mean_shortage(point, node.high_lot, at.high_point, at.high_stock)
     )
 

@@ -19,14 +19,14 @@ from jaxinv._core.lots import point_offset
 from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Floats
-from jaxinv._demand.shared import SharedSums, shared_sums
+from jaxinv._demand.shared import SharedSums, Shortages, shared_sums
 from jaxinv._engine.kernel import Priced, Scenario, Start
 from jaxinv._engine.pool import Pool, joined
 from jaxinv._engine.table import MOST_SLOTS, WIDTH, TablePricer
 from jaxinv._models.kernels import Figures, OnDevice, Parts
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.reorder_point.bounds import Choices
-from jaxinv._models.reorder_point.policy import Point, cost_at_level, service
+from jaxinv._models.reorder_point.policy import Point, cost_at_level, replenishments, service
 from jaxinv._models.reorder_point.positions import (
     BACKORDERS,
     UNFILLED_LINES,
@@ -45,7 +45,6 @@ from jaxinv._runtime.programs import STATIC, program
 IN_TABLES = frozenset({"rate", *SupplyTimes._fields})  # the inputs that change the shortages
 MOST_ROWS = 64  # each stock point carries its weight in every row
 _LEAST_LIMIT = 1e-4  # of the shortage without stock: below it, the tables' rounding would show
-_NODES = 1024  # of the branch and bound, in one step
 # It leaves each stock point's value open by an equal part of this share of them all. Most stock
 # points count for little, and are then settled after a few nodes.
 _SLACK, _SLACK_OF_AN_ANCHOR = 1.2e-3, 2e-2
@@ -83,35 +82,31 @@ class ReorderKernel:
     in_lots: bool = field(metadata=STATIC)
     point_offset: int = field(metadata=STATIC)
 
-    def tabulate(self, scenarios: Scenario) -> _Tables | None:
-        if self.fixed is not None:
-            return None
+    def tabulate(self, scenarios: Scenario) -> list[Shortages]:
         ones = jnp.ones(len(scenarios.scale))
         on_times = tuple(ones * scenarios.factor(name) for name in SupplyTimes._fields)
-        on_rate = ones * scenarios.factor("rate")
-        found = [each.shortages(on_rate, on_times) for each in self.groups]
+        return [each.shortages(ones * scenarios.factor("rate"), on_times) for each in self.groups]
 
-        def of_scenario(found: Any, on_rate: Array) -> _Tables:
-            grids, levels, rows, used = [], [], [], 0
-            for *shortages, (width, even, last) in found:
-                count, length = shortages[BACKORDERS].shape
-                first, step = used + length * jnp.arange(count * 1.0), jnp.maximum(width, 1)
-                grid = Grid(first, last, 0 * step, step, even, last, shortages[BACKORDERS][:, 0])
-                grids.append(grid := grid._replace(top=grid.position_of(last)))
-                levels.append(jax.tree.map(jnp.ravel, shortages))
-                rows.append(table_rows(shortages, Grid(*(each[:, None] for each in grid))))
-                used += count * length
-            grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, levels))
-            grid = jax.tree.map(itemgetter(self.place), grid)
-            if self.in_lots:
-                return _Tables(grid, jnp.concatenate([*rows, rows[0][:1]]))
-            return _at_levels.function(self, grid, every, on_rate)
+    def _joined(self, found: list[Shortages], on_rate: Array | float) -> _Tables:
+        """One scenario at a time, so that its tables stay in the cache."""
+        grids, levels, rows, used = [], [], [], 0
+        for *shortages, (width, even, last) in found:
+            count, length = shortages[BACKORDERS].shape
+            first, step = used + length * jnp.arange(count * 1.0), jnp.maximum(width, 1)
+            grid = Grid(first, last, 0 * step, step, even, last, shortages[BACKORDERS][:, 0])
+            grids.append(grid := grid._replace(top=grid.position_of(last)))
+            levels.append(jax.tree.map(jnp.ravel, shortages))
+            rows.append(table_rows(shortages, Grid(*(each[:, None] for each in grid))))
+            used += count * length
+        grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, levels))
+        grid = jax.tree.map(itemgetter(self.place), grid)
+        if self.in_lots:
+            return _Tables(grid, jnp.concatenate([*rows, rows[0][:1]]))
+        return _at_levels.function(self, grid, every, on_rate)
 
-        return jax.vmap(of_scenario)(found, on_rate)
-
-    def pricer(self, scenario: Scenario, tables: _Tables | None) -> "_Levels | _Lots":
-        tables, factor, own = tables or self.fixed, scenario.factor, self.point
-        assert tables is not None
+    def pricer(self, scenario: Scenario, found: list[Shortages]) -> "_Levels | _Lots":
+        factor, own = scenario.factor, self.point
+        tables = self.fixed or self._joined(found, factor("rate"))
         on_holding = jnp.repeat(
             self.parts.on_holding(scenario), len(own.rate) // len(self.parts.price)
         )
@@ -139,6 +134,7 @@ class ReorderKernel:
             return _Lots(problem, tables.rows, on_rows)
         own = stored(jax.tree.map(self.by_block, point))
         cost = cost_at_level(own, tables.stock, tables.shortages[BACKORDERS])
+        cost += own.order_cost * self.by_block(replenishments(point, jnp.ones_like(point.rate)))
         cost = stored(jnp.where(tables.stock < 0, jnp.inf, cost))
         # A free part could be ordered in larger lots, and so less often.
         unlisted = jnp.where(self.is_free, 0, jnp.inf)
@@ -251,7 +247,7 @@ class _Lots:
         task = Task(point, choices, prices, {}, 0 * point.rate)
         share = jnp.where(is_guess, 1e200, slack / len(point.rate))
         stock, lot = known.policy[:, 0]
-        stock, lot, least_values = nearly_best(self.table, task, stock, lot, share, _NODES)
+        stock, lot, least_values = nearly_best(self.table, task, stock, lot, share)
         one, stride = 0 * lot + 1, jnp.maximum(jnp.rint(_STRIDE * radius * (stock - lot)), 2)
         near = self._pool(stock + jnp.stack([0 * lot, one, -one, stride, -stride]), lot)
         is_kept = (known.policy == last.pool.policy[:, :1]).all(axis=0)

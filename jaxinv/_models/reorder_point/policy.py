@@ -66,21 +66,25 @@ def _with_costs(
 ) -> Service[Array]:
     net = mean_position(point, reorder_point, lot) - point.grid.on_order
     on_hand = jnp.where(reorder_point + lot > 0, jnp.maximum(net + shortages[BACKORDERS], 0), 0)
-    replenishments = cycle_orders(point, lot) / cycle_weight(point, lot)
+    orders = replenishments(point, lot)
     return Service(
         shortages,
         on_hand,
-        replenishments,
+        orders,
         holding=point.stock_cost * (reorder_point + lot) + point.on_hand_cost * on_hand,
-        ordering=point.order_cost * replenishments,
+        ordering=point.order_cost * orders,
         backordering=point.backorder_cost * shortages[BACKORDERS],
     )
 
 
 def cost_at_level(point: Point[Array], stock: Array, backorders: Array) -> Array:
-    """The cost of `service` for a lot of 1, from the backorders at that stock."""
-    one = jnp.ones_like(point.rate)
-    return _with_costs(point, stock - 1, one, [backorders]).cost
+    """The cost of `service` for a lot of 1, but for ordering, from the backorders at that stock."""
+    found = _with_costs(point, stock - 1, jnp.ones_like(point.rate), [backorders])
+    return found.holding + found.backordering
+
+
+def replenishments(point: Point[Array], lot: Array) -> Array:
+    return cycle_orders(point, lot) / cycle_weight(point, lot)
 
 
 def policy_shortage(

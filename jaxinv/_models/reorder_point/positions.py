@@ -141,7 +141,8 @@ def level_at_position(levels: Array, grid: Grid[Array], kind: int, position: Arr
     here, above = (
         levels[(grid.first + jnp.minimum(cell + step, grid.last)).astype(int)] for step in (0, 1)
     )
-    return here - past * jnp.where(past < 0, kind == BACKORDERS, (here - above) / width)
+    fall = jnp.where(past < 0, width * (kind == BACKORDERS), here - above)
+    return (here * width - past * fall) / width
 
 
 def _cells_needed(on_order: OnOrder) -> Ints:

@@ -141,13 +141,14 @@ def _search(
 
 
 def nearly_best(
-    table: Array, task: Task[Array], stock: Array, lot: Array, slack: Array, width: int
+    table: Array, task: Task[Array], stock: Array, lot: Array, slack: Array
 ) -> tuple[Array, Array, Array]:
     """Inside a program: a stock and a lot for each row, and a value that no policy is below.
 
     That is at most `slack` below their own. The policy that is given must be allowed.
     """
     leaves, form = jax.tree.flatten(task)
+    width = (_ON_A_GPU if device_memory() else _ON_A_CPU)[1]
     given, rows = jnp.stack([stock - lot, stock - lot, lot, lot], 1), jnp.arange(len(lot))[:, None]
     nodes = jnp.concatenate([jnp.hstack([rows, layer]) for layer in (root(task, 0), given)])
     numbers, ceiling, height = (
