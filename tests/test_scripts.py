@@ -1,9 +1,10 @@
-"""What the shell scripts choose to install, on machines made of stand-in commands."""
+"""What the shell scripts choose to install, on machines made of stand-in commands; benchmarks."""
 
 import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -61,3 +62,12 @@ def test_an_intel_mac_is_refused(on_machine):
 )
 def test_a_gpu_brings_its_extra_unless_the_user_chooses(on_machine, driver, environment, extras):
     assert on_machine("machine_extras", environment, nvidia_smi=driver).stdout.strip() == extras
+
+
+def test_every_benchmark_imports(configs):
+    pytest.importorskip("numba")
+    paths = sorted((configs.parent / "scripts" / "benchmarks").rglob("*.py"))
+    assert len(paths) > 30
+    for path in paths:
+        if path.name != "stockpyl_lots.py":  # it runs in stockpyl's own environment
+            import_module(".".join(path.relative_to(configs.parent).with_suffix("").parts))

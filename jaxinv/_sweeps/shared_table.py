@@ -1,10 +1,8 @@
 """The Lagrangian method for a whole family at once, on one table of policies."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxinv._core.options import TARGET_ROUNDING
 from jaxinv._core.types import Bools, Floats, Ints
@@ -12,10 +10,10 @@ from jaxinv._engine.table import layout
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.rows import UNFILLED
 from jaxinv._runtime.chunks import map_chunks, side_by_side
-from jaxinv._runtime.programs import program, to_device
-from jaxinv._solvers.ascent.blocks import Blocks, padded_parts, weighted
+from jaxinv._runtime.programs import to_device
+from jaxinv._solvers.ascent.blocks import padded_parts
+from jaxinv._solvers.ascent.itemised import Answer, ItemisedBlocks, ascend_all
 from jaxinv._solvers.ascent.lagrangian import first_table
-from jaxinv._solvers.ascent.subgradient import ascent, iterations_for
 from jaxinv._solvers.portfolio import Table
 from jaxinv._solvers.targets import Targets
 from jaxinv._sweeps.families import Factors, is_priced
@@ -30,38 +28,6 @@ from jaxinv._sweeps.rows import (
 )
 
 _MOST_SIDE_BY_SIDE = 32  # on a CPU, where scenarios fill the vector registers
-
-
-class ItemisedBlocks(NamedTuple):
-    """The template's blocks, term by term."""
-
-    costs: Any  # [K, R, WIDTH]
-    waits: Any  # [J, G, R, WIDTH]
-    owner: Any
-    unlisted_costs: Any  # [K, P]
-    room: Any
-    demand: Any
-
-
-class Answer(NamedTuple):
-    slot: Any
-    cost: Any
-    bound: Any
-    ceiling: Any
-
-
-@program
-def ascend_all(batch: tuple[Array, Array], terms: ItemisedBlocks) -> Answer:
-    """`batch` holds the factors on the cost terms, [S, K], and on the wait terms, [S, J]."""
-    on_costs, on_waits = batch
-    blocks = Blocks(
-        weighted(terms.costs[..., None], on_costs.T),
-        weighted(terms.waits[..., None], on_waits.T),
-        terms.owner,
-        weighted(terms.unlisted_costs[..., None], on_costs.T),
-    )
-    found = ascent(blocks, terms.room, terms.demand, iterations_for(len(terms.room)), None)
-    return Answer(found.slot.T, found.cost, found.bound, found.ceiling.T)
 
 
 class SharedTable:

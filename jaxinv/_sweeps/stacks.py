@@ -9,13 +9,12 @@ from jaxinv import _models
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network
 from jaxinv._core.options import OPTIMAL_GAP, Options
-from jaxinv._core.types import Floats, Ints
+from jaxinv._core.types import Ints
 from jaxinv._models.base import Model
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.target_report import contradicting_stock_limits
-from jaxinv._solvers.stacked import widening
-from jaxinv._solvers.stacked.plans import FEW_PARTS, Plans
 from jaxinv._solvers.stacked.relaxation import Relaxation, Start
+from jaxinv._solvers.stacked.search import searched
 from jaxinv._sweeps.anchors import Anchors
 from jaxinv._sweeps.batching import hosted_copies, runs_on_device
 from jaxinv._sweeps.families import Factors
@@ -121,24 +120,14 @@ class Stacks:
         ratios = _ANCHOR_RATIOS[: 1 + model.searches_locally]
         with np.errstate(invalid="ignore", over="ignore"):  # a copy may have no policy at all
             relaxation = Relaxation(model, limits, self._start(factors, ratios, model.evaluation))
-            relaxation.converge(thorough=False)
-            priced_exactly, estimate = ~relaxation.is_heuristic(), relaxation.estimate()
-            plans = Plans(relaxation)
-            plans.find(estimate)
-            if relaxation.parts <= FEW_PARTS:
-                plans.close_gaps(priced_exactly)  # elsewhere, listing is as slow as `auto`
-            if model.searches_locally:
-                estimate = _widened(relaxation, plans, estimate)
-            estimate = np.where(priced_exactly, plans.bound, np.fmax(estimate, plans.bound))
-            near = plans.cost <= estimate * (1 + WIDEST_GAP) + 1e-9
-            bound = np.fmax(plans.bound, relaxation.proven(near & ~priced_exactly))
+            policy, cost, bound, estimate, near = searched(relaxation, WIDEST_GAP)
         if model.lost_policies:
             raise InputError("Some copy has a policy that could not be evaluated.")
         if self._job.gap is not None:
-            near &= plans.cost <= bound * (1 + max(self._job.gap, OPTIMAL_GAP))
+            near &= cost <= bound * (1 + max(self._job.gap, OPTIMAL_GAP))
         estimate = np.where(estimate > bound * (1 + OPTIMAL_GAP), estimate, np.nan)
-        found = Found(bound, np.minimum(estimate, plans.cost), near)
-        return rows.of_policies(plans.policy, limits, found)
+        found = Found(bound, np.minimum(estimate, cost), near)
+        return rows.of_policies(policy, limits, found)
 
     def _start(self, factors: Factors, ratios: tuple[float, ...], evaluation: str) -> Start | None:
         if not ratios:
@@ -158,17 +147,6 @@ class Stacks:
 def _traits(model: Model) -> tuple[str, bool]:
     """What all scenarios of a batch must share: an evaluation, and whether any stock is allowed."""
     return model.evaluation, bool(contradicting_stock_limits(model.network))
-
-
-def _widened(relaxation: Relaxation, plans: Plans, estimate: Floats) -> Floats:
-    """Improve the plans that `auto` would have to take over. Gives the new estimates."""
-    enough, estimate = estimate * (1 + WIDEST_GAP), estimate.copy()
-    far = np.flatnonzero(np.isfinite(plans.cost) & (plans.cost > enough))
-    if len(far) and relaxation.parts <= FEW_PARTS and len(relaxation.portfolio.steps):
-        estimate[far] = widening.by_steps(relaxation, plans, far)
-    elif len(far):
-        widening.by_pricing(relaxation, plans, far, enough)
-    return estimate
 
 
 def _without_spare(piece: Piece) -> Piece:

@@ -51,4 +51,5 @@ def main() -> None:
         arguments.json.write_text(json.dumps({"machine": machine(), "ratios": rows}, indent=2))
 
 
-main()
+if __name__ == "__main__":
+    main()

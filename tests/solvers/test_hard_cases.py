@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import jaxinv
+from jaxinv._core import progress
 from jaxinv._core.options import Options
 from jaxinv._runtime.programs import recording
 from jaxinv._solvers import methods
@@ -144,6 +145,15 @@ def test_no_time_at_all_gives_fast_movers_a_plan(fast_movers, method):
     result = jaxinv.solve(fast_movers, method, time_limit=0)
     assert result.status == "feasible"
     assert method in ("greedy", "item") or result.lower_bound > 0
+
+
+def test_no_time_at_all_gives_a_depot_network_a_plan_a_bound_and_progress():
+    problem, reports = real_like("two-echelon", 20, parts=40, fastest=30_000), []
+    with progress.listening(lambda *report: reports.append(report)):
+        result = jaxinv.solve(problem, time_limit=0)
+    assert (result.status, bool(reports)) == ("feasible", True)
+    assert 0 < result.lower_bound < result.cost
+    assert any("time limit" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
