@@ -221,7 +221,9 @@ class _Descent(DescentPricer):
         def slowly(parts: Array) -> Array:
             own = relaxation.Locations(*(each[members][:, parts].T for each in locations))
             batch = jnp.full(len(parts), FEW_SPLITS), self.unit_cost[parts], own
-            pooled = relaxation.pooled_bounds.function(batch, mains=len(lending.mains))
+            pooled = relaxation.pooled_bounds.function(
+                batch, mains=len(lending.mains), most=FEW_SPLITS
+            )
             return self._floor(parts, pooled + jnp.delete(values, members, 0)[:, parts].sum(axis=0))
 
         return jnp.fmax(self.for_some(is_weak, slowly, floors), floors).sum()

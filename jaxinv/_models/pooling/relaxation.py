@@ -17,6 +17,7 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._queueing.arrays import SameArray
 from jaxinv._queueing.erlang import cheapest_stock, erlang_loss, one_more_unit
 from jaxinv._queueing.overflow import Pool
+from jaxinv._queueing.short_axes import least_by_halves
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
 
@@ -98,8 +99,10 @@ def members_of(pool: Pool) -> Ints:
 
 
 @program
-def pooled_bounds(batch: tuple[Array, Array, Locations], *, mains: int) -> Array:
-    """Best-first search, with each part's own number of splits.
+def pooled_bounds(
+    batch: tuple[Array, Array, Locations], *, mains: int, most: int = MOST_SPLITS
+) -> Array:
+    """Best-first search, with each part's own number of splits, up to `most`.
 
     Axes run levels, locations, nodes, parts. Nested `vmap`s of the loops trace twice as slowly.
     """
@@ -127,21 +130,23 @@ def pooled_bounds(batch: tuple[Array, Array, Locations], *, mains: int) -> Array
         value += (node.most - node.fewest) * jnp.minimum(unit_cost, fall * extra_at_mains)
         return jnp.where(node.fewest <= node.most, value, jnp.inf)
 
-    def split(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        nodes, bounds, answer = state
-        weakest = bounds.argmin(axis=0, keepdims=True)
+    def split(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        nodes, bounds, lowest, answer = state
+        places = jnp.arange(len(bounds) * 1.0)[:, None]
+        weakest = least_by_halves(jnp.where(bounds > lowest, jnp.inf, places)).astype(int)[None]
         node = _Nodes(*jnp.take_along_axis(nodes, weakest[None], axis=1))
         children = _children(node, own + passable, passable)
-        found, place = jnp.maximum(bound(children), bounds.min(axis=0)), 1 + step * _BRANCHES
-        bounds = jnp.where(jnp.arange(len(bounds))[:, None] == weakest, jnp.inf, bounds)
+        found, place = jnp.maximum(bound(children), lowest), 1 + step * _BRANCHES
+        bounds = jnp.where(places == weakest, jnp.inf, bounds)
         bounds = lax.dynamic_update_slice_in_dim(bounds, found, place, 0)
         nodes = lax.dynamic_update_slice_in_dim(nodes, jnp.stack(children), place, 1)
-        return nodes, bounds, jnp.where(step < splits, bounds.min(axis=0), answer)
+        lowest = least_by_halves(bounds)
+        return nodes, bounds, lowest, jnp.where(step < splits, lowest, answer)
 
-    zeros = jnp.zeros((1 + MOST_SPLITS * _BRANCHES, len(splits)))
+    zeros = jnp.zeros((1 + most * _BRANCHES, len(splits)))
     nodes = jnp.stack(_Nodes(zeros, zeros + _NO_TOP, zeros, zeros + passable))
     bounds = jnp.where(jnp.arange(len(zeros))[:, None] > 0, jnp.inf, zeros)
-    return lax.fori_loop(0, splits.max(), split, (nodes, bounds, zeros[0]))[2]
+    return lax.fori_loop(0, splits.max(), split, (nodes, bounds, zeros[0], zeros[0]))[3]
 
 
 def _children(node: _Nodes, load: Array, passable: Array) -> _Nodes:
@@ -194,6 +199,8 @@ def _within_budgets(cost: Array, use: Array, sides: Floats, budgets: Array) -> A
     gives a bound. Each next price is that at which the last choice over the budget and the last
     within it are equally good.
     """
+    shape, budgets = cost.shape[2:], budgets.reshape(2, -1)
+    cost, use = (each.reshape(*cost.shape[:2], -1) for each in jnp.broadcast_arrays(cost, use))
 
     def cut(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         price, over, within, best = state
@@ -201,7 +208,8 @@ def _within_budgets(cost: Array, use: Array, sides: Floats, budgets: Array) -> A
         least, used = cost[0] + at * use[0], use[0]
         for level in range(1, len(cost)):
             value = cost[level] + at * use[level]
-            least, used = lax.min(least, value), jnp.where(value < least, use[level], used)
+            is_less = value < least
+            least, used = jnp.where(is_less, value, least), jnp.where(is_less, use[level], used)
         least, used = jnp.tensordot(sides, least, 1), jnp.tensordot(sides, used, 1)
         found = jnp.stack([least - price * used, used])
         best, is_over = jnp.maximum(best, least - price * budgets), used > budgets
@@ -215,4 +223,6 @@ def _within_budgets(cost: Array, use: Array, sides: Floats, budgets: Array) -> A
     )
     zero = jnp.zeros_like(budgets)
     start = jnp.stack([frugal, zero])
-    return lax.fori_loop(0, _CUTS + 1, cut, (zero, start, start, zero))[3].sum(axis=0)
+    return (
+        lax.fori_loop(0, _CUTS + 1, cut, (zero, start, start, zero))[3].sum(axis=0).reshape(shape)
+    )
