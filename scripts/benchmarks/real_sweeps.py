@@ -4,7 +4,7 @@ Usage: python -m scripts.benchmarks.real_sweeps [--data FOLDER] [--scenarios N] 
 
 Without --data the history is synthetic. FOLDER holds raf, auto and man, which are not included.
 Each job runs in a new process. The host's share is the processor time of Python's threads, which is
-all that is spent outside XLA's.
+all that is spent outside XLA's. Ratios are of processor time, which a busy machine changes least.
 """
 
 import argparse
@@ -103,7 +103,7 @@ def _grid(name, count):
 
 
 def _timed(work):
-    """The result, the seconds that it took, and the host's share of the processor time."""
+    """The result, its wall and processor seconds, and the host's share of the latter."""
 
     def clocks():
         threads = (time.pthread_getcpuclockid(each.ident) for each in threading.enumerate())
@@ -113,7 +113,7 @@ def _timed(work):
 
     before, result = clocks(), work()
     wall, processor, host = clocks() - before
-    return result, wall, host / processor
+    return result, wall, processor, host / processor
 
 
 def measure(source, name, count, data, sweeps):
@@ -126,7 +126,8 @@ def measure(source, name, count, data, sweeps):
         figures = {
             "first": runs[0][1],
             "sweep": runs[1][1],
-            "host": runs[1][2],
+            "processor": runs[1][2],
+            "host": runs[1][3],
             "gap": rows["gap"].max(),
         }
         figures["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -135,7 +136,7 @@ def measure(source, name, count, data, sweeps):
     solves = [
         [_timed(lambda each=each: jaxinv.solve(each)) for _ in range(2)][1] for each in problems
     ]
-    figures["solve"] = np.mean([seconds for _, seconds, _ in solves])
+    figures["solve"] = np.mean([processor for _, _, processor, _ in solves])
     if sweeps:
         figures["excess"] = max(rows["cost"][sample] / [each[0].cost for each in solves]) - 1
     return figures
@@ -167,10 +168,10 @@ def main():
                 in_new_process(tree, source, name, count, data, tree == ROOT)
                 for tree in (release, ROOT)
             )
-            each = new["sweep"] / count
+            each = new["processor"] / count
             print(
                 f"{job:16} {count} scenarios: first {new['first']:.1f} s,"
-                f" then {1 / each:.1f} a second;"
+                f" then {count / new['sweep']:.1f} a second; {1000 * each:.1f} processor ms each,"
                 f" {old['solve'] / each:.1f} times 0.2.0's solve ({old['solve']:.2f} s),"
                 f" {new['solve'] / each:.1f} times today's ({new['solve']:.2f} s);"
                 f" host {new['host']:.1%}, {new['megabytes']:.0f} MB;"

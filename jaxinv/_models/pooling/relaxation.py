@@ -104,16 +104,16 @@ def pooled_bounds(
 ) -> Array:
     """Best-first search, with each part's own number of splits, up to `most`.
 
-    Axes run levels, locations, nodes, parts. Nested `vmap`s of the loops trace twice as slowly.
+    Axes run levels, locations, and the parts once for each branch.
     """
-    splits, unit_cost = batch[:2]
-    load, lateral, extra = (jnp.asarray(each).T[:, None] for each in batch[2])
-    is_main = (np.arange(len(load)) < mains)[:, None, None]
+    splits, given = batch[0], [jnp.asarray(each).T for each in (batch[1], *batch[2])]
+    given += _below_erlang(given[1], _LEVELS if len(given[1]) <= _FEW_LOCATIONS else _FEWER_LEVELS)
+    unit_cost, load, lateral, extra, stock, loss = (jnp.tile(each, _BRANCHES) for each in given)
+    is_main = (np.arange(len(load)) < mains)[:, None]
     sides = np.array([is_main, ~is_main], np.float64).reshape(2, -1)
-    stock, loss = _below_erlang(load, _LEVELS if len(load) <= _FEW_LOCATIONS else _FEWER_LEVELS)
     # The mains share the pool's stock on hand, and the regulars the load that is passed on.
     use = jnp.where(is_main, stock - load * (1 - loss), load * loss)
-    own, passable = jnp.tensordot(sides, load, 1)
+    own, (at_mains, passable) = sides[0] @ load, sides @ given[1]
     most_on_hand, extra_at_mains = use[-1, :mains].sum(axis=0), extra[:mains].sum(axis=0)
 
     def bound(node: _Nodes) -> Array:
@@ -135,8 +135,9 @@ def pooled_bounds(
         places = jnp.arange(len(bounds) * 1.0)[:, None]
         weakest = least_by_halves(jnp.where(bounds > lowest, jnp.inf, places)).astype(int)[None]
         node = _Nodes(*jnp.take_along_axis(nodes, weakest[None], axis=1))
-        children = _children(node, own + passable, passable)
-        found, place = jnp.maximum(bound(children), lowest), 1 + step * _BRANCHES
+        children = _children(node, at_mains + passable, passable)
+        found = bound(_Nodes(*map(jnp.ravel, children))).reshape(_BRANCHES, -1)
+        found, place = jnp.maximum(found, lowest), 1 + step * _BRANCHES
         bounds = jnp.where(places == weakest, jnp.inf, bounds)
         bounds = lax.dynamic_update_slice_in_dim(bounds, found, place, 0)
         nodes = lax.dynamic_update_slice_in_dim(nodes, jnp.stack(children), place, 1)
@@ -175,7 +176,7 @@ def _below_erlang(load: Array, levels: int) -> tuple[Array, Array]:
     The loss is convex, so it lies above its tangents, each through two adjacent stocks. They are
     densest near the load. Where they follow each other unit by unit, the corners are exact.
     """
-    deviation, count = jnp.sqrt(load), np.arange(1.0, levels).reshape(-1, 1, 1, 1)
+    deviation, count = jnp.sqrt(load), np.arange(1.0, levels).reshape(-1, 1, 1)
     lowest = -jnp.arcsinh(deviation)
     spread = jnp.sinh(lowest + (np.arcsinh(3.5) - lowest) * (count - 1) / (levels - 2))
     stock = count + lax.cummax(jnp.maximum(jnp.rint(load + deviation * spread) - count, 0))
@@ -199,8 +200,6 @@ def _within_budgets(cost: Array, use: Array, sides: Floats, budgets: Array) -> A
     gives a bound. Each next price is that at which the last choice over the budget and the last
     within it are equally good.
     """
-    shape, budgets = cost.shape[2:], budgets.reshape(2, -1)
-    cost, use = (each.reshape(*cost.shape[:2], -1) for each in jnp.broadcast_arrays(cost, use))
 
     def cut(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         price, over, within, best = state
@@ -223,6 +222,4 @@ def _within_budgets(cost: Array, use: Array, sides: Floats, budgets: Array) -> A
     )
     zero = jnp.zeros_like(budgets)
     start = jnp.stack([frugal, zero])
-    return (
-        lax.fori_loop(0, _CUTS + 1, cut, (zero, start, start, zero))[3].sum(axis=0).reshape(shape)
-    )
+    return lax.fori_loop(0, _CUTS + 1, cut, (zero, start, start, zero))[3].sum(axis=0)
