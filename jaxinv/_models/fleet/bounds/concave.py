@@ -27,7 +27,7 @@ class Knots:
         self._heights = between * np.append(np.diff(multiples), 0)[:, None]
         # Where it pays to be high: a unit more or less upstream changes backorders a few times.
         logarithms = np.log(multiples[1:])
-        weights = np.append(0, np.exp(-(logarithms**2) / 2) * np.gradient(logarithms))
+        weights = np.append(0, np.exp(-(logarithms**2) / 0.8) * np.gradient(logarithms))
         self._mean_height = self._heights @ weights / weights.sum()
 
     def __len__(self) -> int:
@@ -107,7 +107,9 @@ def chords(heights: AnyArray, places: AnyArray) -> Floats:
 
 
 OF_MEAN = Knots(
-    *(0, 0.2, 0.4, 0.58, 0.74, 0.88, 1, 1.13, 1.29, 1.48, 1.72),
-    *(2, 2.35, 2.8, 3.35, 4.1, 5.1, 6.5, 9, 13, 22, 60),
+    *(0, 0.1, 0.2, 0.32, 0.45, 0.58, 0.72, 0.86, 1, 1.13, 1.28, 1.45, 1.65, 1.88, 2.15, 2.45),
+    *(2.8, 3.2, 3.7, 4.3, 5, 5.9, 7, 8.4, 10.2, 12.5, 15.5, 20, 27, 40, 70),
 )
-OF_SPREAD = Knots(0, 0.35, 0.6, 0.77, 0.9, 1, 1.1, 1.23, 1.4, 1.65, 2, 2.5, 3.3, 5, 9)
+OF_SPREAD = Knots(
+    *(0, 0.15, 0.3, 0.46, 0.62, 0.77, 0.9, 1, 1.1, 1.23, 1.4, 1.6, 1.85, 2.15, 2.55, 3.1, 4, 5.5, 9)
+)

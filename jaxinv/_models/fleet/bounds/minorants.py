@@ -17,8 +17,8 @@ from jaxinv._models.fleet.walk import Point, Walk, batched
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.programs import program
 
-_POWERS, _GIVEN_UP = (-2, 1, 2), (0, 0.02, 0.06, 0.14)
-_NEAR = 5  # knots
+_POWERS, _GIVEN_UP = (-5, -2, 1, 2, 3), (0, 0.008, 0.02, 0.04, 0.08, 0.16)
+_NEAR = 6  # knots
 _UP, _RIGHT = (0, 0, 1, 1), (0, 1, 0, 1)  # the corners of a cell
 
 
