@@ -126,8 +126,10 @@ def test_a_dear_part_beside_a_very_cheap_one_against_brute_force():
     assert (result.status, result.cost) == ("optimal", pytest.approx(least_cost(tables, [limit])))
 
 
-@pytest.fixture(scope="module")
-def fast_movers():
+@pytest.fixture
+def fast_movers(monkeypatch):
+    # A step has a few rows. Padded to a whole tile, each would be a thousand long recursions.
+    monkeypatch.setattr("jaxinv._runtime.chunks._TILE_BYTES", 1)
     return real_like("pooling", 5, parts=4, fastest=30_000)
 
 
