@@ -99,8 +99,8 @@ def replayable_supply(network: Network) -> Supply:
     ):
         raise InputError(
             f"backtest cannot replay the supply network of model '{network.model}'. It replays "
-            "warehouses that backorder or call emergency shipments, and a depot with its bases. "
-            "Check this model's plan with `simulate`."
+            "warehouses that backorder or call emergency shipments, a depot with its bases, and "
+            "a tree of warehouses. Check this model's plan with `simulate`."
         )
     return supply
 
@@ -148,47 +148,25 @@ class Replay:
         achieved, totals = self._run(plans, edges)
         asked = np.bincount(orders.period, orders.quantity, self.history.periods)[self.first :]
         on_hand = totals.on_hand / np.diff(edges)
-        return achieved, Course(
-            totals.bought, on_hand, asked.astype(float), totals.filled.sum(axis=0)
-        )
+        filled = totals.filled.sum(axis=0)
+        return achieved, Course(totals.bought, on_hand, asked.astype(float), filled)
 
     def head_start(self) -> float:
         """The share of counted units that come before a lead time's demand can be on order."""
-        orders, locations = (
-            self.orders.where(self.orders.period >= self.first),
-            self.network.locations,
-        )
-        lead_time = self._days(self.network.supply_times.lead_time @ locations.upstream.T)
-        early = orders.time + 1 < lead_time[orders.part, self.network.groups.location[orders.group]]
+        network, orders = self.network, self.orders.where(self.orders.period >= self.first)
+        lead_time = self._days(network.supply_times.lead_time @ network.locations.upstream.T)
+        early = orders.time + 1 < lead_time[orders.part, network.groups.location[orders.group]]
         return float(np.average(early, weights=orders.quantity))
 
     def _run(self, plans: Sequence[Levels], edges: Floats) -> tuple[Achieved, Totals[Floats]]:
         """Also each part's totals between these days."""
-        network, parts = self.network, len(self.network.rate)
-        ends = np.unique([*edges - NIGHT, *self.changes, _LONG_AFTER])
-        plan = np.searchsorted(self.changes, ends) + (ends == _LONG_AFTER)
-        stage = np.searchsorted(ends, self.events.time[: len(self.row_of_event)], side="right")
-        counts = np.bincount(
-            self.row_of_event * len(ends) + stage, None, len(self.count) * len(ends)
-        )
-        stops = np.cumsum(counts, dtype=float).reshape(-1, len(ends))
-        rows = Shelves(stops[:, -1] - self.count, stops, *self._policies(plans), *self.times)
-        work = Work(
-            self.slots, self.count, len(self.depth), 1, np.repeat(network.parts.sku, self.rows)
-        )
-        shared = self.events, Stages(ends, plan), self.routes, self.depth
-        chosen, found = zip(
-            *in_enough_slots(replayed, (rows, *shared), work, lead_times=self.lead_times),
-            strict=True,
-        )
-        order = np.argsort(np.concatenate(chosen))
-        service, totals = jax.tree.map(
-            lambda *x: np.concatenate(x)[order].reshape(parts, -1, *x[0].shape[1:]), *found
-        )
+        network, ends = self.network, np.unique([*edges - NIGHT, *self.changes, _LONG_AFTER])
+        service, totals = self._served(plans, ends)
 
         def between(sums: Floats, times: Floats) -> Floats:
             return np.diff(sums.sum(axis=1)[:, np.searchsorted(ends, times)])
 
+        # What a new plan orders on the evening before counts in its first period.
         before = np.where(np.isin(edges - 1, self.changes), 1, NIGHT)
         totals = Totals(*(between(sums, edges - NIGHT) for sums in totals))._replace(
             bought=between(totals.bought, edges - before)
@@ -209,6 +187,22 @@ class Replay:
             self.duration,
             np.nan_to_num(network.parts.price),
         ), totals
+
+    def _served(self, plans: Sequence[Levels], ends: Floats) -> tuple[Floats, Totals[Floats]]:
+        """In stages that end at these times. The first two axes are the parts and their rows."""
+        skus, stages = self.network.parts.sku, len(ends)
+        plan = np.searchsorted(self.changes, ends) + (ends == _LONG_AFTER)
+        stage = np.searchsorted(ends, self.events.time[: len(self.row_of_event)], side="right")
+        counts = np.bincount(self.row_of_event * stages + stage, None, len(self.count) * stages)
+        stops = np.cumsum(counts, dtype=float).reshape(-1, stages)
+        rows = Shelves(stops[:, -1] - self.count, stops, *self._policies(plans), *self.times)
+        arguments = rows, self.events, Stages(ends, plan), self.routes, self.depth
+        work = Work(self.slots, self.count, len(self.depth), 1, np.repeat(skus, self.rows))
+        pieces = in_enough_slots(replayed, arguments, work, lead_times=self.lead_times)
+        chosen, found = zip(*pieces, strict=True)
+        order = np.argsort(np.concatenate(chosen)).reshape(len(skus), self.rows)
+        service, totals = jax.tree.map(lambda *each: np.concatenate(each)[order], *found)
+        return service, totals
 
     def _policies(self, plans: Sequence[Levels]) -> tuple[Policy[Floats], Floats]:
         """And the critical levels. A last plan orders all that customers still wait for."""

@@ -69,6 +69,8 @@ def outlook(
     if not np.isfinite(short).all():
         return {}, []
     lead_time = network.supply_times.mean + np.nan_to_num(network.locations.ship_time)
+    if network.declaration.tree:
+        lead_time = network.supply_times.mean @ network.locations.upstream.T
     share = short / np.where(law.rate > 0, law.rate, 1)
     ends = interval(law, share, lead_time, horizon or law.calendar.plan_for)
     warnings = unsupported_targets(network, 1 - short.sum() / law.rate.sum(), ends[0])
