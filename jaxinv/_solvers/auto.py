@@ -77,6 +77,9 @@ def solve(portfolio: Portfolio, options: Options) -> Outcome:
     has_few_rows = np.count_nonzero(search.multipliers) <= _MOST_ROWS_TO_NARROW
     if has_few_rows and search.cost < np.inf and is_open() and not search.is_within(_NOTABLE_GAP):
         narrow_gap(search, _FOR_A_NOTABLE_GAP)
+    is_notable = search.cost < np.inf and is_open() and not search.is_within(_NOTABLE_GAP)
+    if is_notable and portfolio.separates and (separable := separated(search)):
+        separable.raise_bound()
     for narrower in portfolio.fallbacks():
         if is_open():
             narrower.deadline = portfolio.deadline

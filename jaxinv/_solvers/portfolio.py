@@ -113,6 +113,9 @@ class Portfolio(ABC):
     # Whether `steps` lead to good policies, each buying less than the one before. If not, or if
     # there are no steps, `greedy` and `item` work from `price` instead.
     convex = True
+    # Proven: all stock is allowed, and more never costs less or uses more. Given the depot's stock,
+    # which is the first step, the bases' costs add up, and no row depends on two bases.
+    separates = False
     deadline = np.inf  # on the clock `time.monotonic`; set by `methods.solve`
 
     def out_of_time(self) -> bool:

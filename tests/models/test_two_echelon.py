@@ -5,8 +5,11 @@ from scipy import stats
 
 import jaxinv
 from jaxinv import _models
+from jaxinv._core.options import Options
 from jaxinv._models.two_echelon import two_moment, windows
 from jaxinv._problem.problem import network_of
+from jaxinv._solvers.column_generation import relaxed_and_rounded
+from jaxinv._solvers.finish import by_location
 from tests.references import two_echelon as reference
 from tests.references.portfolios import check_bound, check_seam, least_cost
 
@@ -157,6 +160,24 @@ def test_against_brute_force(seed, evaluation):
         result = jaxinv.solve(problem, method)
         assert (result.groups.wait <= result.groups.max_wait).all()
         check_bound(result, optimum)
+
+
+@pytest.mark.parametrize("listed", [3, 32])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_by_location_lies_between_the_relaxation_and_brute_force(
+    seed, listed, monkeypatch
+):
+    monkeypatch.setattr(by_location, "_LISTED", listed)
+    random = np.random.default_rng(seed)
+    rates, wait = random.uniform(0.1, 1.2, (2, 2)), random.uniform(0.02, 0.1)
+    network = network_of(two_bases(rates, max_wait=wait, pipeline_holding=seed == 1))
+    tables = [reference.all_policies(network, "exact", part, 7) for part in range(2)]
+    optimum, model = least_cost(tables, network.groups.max_wait), _models.build(network)
+    search = relaxed_and_rounded(model, Options())
+    relaxed = search.in_pool(search.multipliers)[1]
+    bound = by_location.bound_by_location(search, model.steps[1:], np.arange(2), model.steps[0])
+    assert model.separates
+    assert (relaxed if listed > 3 else 0) < bound <= optimum * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("evaluation", ["exact", "graves"])

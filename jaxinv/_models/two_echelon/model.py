@@ -63,6 +63,9 @@ class TwoEchelon(MultiItemModel):
         self.steps = np.eye(len(network.locations.name), dtype=np.int64)
         self.convex = UNFILLED not in self.rows.kinds and resupply.order_size is None
         self._set_start()
+        is_plain = resupply.order_size is None and not (self.is_limited or self.stockout_cost.any())
+        is_local = all(len(set(self.base_of_group[each.groups])) <= 1 for each in self.targets)
+        self.separates = evaluation == "exact" and is_plain and is_local
         self.bases: Bases = ExactBases(self.pipelines)
         if evaluation != "exact":
             self.bases = TwoMomentBases(resupply, evaluation, self.stock_limits)

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxinv._core.types import Floats, Ints
 from jaxinv._solvers.dual import DualSearch
+from jaxinv._solvers.finish.by_location import bound_by_location
 from jaxinv._solvers.finish.knapsacks import cover
 from jaxinv._solvers.neighbours import batches, neighbours
 from jaxinv._solvers.portfolio import Columns
@@ -71,6 +72,12 @@ class Separable:
                 trials -= self._try(trial)
                 if search.cost < cost:
                     break
+
+    def raise_bound(self) -> None:
+        portfolio, search = self.portfolio, self.search
+        if np.array_equal(self.local, portfolio.steps[1:]):
+            found = bound_by_location(search, self.local, self.own_rows, portfolio.steps[0])
+            search.bound = max(search.bound, min(found, search.cost))
 
     def _trials(self) -> Iterator[_Units]:
         """The best plan, then changes to its shared stock by rising loss at the multipliers."""
