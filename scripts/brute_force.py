@@ -4,6 +4,7 @@
 
 Brute force tries every plan up to a few units at each place, with the plain NumPy evaluators of
 tests/references. A solver may find a better plan beyond those, but never a bound above their best.
+Model `network` has the seeds from 100,000, and its own evaluation of each policy.
 All problems of a model have one shape, so that little compiles anew.
 """
 
@@ -18,15 +19,18 @@ import numpy as np
 from scipy import special, stats
 
 import jaxinv
+from jaxinv._models.network.model import build
+from jaxinv._problem.problem import network_of
 from tests.references import loss_networks, rationing, reorder_point, two_echelon
 from tests.references.fleet import Fleet
 from tests.references.portfolios import least_cost
 
 MODELS = ("single-site", "pooling", "rationing", "two-echelon", "reorder-point", "fleet")
+FIRST_NETWORK = 100_000
 METHODS = ("auto", "auto", "auto", "column-generation", "lagrangian")
 PLACES = ("X", "Y")
 MOST = {"single-site": 7, "rationing": 6, "reorder-point": 5, "pooling": 4, "two-echelon": 4}
-MOST_IN_A_FLEET = 4
+MOST |= {"fleet": 4, "network": 3}
 ROUNDING = 2e-6  # a plan counts as optimal within 1e-6
 
 
@@ -37,21 +41,23 @@ class Policies(NamedTuple):
     unfilled: np.ndarray
     unusual: np.ndarray | bool = False  # [N, locations]: a critical level above 0, or a lot above 1
     kept_only: np.ndarray | bool = False  # likewise: what only a level in force may be
+    late: np.ndarray | None = None
 
 
 class Case:
     """Each corner comes up often: zero prices and rates, tight caps, owned stock and the rest."""
 
     def __init__(self, seed):
-        self.model, self.random = MODELS[seed % len(MODELS)], np.random.default_rng(seed)
+        self.model, self.random = model_of(seed), np.random.default_rng(seed)
         self.method = self.pick(*METHODS)
         self.place = "group" if self.model in ("single-site", "rationing") else "location"
-        self.has_depot = self.model in ("two-echelon", "fleet")
+        self.has_depot = self.model in ("two-echelon", "fleet", "network")
         self.locations = ["depot"] * self.has_depot + [*PLACES]
         if self.place == "group":
             self.locations = [None]
         fitted = ("graves", "metric")
         choices = {"two-echelon": ("exact", "exact", *fitted), "fleet": fitted}
+        choices["network"] = "approximate", "exact"
         self.evaluation = self.pick(*choices.get(self.model, ("exact",)))
         self.parts = [self.part(sku) for sku in ("a", "b", "c")[: 2 + (self.place == "group")]]
         self.rate = self.random.uniform(0.1, 0.9, (len(self.parts), 2))
@@ -142,14 +148,15 @@ class Case:
             for (row, part), (at, location) in cells
         ]
         settings = {"rule": self.rule} if self.model == "reorder-point" else {}
+        tables = self.tables()
         return jaxinv.Problem(
             model=self.model,
             time_unit="year",
             evaluation=self.evaluation,
             targets=self.targets + [{"max_changes": self.changes}] * (self.changes is not None),
             stock=stock,
-            settings=settings | {"keep_owned": self.keep_owned},
-            **self.tables(),
+            settings=settings | tables.pop("settings", {}) | {"keep_owned": self.keep_owned},
+            **tables,
         )
 
     def allowed(self, row, stock, rate):
@@ -181,7 +188,7 @@ class Case:
             own = [rate.sum()] * (self.has_depot or self.place == "group") + [*rate]
             kept = self.allowed(row, found.stock.T, own[: len(self.locations)])
             usage = [
-                (found.unfilled if "fill" in name else found.wait) @ self.weights(name, target)[row]
+                (found.late if "within" in target else found.unfilled if "fill" in name else found.wait) @ self.weights(name, target)[row]
                 for name, target in rows
             ]
             changed = (found.stock != self.owned[row]) | found.unusual
@@ -320,7 +327,7 @@ class FleetCase(Case):
 
     def optimum(self):
         fleet = Fleet(self.tables(), self.evaluation)
-        grids = np.ix_(*[np.arange(MOST_IN_A_FLEET + 1)] * len(fleet.points))
+        grids = np.ix_(*[np.arange(MOST["fleet"] + 1)] * len(fleet.points))
         stock = dict(zip(fleet.points, grids, strict=True))
         measures, feasible = fleet.measures(stock), True
         for row, part in enumerate(self.parts):
@@ -332,8 +339,76 @@ class FleetCase(Case):
         return np.where(feasible, fleet.cost(stock, measures), np.inf).min()
 
 
+class NetworkCase(Case):
+    """The depot buys in lots. X asks Y and then the depot, and Y asks the depot."""
+
+    def part(self, sku):
+        lots = {"order_cost": self.pick(0, 4), "min_order": self.pick(1, 1, 2)}
+        lots["order_cost"] += sku == "a"  # so that all problems have lots, and share programs
+        emergency = {"emergency_time": self.pick(0.2, 1, 2), "emergency_cost": self.pick(0, 0, 5)}
+        return super().part(sku) | lots | emergency | {"pack_size": self.pick(1, 1, 2)}
+
+    def service_targets(self):
+        # Chains with backorders are too slow for this.
+        self.unmet = "emergency" if self.evaluation == "exact" else self.pick("wait", "emergency")
+        self.ship_time, uniform = self.pick(0, 0.3, 0.3, 0.7), self.random.uniform
+        scope = self.pick({}, {"location": "X"}, {"location": "Y"})
+        yield {"min_fill_rate": uniform(0.3, 0.9)} | scope
+        yield {"min_fill_rate": uniform(0.6, 0.97), "within": 0.5}
+
+    def stock_targets(self):
+        yield from (target for target in super().stock_targets() if "max_cover" not in target)
+        yield from [{"max_stock": MOST["network"]}] * self.pick(0, 1)
+
+    def tables(self):
+        branch = {"supplier": "depot", "ship_time": self.ship_time}
+        return super().tables() | {
+            "locations": [
+                {"location": "depot"},
+                {"location": "X", "asks": "Y > depot", **branch},
+                {"location": "Y", "asks": "depot", **branch},
+            ],
+            "defaults": {"lateral_time": self.lateral_time, "lateral_cost": self.lateral_cost},
+            "settings": {"unmet": self.unmet},
+        }
+
+
+def network_policies(case, part, rate):
+    pack, levels = part["pack_size"], range(MOST["network"] + 1)
+    lots = [n for n in range(part["min_order"], 10) if not n % pack] if rate.any() else [1]
+    has_choice = part["price"] and not case.budget and (part["order_cost"] or lots[0] > 1)
+    lots = lots if has_choice else lots[:1]
+    policies = np.array(
+        [
+            (depot, x, y, lot, 1, 1, kept, 0, kept_at_y)
+            for depot, x, y, lot in itertools.product(levels, levels, levels, {1, *lots})
+            for kept, kept_at_y in itertools.product(range(depot - lot + 2), range(y + 1))
+        ]
+    )
+    stock, lot, reserve = np.hsplit(policies, 3)
+    given = {"model": "network", "time_unit": "year", "evaluation": case.evaluation}
+    targets = [{"min_fill_rate": 0.5}, {"min_fill_rate": 0.5, "within": 0.5}]
+    model = build(network_of(jaxinv.Problem(**given, **case.tables(), targets=targets)))
+    found = model.service(np.full(len(stock), case.parts.index(part)), policies)
+    lateral, emergency = found.borrowed.sum(axis=2)[:, 1:], found.emergency[:, 1:]
+    cost = part["holding_cost"] * (stock if part["pipeline_holding"] else found.on_hand).sum(axis=1)
+    cost += part["order_cost"] * found.orders[:, 0]
+    cost += (lateral * case.lateral_cost + emergency * part["emergency_cost"]) @ rate
+    late = lateral * (case.lateral_time > 0.5) + emergency * (part["emergency_time"] > 0.5)
+    kept_only = ~np.isin(lot, lots) & [True, False, False]
+    marks = (lot > 1) | (reserve > 0), kept_only
+    return Policies(stock, cost, None, found.unfilled[:, 1:], *marks, late + found.overdue[:, 1:, 0])
+
+
+POLICIES["network"] = network_policies
+
+
+def model_of(seed):
+    return "network" if seed >= FIRST_NETWORK else MODELS[seed % len(MODELS)]
+
+
 def case_of(seed):
-    return (FleetCase if MODELS[seed % len(MODELS)] == "fleet" else Case)(seed)
+    return {"fleet": FleetCase, "network": NetworkCase}.get(model_of(seed), Case)(seed)
 
 
 def verdict(seed):
@@ -376,7 +451,7 @@ def false_of_a_budget(case):
 
 def was_tried(case, plan):
     small_lots = "order_quantity" not in plan or plan["order_quantity"].max() < 10
-    return small_lots and plan["stock"].max() <= MOST.get(case.model, MOST_IN_A_FLEET)
+    return small_lots and plan["stock"].max() <= MOST[case.model]
 
 
 def main(count, first=0):
@@ -386,7 +461,7 @@ def main(count, first=0):
             status, fault = verdict(seed)
         except Exception:
             status, fault = "crashed", traceback.format_exc(limit=-3)
-        statuses[MODELS[seed % len(MODELS)], status] += 1
+        statuses[model_of(seed), status] += 1
         if not (seed + 1) % 100:
             print(
                 f"Up to seed {seed}: {time.process_time():.0f} CPU s", file=sys.stderr, flush=True

@@ -103,7 +103,7 @@ def errors(given, approximate, exact):
         "cost": approximate.cost / exact.cost - 1,
     }
     if exact.model == approximate.model:
-        found["within a day"] = (approximate.targets["achieved"] - exact.targets["achieved"])[1]
+        found["within a day"] = (approximate.targets["value"] - exact.targets["value"])[1]
     return 100 * pd.Series(found)
 
 
