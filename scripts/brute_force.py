@@ -395,7 +395,8 @@ def network_policies(case, part, rate):
     cost += part["order_cost"] * found.orders[:, 0]
     cost += (lateral * case.lateral_cost + emergency * part["emergency_cost"]) @ rate
     late = lateral * (case.lateral_time > 0.5) + emergency * (part["emergency_time"] > 0.5)
-    kept_only = ~np.isin(lot, lots) & [True, False, False]
+    never_orders = (lot > 1) & (stock < lot) & (case.unmet == "emergency")
+    kept_only = (~np.isin(lot, lots) | never_orders) & [True, False, False]
     marks = (lot > 1) | (reserve > 0), kept_only
     return Policies(stock, cost, None, found.unfilled[:, 1:], *marks, late + found.overdue[:, 1:, 0])
 

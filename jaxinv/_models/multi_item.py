@@ -108,6 +108,10 @@ class MultiItemModel(Model, Portfolio):
     def policies_holding(self, stock: Ints) -> Ints:
         return self.policies_of(Plan(stock.astype(float), stock[:, :0]))
 
+    def may_choose(self, parts: Ints, policies: Ints) -> Bools:
+        """[N, L]: where a level keeps to the rules of a model whose locations help each other."""
+        return np.ones(self.stock_of(policies).shape, bool)
+
     def stock_decides(self) -> Bools:
         """The parts, [P], whose shortage at a location falls with the stock there, and only so.
 

@@ -33,7 +33,7 @@ DECLARATION = Declaration(
     required=common.BASICS,
     optional=(
         *("ship_time", "asks", "lateral_time", "lateral_cost", "emergency_time", "emergency_cost"),
-        *("max_wait", "lead_time_sd", "review_period"),
+        *("pipeline_holding", "max_wait", "lead_time_sd", "review_period"),
     ),
     only_under=dict.fromkeys(("emergency_time", "emergency_cost"), ("unmet", "emergency")),
     columns={

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxinv._core.errors import InputError
-from jaxinv._core.network import Network
+from jaxinv._core.lots import places
+from jaxinv._core.network import Network, Plan
 from jaxinv._core.types import Floats, Ints
 from jaxinv._demand import Law
 from jaxinv._models.loss_network import is_poisson
@@ -44,6 +45,15 @@ class Exact(Tree):
                 self._known[key] = chain.service(self._withins)
                 self._work += _OVERHEAD + len(chain.chance)
         return Service(*map(np.array, zip(*(self._known[key] for key in keys), strict=True)))
+
+    def policies_of(self, plan: Plan) -> Ints:
+        policies = super().policies_of(plan)
+        if (cells := (np.hsplit(policies, 3)[1] > 1) & ~self.layout.buys).any():
+            raise InputError(
+                f"The plan orders in lots {places(self.network, cells)}. Exact evaluation of a "
+                f"network needs a supplier to resupply one for one. {ADVICE}"
+            )
+        return policies
 
     @property
     def most_listed(self) -> int:

@@ -39,7 +39,10 @@ class Tree(MultiItemModel):
         super().__init__(network, evaluation)
         check_load(network, (law.rate * sum(network.supply_times)).sum(axis=1), _MOST_LOAD)
         keeps_reserves = bool(network.settings.get("use_reserve", True))
-        self.layout = Layout.of(network, bool(ordered_in_lots(network).any()), keeps_reserves)
+        in_lots = ordered_in_lots(network).any()
+        if self.limits_changes and network.today is not None:  # whose lots may stay
+            in_lots |= (stock_and_lot(network, network.today)[1] > 1).any()
+        self.layout = Layout.of(network, bool(in_lots), keeps_reserves)
         self.part = parts_of(network, law, self.layout)
         if (has_no_room := self.layout.lowest_stock(self.part.least_lot) > self.part.most).any():
             raise lot_too_large(network, has_no_room)
@@ -92,14 +95,17 @@ class Tree(MultiItemModel):
         cost = sum(costs_of(part, self.stock_of(policies), service).values())
         return Assessment(cost, {kind: shortage[kind][:, location] for kind in kinds})
 
-    def columns(self, parts: Ints, policies: Ints) -> Columns:
+    def may_choose(self, parts: Ints, policies: Ints) -> Bools:
         stock, lot, reserve = np.hsplit(policies, 3)
         part = self.part
         is_allowed = stock >= self.layout.lowest_stock(lot, reserve)
         is_allowed &= self.layout.may_reserve | (reserve == 0)
         is_allowed &= (lot >= part.least_lot[parts]) & (lot <= part.most_lot[parts])
-        is_allowed &= lot % part.pack[parts] == 0
-        allowed = np.where(is_allowed.all(axis=1, keepdims=True), policies, -1)
+        return np.asarray(is_allowed & (lot % part.pack[parts] == 0))
+
+    def columns(self, parts: Ints, policies: Ints) -> Columns:
+        is_allowed = self.may_choose(parts, policies).all(axis=1, keepdims=True)
+        allowed = np.where(is_allowed, policies, -1)
         return super().columns(parts, allowed)._replace(policy=policies)
 
     def within(self, multipliers: Floats, ceiling: Floats, most: int) -> Columns | None:

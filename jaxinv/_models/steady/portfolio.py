@@ -32,6 +32,7 @@ class _Case(NamedTuple):
     model: "MultiItemModel"
     stays: Bools  # [P, L]
     exists: Bools  # [P]: whether the limits allow any such policy
+    is_odd: Bools  # [P]: whether a level may stay that the model does not cover. No bound is known
 
 
 class Steady(Portfolio):
@@ -60,16 +61,19 @@ class Steady(Portfolio):
             self._is_tied = self._locations > 1 and bool(limits.least_total.any())
             apart = limits._replace(least_total=0 * limits.least_total)
             model = self._limited(apart) if self._is_tied else self.model
-            return [_Case(model, today.locked, np.ones(len(today.parts), bool))]
+            every = np.ones(len(today.parts), bool)
+            return [_Case(model, today.locked, every, ~every)]
         self._is_tied, cases = self._locations > _MOST_LOCATIONS, []
+        is_usual = self.model.may_choose(today.parts, today.policy)
         for chosen in [False] if self._is_tied else self._sets:
             stays = today.locked | chosen
             stock = np.clip(today.stock, limits.least, limits.most)
-            least, most = (np.where(stays, stock, limit) for limit in limits[:2])
+            least, most = (np.where(stays & is_usual, stock, limit) for limit in limits[:2])
             total = np.minimum(limits.least_total, most.sum(axis=1))
             exists = (today.may_stay | ~stays).all(axis=1) & (total == limits.least_total)
             model = self._limited(StockLimits(least, most, total)) if stays.any() else self.model
-            cases.append(_Case(model, stays, exists))
+            is_odd = (~is_usual & today.may_stay & (stays | self._is_tied)).any(axis=1)
+            cases.append(_Case(model, stays, exists, is_odd))
         return cases
 
     def _limited(self, limits: StockLimits) -> "MultiItemModel":
@@ -94,6 +98,7 @@ class Steady(Portfolio):
         again = np.flatnonzero(np.isinf(cost) & ~barred & ~changed.all(axis=1))
         own, tried = parts[again], policies[again]
         fits = model.network.stock_limits.allow(own, model.stock_of(tried)) & (tried >= 0).all(1)
+        fits &= (model.may_choose(own, tried) | ~changed[again]).all(axis=1)
         if self._stand_alone and changed[again].any():
             plain = self._cases[0].model
             usual = today.mixed(changed[again], tried, plain.start[own])
@@ -129,8 +134,8 @@ class Steady(Portfolio):
                 least = least + np.where(stays, extra, charge).sum(axis=1)
                 found.append(self.plan(today.mixed(stays, today.policy, best.policy)))
             else:
-                least = least + self._least_charge(case, charge)
-                found.append(self.plan(best.policy))
+                least = np.where(case.is_odd, 0, least) + self._least_charge(case, charge)
+                found.append(self.plan(today.mixed(case.stays, today.policy, best.policy)))
             bound = np.minimum(bound, np.where(case.exists, least, np.inf))
         if self._is_tied:
             found += self._searched(multipliers, self._best_of(found, multipliers), prices)
@@ -148,6 +153,8 @@ class Steady(Portfolio):
                 best = self._priced(case.model, prices, found[0], True).best
                 left -= np.minimum(self._extra_of_staying(best, prices), 0).sum(axis=1)
             left = np.where(case.exists & ~self.pinned, np.maximum(left, -1), -1)
+            if (case.is_odd & (left >= 0)).any():
+                return None
             if (listed := case.model.within(prices, left, most)) is None:
                 return None
             for stays in self._sets if self._stand_alone else self._sets[:1]:

@@ -1,0 +1,147 @@
+"""Model `network` against the older models, its own chain and brute force; and its bound."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxinv
+from jaxinv._models.network import model as network_model
+from jaxinv._problem.problem import network_of
+from jaxinv._reports.assumptions import assumptions
+from jaxinv._solvers.neighbours import possible_neighbours
+from jaxinv._solvers.portfolio import Columns
+from scripts import brute_force, network_errors
+from scripts.network_errors import SHAPES, TARGETS, problem, tables
+
+
+@pytest.mark.parametrize("lumpy", [False, True])
+def test_locations_alone_are_reorder_point(lumpy):
+    given = tables("ring", 12, 0, lots=True, lumpy=lumpy)
+    given = {"parts": given["parts"], "demand": given["demand"], "targets": TARGETS[:1]}
+    ours, theirs = (jaxinv.solve(problem(given, model=m)) for m in ("network", "reorder-point"))
+    assert (ours.cost, ours.lower_bound) == pytest.approx((theirs.cost, theirs.lower_bound), 1e-9)
+    pd.testing.assert_frame_equal(ours.plan[theirs.plan.columns], theirs.plan, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("case", "overall", "each", "cost"),
+    [("two-echelon", 0.5, 0.3, 0.5), ("pooling", 1, 1, 2.5), ("chain, emergency", 1.5, 1.5, 3)],
+)
+def test_the_approximation_keeps_to_its_stated_error(case, overall, each, cost):
+    error = network_errors.CASES[case](0).abs()
+    assert error["fill rate"] < overall
+    assert error["of a part at a location"] < each
+    assert error["cost"] < cost
+
+
+def best_of_many(model, multipliers, rng, count=200):
+    """Of random policies, and then of those that a descent finds."""
+    part, parts = model.part, np.repeat(np.arange(len(model.start)), count)
+    scale = 1 + part.rate.sum(axis=1) * part.lead_time.max(axis=1) + part.unit_size.max(axis=1)
+    shape = 3, len(parts), model.sites
+    drawn = rng.exponential(size=shape) * rng.choice([0, 0.3, 1, 2], shape) * scale[parts, None]
+    above, packs, reserve = np.floor(drawn)
+    lot = np.minimum(part.least_lot[parts] + part.pack[parts] * packs, part.most_lot[parts])
+    reserve = reserve // 3 * model.layout.may_reserve
+    stock = np.clip(above + reserve + lot - 1, part.least[parts], part.most[parts])
+    best, moves = model.plan(model.start), model.moves()
+    tried = model.columns(parts, np.c_[stock, lot, reserve].astype(int))
+    for _ in range(12):
+        tried = Columns.join([best, tried]).by_part()
+        best = tried.take(tried.best_rows(tried.value(multipliers)))
+        tried = possible_neighbours(model, best, np.r_[moves, 4 * moves]).columns
+    return best
+
+
+@pytest.mark.parametrize(
+    ("shape", "unmet", "lots"),
+    [
+        ("ring", "emergency", False),
+        ("star", "wait", False),
+        ("dealer", "emergency", False),
+        ("forest", "wait", True),
+    ],
+)
+def test_no_policy_has_a_value_below_the_bound(shape, unmet, lots):
+    for seed in range(2):
+        rng, names = np.random.default_rng(seed), list(SHAPES[shape])
+        given = tables(shape, 40, seed, unmet=unmet, lots=lots, lumpy=True)
+        for row in given["demand"][5:]:
+            row["rate"] *= rng.random() > 0.15
+        for row in given["parts"]:
+            row["pipeline_holding"] = rng.random() < 0.2
+        limits = [
+            {"sku": str(sku), "location": rng.choice(names), limit: rng.integers(5, 9)}
+            for sku, limit in enumerate(["min_stock", "max_stock"] * 6)
+        ]
+        supply = [{"location": "A", "lead_time_sd": 3}, {"location": "B", "review_period": 5}]
+        asked = problem(given, targets=TARGETS + limits, supply=supply if seed else None)
+        model = network_model.build(network_of(asked))
+        for _ in range(2):
+            multipliers = model.first_multipliers() * np.exp(rng.uniform(-6, 1, 2))
+            best = best_of_many(model, multipliers, rng)
+            value, has_demand = best.value(multipliers), model.part.rate.any(axis=1)
+            # A bound is cut off at the value of the policy that it starts from. Here it is not.
+            bound = model._bounds(multipliers, best._replace(cost=best.cost + 1e100))
+            assert (bound <= value * (1 + 1e-6) + 1e-12)[has_demand].all()
+            assert bound[has_demand].sum() > 0.1 * value.sum()
+
+
+@pytest.mark.parametrize("seed", [2, 17])
+def test_small_problems_equal_brute_force(seed):
+    assert brute_force.verdict(brute_force.FIRST_NETWORK + seed)[1] == ""
+
+
+def two_levels(**changes):
+    return problem(
+        {
+            "evaluation": "exact",
+            "parts": [{"sku": "a", "price": 5, "holding_cost": 1, "lead_time": 2}],
+            "locations": [
+                {"location": "A"},
+                {"location": "B", "supplier": "A", "ship_time": 1.5, "asks": "A"},
+            ],
+            "demand": [{"sku": "a", "location": at, "rate": 0.3} for at in "AB"],
+            "defaults": {"lateral_time": 0.5},
+            "targets": TARGETS,
+        },
+        **changes,
+    )
+
+
+def test_an_exact_plan_is_the_best_of_all_and_is_simulated_with_exponential_times():
+    asked = two_levels()
+    result = jaxinv.solve(asked)
+    plans = (
+        pd.DataFrame({"sku": "a", "location": [*"AB"], "stock": [a, b], "reserve": [kept, 0]})
+        for a, b in np.ndindex(6, 4)
+        for kept in range(a + 1)
+    )
+    found = (jaxinv.evaluate(asked, plan) for plan in plans)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(min(f.cost for f in found if f.status != "infeasible"))
+    assert any("exponentially" in text for text in assumptions(result, network_of(asked)))
+
+    simulated = jaxinv.simulate(asked, result.plan, demands=300_000)
+    assert simulated.simulation["lead_times"] == "exponential"
+    assert simulated.cost == pytest.approx(result.cost, rel=0.01)
+    assert [*simulated.targets["value"]] == pytest.approx([*result.targets["value"]], abs=0.004)
+
+
+def test_the_chain_refuses_lots_at_a_branch():
+    plan = pd.DataFrame({"sku": "a", "location": [*"AB"], "stock": 3, "order_quantity": [1, 2]})
+    with pytest.raises(jaxinv.InputError, match="in lots for part 'a' at 'B'"):
+        jaxinv.evaluate(two_levels(), plan)
+
+
+def test_a_lot_below_the_minimum_may_stay_but_not_be_chosen():
+    def solved(centre):
+        stock = [{"sku": "a", "location": at, "stock": n} for at, n in (("A", centre), ("B", 0))]
+        targets = [*TARGETS, {"max_changes": 0.5}, {"max_stock": 9}]
+        defaults = {"lateral_time": 0.5, "min_order": 7}
+        return jaxinv.solve(two_levels(stock=stock, targets=targets, defaults=defaults), gap=0)
+
+    kept = solved(4)
+    assert kept.plan["order_quantity"].tolist() == [1, 1] and kept.plan["stock"][0] == 4
+    assert kept.status != "infeasible" and kept.lower_bound <= kept.cost
+    assert solved(0).plan["order_quantity"][0] in (1, 7, 8, 9, 10)
