@@ -188,7 +188,14 @@ class Case:
             own = [rate.sum()] * (self.has_depot or self.place == "group") + [*rate]
             kept = self.allowed(row, found.stock.T, own[: len(self.locations)])
             usage = [
-                (found.late if "within" in target else found.unfilled if "fill" in name else found.wait) @ self.weights(name, target)[row]
+                (
+                    found.late
+                    if "within" in target
+                    else found.unfilled
+                    if "fill" in name
+                    else found.wait
+                )
+                @ self.weights(name, target)[row]
                 for name, target in rows
             ]
             changed = (found.stock != self.owned[row]) | found.unusual
@@ -398,7 +405,9 @@ def network_policies(case, part, rate):
     never_orders = (lot > 1) & (stock < lot) & (case.unmet == "emergency")
     kept_only = (~np.isin(lot, lots) | never_orders) & [True, False, False]
     marks = (lot > 1) | (reserve > 0), kept_only
-    return Policies(stock, cost, None, found.unfilled[:, 1:], *marks, late + found.overdue[:, 1:, 0])
+    return Policies(
+        stock, cost, None, found.unfilled[:, 1:], *marks, late + found.overdue[:, 1:, 0]
+    )
 
 
 POLICIES["network"] = network_policies

@@ -86,7 +86,7 @@ def against_pooling(seed, count=40):
 
 
 def against_the_chain(seed, count=20, shape="dealer", **options):
-    """The chain's times are exponential, and the approximation's constant. That adds to the error."""
+    """The error includes that of the chain's exponential times against constant ones."""
     given = tables(shape, count, seed, **options)
     solved = jaxinv.solve(problem(given))
     return errors(given, solved, jaxinv.evaluate(problem(given, evaluation="exact"), solved.plan))

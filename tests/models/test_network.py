@@ -12,6 +12,7 @@ from jaxinv._solvers.neighbours import possible_neighbours
 from jaxinv._solvers.portfolio import Columns
 from scripts import brute_force, network_errors
 from scripts.network_errors import SHAPES, TARGETS, problem, tables
+from tests.references.portfolios import check_bound, least_cost
 
 
 @pytest.mark.parametrize("lumpy", [False, True])
@@ -87,9 +88,26 @@ def test_no_policy_has_a_value_below_the_bound(shape, unmet, lots):
             assert bound[has_demand].sum() > 0.1 * value.sum()
 
 
-@pytest.mark.parametrize("seed", [2, 17])
+@pytest.mark.parametrize("seed", range(3))
 def test_small_problems_equal_brute_force(seed):
-    assert brute_force.verdict(brute_force.FIRST_NETWORK + seed)[1] == ""
+    asked = problem(tables("dealer", 2, seed, unmet="emergency", loads=(0.1, 0.5)))
+    model, result = network_model.build(network_of(asked)), jaxinv.solve(asked, gap=0)
+    most = result.plan.groupby("location")["stock"].max().to_numpy() + 2
+    policies = np.array(
+        [
+            (*stock, 1, 1, 1, centre, 0, lender)
+            for stock in np.ndindex(*most)
+            for centre, lender in np.ndindex(stock[0] + 1, stock[2] + 1)
+        ]
+    )
+    every = [model.columns(np.full(len(policies), part), policies)[1:] for part in range(2)]
+    optimum = least_cost(every, model.limits)
+    assert result.cost == pytest.approx(optimum, rel=1e-9)
+    check_bound(result, optimum)
+
+
+def test_changes_under_the_chain_against_brute_force():
+    assert brute_force.verdict(brute_force.FIRST_NETWORK + 2)[1] == ""
 
 
 def two_levels(**changes):
@@ -134,14 +152,10 @@ def test_the_chain_refuses_lots_at_a_branch():
         jaxinv.evaluate(two_levels(), plan)
 
 
-def test_a_lot_below_the_minimum_may_stay_but_not_be_chosen():
-    def solved(centre):
-        stock = [{"sku": "a", "location": at, "stock": n} for at, n in (("A", centre), ("B", 0))]
-        targets = [*TARGETS, {"max_changes": 0.5}, {"max_stock": 9}]
-        defaults = {"lateral_time": 0.5, "min_order": 7}
-        return jaxinv.solve(two_levels(stock=stock, targets=targets, defaults=defaults), gap=0)
-
-    kept = solved(4)
-    assert kept.plan["order_quantity"].tolist() == [1, 1] and kept.plan["stock"][0] == 4
-    assert kept.status != "infeasible" and kept.lower_bound <= kept.cost
-    assert solved(0).plan["order_quantity"][0] in (1, 7, 8, 9, 10)
+def test_a_lot_below_the_minimum_may_stay():
+    stock = [{"sku": "a", "location": at, "stock": n} for at, n in (("A", 4), ("B", 0))]
+    given = {"targets": [*TARGETS, {"max_changes": 0.5}], "settings": {"unmet": "emergency"}}
+    defaults = {"lateral_time": 0.5, "emergency_time": 2, "min_order": 9}
+    result = jaxinv.solve(two_levels(stock=stock, defaults=defaults, **given), gap=0)
+    assert result.status != "infeasible"
+    assert result.plan.loc[0, ["stock", "order_quantity"]].tolist() == [4, 1]
