@@ -27,3 +27,9 @@ gc.set_threshold(200_000)  # as the command does: tracing makes many lasting obj
 @pytest.fixture(scope="session")
 def configs():
     return ROOT / "configs"
+
+
+@pytest.fixture
+def unpadded(monkeypatch):
+    """For a few fast movers. Padded to a tile, each call would run hundreds of long recursions."""
+    monkeypatch.setattr("jaxinv._runtime.chunks._TILE_BYTES", 1)

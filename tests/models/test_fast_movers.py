@@ -26,7 +26,7 @@ def fast_and_slow(model, places):
 
 
 @pytest.mark.parametrize(("model", "places"), [("single-site", "A"), ("rationing", "AB")])
-def test_one_site_holds_what_erlangs_formula_asks(model, places):
+def test_one_site_holds_what_erlangs_formula_asks(model, places, unpadded):
     """The slow mover is not worth a unit, and one target for all gives no reason to ration."""
     result = jaxinv.solve(fast_and_slow(model, places))
     fast, slow = result.plan.stock

@@ -127,9 +127,7 @@ def test_a_dear_part_beside_a_very_cheap_one_against_brute_force():
 
 
 @pytest.fixture
-def fast_movers(monkeypatch):
-    # A step has a few rows. Padded to a whole tile, each would be a thousand long recursions.
-    monkeypatch.setattr("jaxinv._runtime.chunks._TILE_BYTES", 1)
+def fast_movers(unpadded):
     return real_like("pooling", 5, parts=4, fastest=30_000)
 
 
