@@ -15,11 +15,14 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import PyTree
 
+from jaxinv._models.network.depots import Depots
 from jaxinv._models.network.ladders import at_step, place_of
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import TINY, Units
 from jaxinv._models.network.service import Service
-from jaxinv._models.network.tables import COVERED, EMPTY, STATES, Depots, Shelves, Tables
+from jaxinv._models.network.shelves import Shelves
+from jaxinv._models.network.streams import EMPTY, STATES
+from jaxinv._models.network.tables import Tables
 from jaxinv._models.network.terms import Part, pipeline_at_most
 from jaxinv._queueing.short_axes import pick, total
 
@@ -111,7 +114,7 @@ class _Evaluation:
         sites = np.arange(len(level))
 
         def read(table: Array) -> Array:
-            low, high = (self._read(table, sites, step + ahead) for ahead in (0, 1))
+            low, high = (self._read(table, sites, slice(None), step + ahead) for ahead in (0, 1))
             return low + way[:, None] * (high - low)
 
         shelves = jax.tree.map(read, self.whole.shelves)
@@ -135,7 +138,7 @@ class _Evaluation:
                 most = at_step(own.points, step + up) + held
                 depots = _partly_damped(depots, leaving, own, held, most)
             short = (
-                depots.chances * jnp.where(np.arange(STATES) < COVERED, 1, share[:, None])
+                depots.chances * jnp.where(np.arange(STATES) < EMPTY, 1, share[:, None])
                 for share in depots.still_short
             )
             weight = (way if up else 1 - way) * (across if right else 1 - across)
@@ -146,7 +149,7 @@ class _Evaluation:
         is_real = self.layout.depots >= 0
         return depots._replace(on_hand=jnp.maximum(depots.on_hand + more, 0) * is_real)
 
-    def _read(self, table: Array, *places: Array | np.ndarray) -> Array:
+    def _read(self, table: Array, *places: Array | np.ndarray | slice) -> Array:
         found = table.at[self.at, *places].get(
             mode="promise_in_bounds", wrap_negative_indices=False
         )
@@ -235,9 +238,9 @@ class _Evaluation:
                 for asked in layout.asked
             ]
         )
-        offered *= own.away
+        offered *= own.lending.away
         given = offered * (1 - shelves.refusing) * chances + TINY
-        lent = total(given * jnp.maximum(own.burst, offered), 1) / total(given, 1)
+        lent = total(given * jnp.maximum(own.lending.burst, offered), 1) / total(given, 1)
         lumps = offered / lent[:, None]
         lumps = jnp.minimum(lumps, 1)
         has_stock = (1 - shelves.refusing) * chances + TINY

@@ -19,18 +19,21 @@ from jaxinv._engine.kernel import Scenario
 from jaxinv._engine.pool import Pool, joined
 from jaxinv._models.kernels import Figures, Parts
 from jaxinv._models.network import approximate
+from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS
 from jaxinv._models.network.ladders import at_step, place_of
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.relaxation import Prices, Relaxation, Steps
 from jaxinv._models.network.service import Service, costs_of, shortages_of
-from jaxinv._models.network.tables import LEVELS, LOTS, NEGATIVE_POINTS, POINTS, Tables, tabulate
+from jaxinv._models.network.shelves import LEVELS
+from jaxinv._models.network.tables import Tables, tabulate
 from jaxinv._models.network.terms import Part
 from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, WAIT, Rows, Shortage
 from jaxinv._queueing.short_axes import pick
 from jaxinv._runtime.programs import STATIC, program
 
-_SEARCHED_SHARE = 0.8
-_TANGENTS_IN_A_SWEEP = 1
+_SEARCHED_SHARE = 0.5  # the others keep a like scenario's places on their ladders
+TANGENTS = 8
+_SLIGHT_GAP = 0.15  # of the mean value: a sweep tries only one tangent for a part that is this near
 
 
 @jax.tree_util.register_dataclass
@@ -108,8 +111,17 @@ class Search(DescentPricer):
         return self.least[:, parts], jnp.zeros(len(parts))
 
     def proven(self, multipliers: Array, pool: Pool) -> Array:
-        steps, tangents = pool.best(multipliers).policy[:, 0], jnp.asarray(_TANGENTS_IN_A_SWEEP)
-        return self.in_tiles(lambda at: self.bounds(multipliers, at, steps[:, at], tangents)).sum()
+        best = pool.best(multipliers)
+        steps, value = best.policy[:, 0], best.value(multipliers)[0]
+
+        def improve(floors: Array, tangents: Array) -> tuple[Array, None]:
+            def of_tile(parts: Array) -> Array:
+                return self.bounds(multipliers, parts, steps[:, parts], tangents)
+
+            is_weak = value - floors > _SLIGHT_GAP * value.mean() * (tangents > 1)
+            return self.for_some(is_weak, of_tile, floors), None
+
+        return lax.scan(improve, 0 * value, np.array([1, TANGENTS]))[0].sum()
 
     def figures(self, plan: Pool) -> Figures:
         def of_tile(parts: Array) -> tuple[Array, Shortage]:
@@ -175,10 +187,10 @@ class Search(DescentPricer):
 
         return jax.vmap(of_part)(self._priced(multipliers, parts), self._spread(steps)[0])
 
-    def step_from(self, multipliers: Array, parts: Array, steps: Array) -> Pool:
-        """The best of these and their neighbours."""
-        here = self._tried(parts, steps[:, None])
-        return joined([here, *self._around(parts, here, steps, multipliers)]).best(multipliers)
+    def step_from(self, multipliers: Array, parts: Array, steps: Array, value: Array) -> Pool:
+        """The best neighbours of step vectors that have about this value."""
+        here = Pool(steps[:, None], value[None], jnp.zeros((len(multipliers), 1, len(parts))))
+        return joined(self._around(parts, here, steps, multipliers)).best(multipliers)
 
     def _around(self, parts: Array, best: Pool, guess: Array, multipliers: Array) -> list[Pool]:
         layout, (near, kept) = self.kernel.layout, self._spread(best.policy[:, 0])
@@ -238,11 +250,11 @@ def services(batch: tuple[Array, Array], kernel: NetworkKernel) -> Service:
 
 @program
 def stepped(
-    batch: tuple[Array, Array], kernel: NetworkKernel, multipliers: Array
+    batch: tuple[Array, Array, Array], kernel: NetworkKernel, multipliers: Array
 ) -> tuple[Array, Array]:
-    """From parts and policies: better policies, and their values."""
-    (parts, policy), search = batch, _as_given(kernel)
-    best = search.step_from(multipliers, parts, search.steps_of(parts, policy))
+    """From parts, policies and their values: the best neighbours, and theirs."""
+    (parts, policy, value), search = batch, _as_given(kernel)
+    best = search.step_from(multipliers, parts, search.steps_of(parts, policy), value)
     return search.policies(parts, best.policy[:, 0])[0], best.value(multipliers)[0]
 
 

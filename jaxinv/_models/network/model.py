@@ -21,7 +21,8 @@ from jaxinv._models.network.declaration import is_reorder_point
 from jaxinv._models.network.exact import Exact
 from jaxinv._models.network.kernel import NetworkKernel
 from jaxinv._models.network.service import Service
-from jaxinv._models.network.tables import LEVELS, STATES
+from jaxinv._models.network.shelves import LEVELS
+from jaxinv._models.network.streams import STATES
 from jaxinv._models.network.tree import Tree
 from jaxinv._models.reorder_point.model import ReorderPoint
 from jaxinv._models.rows import WAIT, Rows
@@ -31,7 +32,7 @@ from jaxinv._runtime.threads import device_memory
 from jaxinv._solvers.portfolio import Columns, Pricing
 
 _MOST_STEPS = 30
-_TANGENTS = 8
+_SLIGHT_GAIN = 1e-4  # of the mean value: a part that has gained less takes no further step
 _CPU_TILE, _GPU_TILE = 8, 1024  # parts
 _FEWEST_PARTS = 64  # so that small problems share their programs
 _OUTSIDE_TABLES = {*LIMITS, "emergency_time", "emergency_cost"}
@@ -59,14 +60,14 @@ class Approximate(Tree):
                 break
             found, after = map_chunks(
                 kernel.stepped,
-                self._batch(parts, policies[parts]),
+                (*self._batch(parts, policies[parts]), value[parts]),
                 *priced,
                 row_bytes=16 * self._row_bytes,
             )
             is_better = after < value[parts] * (1 - 1e-9)
             policies[parts[is_better]] = found.reshape(len(parts), -1)[is_better]
             gain, value[parts[is_better]] = value[parts] - after, after[is_better]
-            parts = parts[gain > GAIN * value.mean()]
+            parts = parts[gain > _SLIGHT_GAIN * value.mean()]
         moved = np.flatnonzero((policies != near.policy).any(axis=1))
         best = near.replaced(self.columns(moved, policies[moved]))
         if not prove:
@@ -76,7 +77,7 @@ class Approximate(Tree):
         )
 
     def _bounds(self, multipliers: Floats, near: Columns) -> Floats:
-        batch, tangents = self._batch(near.part, near.policy), np.array(_TANGENTS)
+        batch, tangents = self._batch(near.part, near.policy), np.array(kernel.TANGENTS)
         found = map_chunks(
             kernel.bounds,
             batch,
@@ -168,9 +169,6 @@ class Approximate(Tree):
         )
         placed: NetworkKernel = to_device(replace(ready, tables=tables))
         return placed
-
-
-GAIN = 1e-4
 
 
 def build(network: Network) -> MultiItemModel:

@@ -6,9 +6,8 @@ A unit is not met if the units on order, and those ahead of it in its own order,
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
-
-from jaxinv._demand.fitted.sizes import normal_below
+import numpy as np
+from jax import Array, lax
 
 TINY = 1e-30
 
@@ -34,6 +33,9 @@ class Ahead(NamedTuple):
     mean: Array
     variance: Array
     reach: Array  # the chance that they are at least as many as each level
+
+
+NONE_AHEAD = Ahead(*np.zeros(3))
 
 
 class Stream(NamedTuple):
@@ -83,13 +85,15 @@ def reaching(levels: Array, units: Units, ahead: Ahead, heaviness: Array | None)
     mean, variance = mean - 1 + ahead.mean + 1e-12, variance + ahead.variance
     count, excess = jnp.maximum(levels - 1, 1), jnp.minimum((variance - mean) / mean**2, 4.0)
     excess = jnp.maximum(excess, -0.95 / jnp.maximum(mean, 1))
-    root, own, other = jnp.cbrt(mean) / jnp.cbrt(count), 1 / (9 * count), excess / 9
-    z = ((1 - other) * root - 1 + own) / jnp.sqrt(jnp.maximum(own + other * root**2, own / 20))
+    root, own, other = jnp.cbrt(mean) * jnp.cbrt(1 / count), 1 / (9 * count), excess / 9
+    z = ((1 - other) * root - 1 + own) * lax.rsqrt(jnp.maximum(own + other * root**2, own / 20))
     if heaviness is not None:
         spread = jnp.log1p((variance + 1 / 12) / (mean + 1.5) ** 2)
-        by_logs = (jnp.log(mean + 1.5) - spread / 2 - jnp.log(count + 1)) / jnp.sqrt(spread)
+        by_logs = (jnp.log(mean + 1.5) - spread / 2 - jnp.log(count + 1)) * lax.rsqrt(spread)
         z += heaviness * (by_logs - z)
     excess = jnp.where(abs(excess) < 1e-9, 1e-9, excess)
     first = -jnp.expm1(-jnp.log1p(excess * mean) / excess)
-    chance = jnp.where(levels > 2, normal_below(z), jnp.where(levels > 1, first, 1))
+    # Page's (1977) logistic form of the normal law is several times as quick, and within 0.0002.
+    normal = 1 / (1 + jnp.exp(jnp.minimum(-z * (1.5976 + 0.070566 * z**2), 200)))
+    chance = jnp.where(levels > 2, normal, jnp.where(levels > 1, first, 1))
     return ahead.reach + (1 - units.none) * jnp.maximum(chance - ahead.reach, 0)

@@ -17,23 +17,17 @@ import numpy as np
 from jax import Array, lax
 
 from jaxinv._models.network.approximate import damped
+from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS, TANGENT, Depots
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import TINY
 from jaxinv._models.network.service import is_late
-from jaxinv._models.network.tables import (
-    COVERED,
-    LOTS,
-    NEGATIVE_POINTS,
-    POINTS,
-    STATES,
-    TANGENT,
-    Depots,
-    Tables,
-)
+from jaxinv._models.network.streams import EMPTY, STATES
+from jaxinv._models.network.tables import Tables
 from jaxinv._models.network.terms import Part
 from jaxinv._queueing.short_axes import least, total
 
 _BARRED = 1e200
+_FIRST_STEP = 3  # tangents move by this part of the way at first, and then by ever less
 
 
 class Prices(NamedTuple):
@@ -54,7 +48,7 @@ class Steps(NamedTuple):
 
 
 class Relaxation:
-    """Of one part. Arrays of shelves are [L, LEVELS, STATES]."""
+    """Of one part. Arrays of shelves are [L, STATES, LEVELS]."""
 
     def __init__(self, tables: Tables, part: Part, prices: Prices, layout: Layout) -> None:
         self.tables, self.part, self.layout = tables, part, layout
@@ -74,16 +68,16 @@ class Relaxation:
         prices, on_lanes, in_emergency, rate = jax.tree.map(
             lambda each: each[..., None, None], (prices, on_lanes, in_emergency, part.rate)
         )
-        held = jnp.where(part.holds_pipeline, tables.levels[..., None], shelves.on_hand)
+        held = jnp.where(part.holds_pipeline, tables.levels[:, None], shelves.on_hand)
         own = part.holding_cost * held + prices.unfilled * shelves.unfilled
-        own += prices.unfilled_lines * shelves.unfilled_lines + self._barred_levels()[..., None]
+        own += prices.unfilled_lines * shelves.unfilled_lines + self._barred_levels()[:, None]
         unserved = prices.wait * shelves.backorders / (rate + (rate == 0))
         unserved += layout.has_emergency * in_emergency * shelves.unfilled
         late = sum(map(jnp.multiply, prices.late, shelves.overdue), 0 * unserved)
         # A depot's receipts end some waits in time. Those units count without their lateness.
         self.in_time = own + self._asking(unserved, on_lanes)[0]
         sure, rises = self._asking(unserved + late, on_lanes)
-        self.sure, self.most_rise = own + sure, rises.max(axis=2, keepdims=True) + TINY
+        self.sure, self.most_rise = own + sure, rises.max(axis=3, keepdims=True) + TINY
         self.log_rises = jnp.log(rises / self.most_rise + TINY)
         self.log_refusing = jnp.log(shelves.refusing + TINY)
 
@@ -108,7 +102,7 @@ class Relaxation:
                 best = jnp.maximum(best, cells)
                 at = jnp.divmod(best.reshape(len(best), -1).argmin(axis=1), LOTS - 1)
                 step = jnp.clip(self._log_products(level(*at)) - logs, -2, 2)
-                return best, logs + step * STEP / (1 + turn * DECAY)
+                return best, logs + step / (_FIRST_STEP + turn)
 
             start = jnp.full(most.shape, -jnp.inf), self._log_products(near.level)
             return lax.fori_loop(0, tangents, refine, start)[0].min(axis=(1, 2))
@@ -136,7 +130,7 @@ class Relaxation:
             giver, is_asking = layout.givers[turn], layout.is_asking[turn][:, None, None]
             is_related = layout.is_related[turn]
             gives_all = (layout.is_counter[giver] & is_related)[:, None, None] & (
-                np.arange(STATES) == 0
+                np.arange(STATES)[:, None] == 0
             )
             lateral = on_lanes[turn] * self.shelves.unfilled
             counts = is_asking & layout.is_related[: turn + 1].all(axis=0)[:, None, None]
@@ -146,10 +140,10 @@ class Relaxation:
         return unserved, jnp.stack(rises[::-1])
 
     def _log_products(self, level: Array) -> Array:
-        """[A, L, 1, STATES], as shares of their most."""
+        """[A, L, STATES, 1], as shares of their most."""
         at = level[:, None, None]
-        refusing = jnp.take_along_axis(self.log_refusing, at, 1)[self.layout.givers]
-        own = jnp.take_along_axis(self.log_rises, at[None], 2)
+        refusing = jnp.take_along_axis(self.log_refusing, at, 2)[self.layout.givers]
+        own = jnp.take_along_axis(self.log_rises, at[None], 3)
         return jnp.maximum(own + jnp.cumsum(refusing, axis=0), -60)
 
     def _shelf_values(self, logs: Array) -> Array:
@@ -164,7 +158,7 @@ class Relaxation:
                 refusing = jnp.maximum(self.log_refusing[giver], logs[turn, site] - 1)
                 as_giver[giver].append(slopes[turn, site] * refusing)
         values += jnp.stack([sum(terms[1:], terms[0]) for terms in as_giver])
-        return jnp.concatenate([values, self.in_time], axis=2) if self.shelves.overdue else values
+        return jnp.concatenate([values, self.in_time], axis=1) if self.shelves.overdue else values
 
     def _depots(self, lots: Array | np.ndarray) -> Depots:
         def of_lots(table: Array) -> Array:
@@ -178,11 +172,11 @@ class Relaxation:
         weights = depots.chances
         if depots.still_short:
             short = least(jnp.stack(depots.still_short))[..., None]
-            short = jnp.where(np.arange(STATES) < COVERED, 1, short)
+            short = jnp.where(np.arange(STATES) < EMPTY, 1, short)
             weights = jnp.concatenate([weights * short, weights * (1 - short)], axis=-1)
         shelves = jnp.stack(
             [
-                total(least(jnp.einsum("lsk,pqk->slpq", values[own], chances)))
+                total(least(jnp.einsum("lks,pqk->slpq", values[own], chances)))
                 for own, chances in zip(layout.members > 0, weights, strict=True)
             ]
         )
@@ -208,7 +202,7 @@ class Relaxation:
 
         def level(point: Array, lot: Array) -> Array:
             chosen = weights[np.arange(len(point)), point, lot][layout.family]
-            return total(values * chosen[:, None], 2).argmin(axis=1)
+            return total(values * chosen[..., None], 1).argmin(axis=1)
 
         return own + shelves, level
 
@@ -238,6 +232,3 @@ class Relaxation:
         below = jnp.pad(levels[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
         above = jnp.pad(levels[:, 1:], ((0, 0), (0, 1)), constant_values=jnp.inf)
         return _BARRED * ((above <= least) | (below >= (part.most * ~is_fixed)[:, None]))
-
-
-STEP, DECAY = 0.3, 0.3
