@@ -159,3 +159,16 @@ def test_a_lot_below_the_minimum_may_stay():
     result = jaxinv.solve(two_levels(stock=stock, defaults=defaults, **given), gap=0)
     assert result.status != "infeasible"
     assert result.plan.loc[0, ["stock", "order_quantity"]].tolist() == [4, 1]
+
+
+def test_the_bound_counts_stock_that_must_be_held():
+    given = tables("dealer", 6, 0, unmet="emergency", loads=(0.1, 5))
+    result = jaxinv.solve(problem(given, targets=[*TARGETS, {"min_stock": 500, "location": "C"}]))
+    assert 0.97 * result.cost < result.lower_bound <= result.cost
+
+
+@pytest.mark.parametrize("within", [1, 3])
+def test_no_stock_gets_every_unit_there_in_time(within):
+    result = jaxinv.solve(two_levels(targets=[{"min_fill_rate": 1, "within": within}]))
+    assert result.status == "infeasible"
+    assert "at any stock" in result.warnings[-1]

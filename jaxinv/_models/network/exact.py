@@ -69,4 +69,4 @@ class Exact(Tree):
             best, parts = best.replaced(found), parts[(found.policy != here.policy).any(axis=1)]
         if not prove:
             return Pricing(best, np.full(len(best.part), -np.inf))
-        return self.listed_pricing(multipliers, best) or Pricing(best, self.idle_cost())
+        return self.listed_pricing(multipliers, best) or Pricing(best, self.least_cost())

@@ -85,7 +85,7 @@ class Approximate(Tree):
             tangents,
             row_bytes=64 * self._row_bytes,
         )
-        value = near.value(multipliers)
+        found, value = np.maximum(found, self.least_cost()), near.value(multipliers)
         return np.where(self.part.rate.any(axis=1), np.minimum(found, value), value)
 
     def _priced(self, multipliers: Floats) -> tuple[NetworkKernel, Floats]:

@@ -16,11 +16,11 @@ from jaxinv._demand import Law
 from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.network.layout import Layout
-from jaxinv._models.network.service import Service, costs_of, shortages_of
+from jaxinv._models.network.service import Service, costs_of, is_late, shortages_of
 from jaxinv._models.network.terms import Part, parts_of, pipeline_at_most, withins_of
 from jaxinv._models.reorder_point.stock_points import lot_too_large
 from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, late_kind
-from jaxinv._models.stock_limits import nearest_allowed
+from jaxinv._models.stock_limits import least_units, nearest_allowed
 from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 
 _MOST_LOAD = 1e7  # so that the stock which it needs is within MAX_STOCK
@@ -129,6 +129,14 @@ class Tree(MultiItemModel):
             found.append(listed.take(listed.value(multipliers) <= ceiling[listed.part]))
         return Columns.join(found).by_part() if sum(len(f.part) for f in found) <= most else None
 
+    def least_cost(self) -> Floats:
+        """Proven, [P]: of holding the stock that limits demand, less lots and the pipeline."""
+        part, units = self.part, least_units(self.stock_limits)
+        in_lots = np.minimum((part.most_lot - 1).sum(axis=1), units) * (1 - self.held_share_of_lot)
+        return np.asarray(
+            part.holding_cost * np.maximum(units - in_lots - pipeline_at_most(part), 0)
+        )
+
     def listed_pricing(self, multipliers: Floats, near: Columns) -> Pricing | None:
         """Exact, if all policies that are no worse than `near` can be listed."""
         value = near.value(multipliers)
@@ -164,9 +172,13 @@ class Tree(MultiItemModel):
         return policies
 
     def always_short(self, kind: str) -> Bools:
-        at_once = kind in (UNFILLED, UNFILLED_LINES)
-        waits = (self.network.supply_times.mean > 0) & self.layout.buys
-        return (at_once & waits)[:, self.network.groups.location]
+        way = self.network.supply_times.mean @ self.network.locations.upstream.T
+        is_short = way > 0
+        if kind not in (UNFILLED, UNFILLED_LINES):  # every shelf may be empty, and the wait long
+            within = dict(zip(self.late_kinds, withins_of(self.network), strict=True)).get(kind, 0)
+            wait = self.part.emergency_time[:, None] if self.layout.has_emergency else way
+            is_short &= is_short.all(axis=1, keepdims=True) & is_late(wait, within)
+        return is_short[:, self.network.groups.location]
 
     def policies_of(self, plan: Plan) -> Ints:
         stock, lot, warnings = stock_and_lot(self.network, plan)
