@@ -36,6 +36,7 @@ def use_every_program(configs):
         bases.changed(scale={"rate": 100}),
         example("five-bases", evaluation="graves"),
         example("critical-levels"),
+        example("dealer"),
         example("impeller"),
         example("layouts"),
         example("reallocation"),
