@@ -7,7 +7,7 @@ the emergency share and the mains' stock on hand. Branch and bound over those tw
 that are tied together by one budget each.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -130,24 +130,27 @@ def pooled_bounds(
         value += (node.most - node.fewest) * jnp.minimum(unit_cost, fall * extra_at_mains)
         return jnp.where(node.fewest <= node.most, value, jnp.inf)
 
-    def split(step: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        nodes, bounds, lowest, answer = state
-        places = jnp.arange(len(bounds) * 1.0)[:, None]
-        weakest = least_by_halves(jnp.where(bounds > lowest, jnp.inf, places)).astype(int)[None]
-        node = _Nodes(*jnp.take_along_axis(nodes, weakest[None], axis=1))
-        children = _children(node, at_mains + passable, passable)
-        found = bound(_Nodes(*map(jnp.ravel, children))).reshape(_BRANCHES, -1)
-        found, place = jnp.maximum(found, lowest), 1 + step * _BRANCHES
-        bounds = jnp.where(places == weakest, jnp.inf, bounds)
-        bounds = lax.dynamic_update_slice_in_dim(bounds, found, place, 0)
-        nodes = lax.dynamic_update_slice_in_dim(nodes, jnp.stack(children), place, 1)
-        lowest = least_by_halves(bounds)
-        return nodes, bounds, lowest, jnp.where(step < splits, lowest, answer)
+    def children_of(node: Array) -> _Nodes:
+        return _Nodes(*map(jnp.ravel, _children(_Nodes(*node), at_mains + passable, passable)))
 
-    zeros = jnp.zeros((1 + most * _BRANCHES, len(splits)))
+    def split(step: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
+        """The next children are carried, or else they would be worked out again for every level."""
+        nodes, bounds, children, lowest, answer = state
+        found, place = bound(children).reshape(_BRANCHES, -1), step * _BRANCHES
+        bounds = lax.dynamic_update_slice_in_dim(bounds, jnp.maximum(found, lowest), place, 0)
+        stacked = jnp.stack(children).reshape(-1, *found.shape)
+        nodes = lax.dynamic_update_slice_in_dim(nodes, stacked, place, 1)
+        places, lowest = jnp.arange(len(bounds) * 1.0)[:, None], least_by_halves(bounds)
+        weakest = least_by_halves(jnp.where(bounds > lowest, jnp.inf, places)).astype(int)[None]
+        children = children_of(jnp.take_along_axis(nodes, weakest[None], axis=1))
+        bounds = jnp.where(places == weakest, jnp.inf, bounds)
+        return nodes, bounds, children, lowest, jnp.where(step < splits, lowest, answer)
+
+    zeros = jnp.zeros((most * _BRANCHES, len(splits)))
     nodes = jnp.stack(_Nodes(zeros, zeros + _NO_TOP, zeros, zeros + passable))
-    bounds = jnp.where(jnp.arange(len(zeros))[:, None] > 0, jnp.inf, zeros)
-    return lax.fori_loop(0, splits.max(), split, (nodes, bounds, zeros[0], zeros[0]))[3]
+    start = nodes, zeros + jnp.inf, children_of(nodes[:, :1]), zeros[0], zeros[0]
+    answer: Array = lax.fori_loop(0, splits.max(), split, start)[-1]
+    return answer
 
 
 def _children(node: _Nodes, load: Array, passable: Array) -> _Nodes:
