@@ -12,7 +12,7 @@ from tests.references.targets import POLICIES, tables_and_limits
 
 MOST = 7
 CLASSES = ["H", "L", "H"]
-DEFAULTS = {"holding_rate": 0.001, "lead_time": 1, "emergency_time": 2, "ship_time": 0.1}
+DEFAULTS = {"holding_rate": 0.001, "lead_time": 1, "emergency_time": 2}
 
 
 def random_case(model, seed):
@@ -235,6 +235,7 @@ def test_the_dual_function_has_a_multiplier_for_each_service_target():
 
 @pytest.mark.parametrize("model", ["rationing", "two-echelon"])
 def test_a_scenario_whose_stock_limits_contradict_is_infeasible_and_no_more(model):
-    problem = one_site([{"min_fill_rate": 0.5, "min_stock": 2}], model=model, defaults=DEFAULTS)
+    defaults = DEFAULTS | {"ship_time": 0.1}
+    problem = one_site([{"min_fill_rate": 0.5, "min_stock": 2}], model=model, defaults=defaults)
     swept = jaxinv.sweep(problem, set={"max_stock": [1, MOST]})
     assert list(swept.scenarios["status"] == "infeasible") == [True, False]
