@@ -134,10 +134,16 @@ def main() -> None:
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=SHAPES)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     given, rows = parser.parse_args(), []
-    for case in itertools.product(given.shapes, given.kinds, range(given.each)):
-        found = errors(drawn_problem(*case))
-        print(*case, *(f"{x:+.2f} ± {y:.2f}" for x, y in found.reshape(2, 2).T), flush=True)
-        rows.append((*case[:2], *found[:2]))
+    for seed, shape, kind in itertools.product(range(given.each), given.shapes, given.kinds):
+        found = errors(drawn_problem(shape, kind, seed))
+        print(
+            shape,
+            kind,
+            seed,
+            *(f"{x:+.2f} ± {y:.2f}" for x, y in found.reshape(2, 2).T),
+            flush=True,
+        )
+        rows.append((shape, kind, *found[:2]))
     table = pd.DataFrame(rows, columns=["shape", "kind", "at_once", "within"])
     print("| Networks | Count | At once: mean | Worst | Within a day: mean | Worst |")
     for column in ("shape", "kind"):
