@@ -41,7 +41,7 @@ _MOST_LISTED = 200_000  # policies of one scenario
 
 class PoolingInOrders(SearchedNetwork):
     # Cheap parts hold the most stock, and so take longest to evaluate, but matter least.
-    ignored_gap = 2e-2
+    ignored_gap, quick_steps = 2e-2, 1
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)

@@ -38,7 +38,9 @@ class SearchedNetwork(LossNetwork):
     """Locations that lend to each other, whose policies may be too many to list."""
 
     factored = ("lateral_cost", "lateral_time")
-    ignored_gap = -np.inf  # as `_SLIGHT_GAP`: below it, a guess serves while the multipliers move
+    # While the multipliers move: the gap, as `_SLIGHT_GAP`, below which a guess serves; and the
+    # steps of a search above it.
+    ignored_gap, quick_steps = -np.inf, 2
 
     def __init__(self, network: Network) -> None:
         super().__init__(network, network.evaluation)
@@ -65,12 +67,12 @@ class SearchedNetwork(LossNetwork):
         if not prove:
             found = found.take(~(gaps < self.ignored_gap))
             with self.reserving(_FOR_LATER * max(self.deadline - time.monotonic(), 0)):
-                found = descend(self, multipliers, found, most_steps=2)
+                found = descend(self, multipliers, found, most_steps=self.quick_steps)
             return Pricing(best.replaced(found), bounds)
         bounds[parts] = np.maximum(bounds[parts], relaxed.pooled(found.policy, gaps, _SLIGHT_GAP))
         gaps = relaxed.beside_the_mean(value - bounds[parts], value)
         if len(rows := np.flatnonzero(gaps > _SEARCHED_GAP)):
-            others = (each.take(rows) for each in (found, *guesses))
+            others = (each.take(rows) for each in (found, guesses[0]))
             best.update(
                 descend_from_several(self, multipliers, [*others, *relaxed.far_starts(rows)])
             )

@@ -25,10 +25,10 @@ from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.chunks import map_chunks
 
 _LEAST_REFERENCE = 1e-6  # of the longest pipeline
-_CLAIM_POWER = 0.75
+_CLAIM_POWER = 0.8
 _POINT_BYTES = 2**14
 _FEW_POINTS = 5_000  # up to which a second program would take longer to compile than it saves
-_NEGLIGIBLE = 0.003  # of the cost of the stock in use at a family's average point
+_NEGLIGIBLE = 0.0007  # of the cost of the stock in use at a family's average point
 _ROUNDING = 1e-11
 _POINTS_AT_ONCE = 2**14
 
@@ -76,7 +76,7 @@ def relax(
     )
 
     places = OF_MEAN.places(reference.mean, fleet.pipelines.longest[parts])
-    claim = _claims(reference, service, prices)
+    claim = _claims(reference, prices)
     claims = _gathered(batch, lambda link, awaited: [claim(link, awaited)])[0]
 
     def through(link: Link, waiting: Index, awaited: Index) -> Owed:
@@ -149,13 +149,9 @@ def reference_of(batch: Batch, service: Service) -> Moments:
     return Moments(mean, service.backorders.overdispersion * batch.fleet.is_fitted)
 
 
-def _claims(
-    reference: Moments, service: Service, prices: Prices
-) -> Callable[[Link, Index], Floats]:
-    """Weights for Jensen's inequality. Any will do; these favour dear points that may swing far."""
-    stocked = service.backorders.mean < service.pipeline.mean * (1 - 1e-9)
-    swing = reference.mean + stocked * service.unfilled / 2
-    stake = (swing * (prices.stock + prices.on_hand + 1e-100)) ** _CLAIM_POWER
+def _claims(reference: Moments, prices: Prices) -> Callable[[Link, Index], Floats]:
+    """Weights for Jensen's inequality. Any will do; these favour dear points that delay much."""
+    stake = reference.mean**_CLAIM_POWER * np.sqrt(prices.stock + prices.on_hand + 1e-100)
     return lambda link, awaited: np.asarray(link.share**_CLAIM_POWER * stake[awaited])
 
 
