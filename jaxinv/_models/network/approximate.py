@@ -20,7 +20,7 @@ from jaxinv._models.network.ladders import at_step, place_of
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import TINY, Units
 from jaxinv._models.network.service import Service
-from jaxinv._models.network.shelves import Shelves
+from jaxinv._models.network.shelves import Shelves, since_a_receipt
 from jaxinv._models.network.streams import EMPTY, STATES
 from jaxinv._models.network.tables import Tables
 from jaxinv._models.network.terms import Part, pipeline_at_most
@@ -168,18 +168,33 @@ class _Evaluation:
             refusing = jnp.maximum(self._shelves_at(lendable).refusing, shelves.refusing)
             shelves = shelves._replace(refusing=refusing)
         if coupling is not None and layout.is_asking.any():
-            lent = jnp.minimum(coupling.lent, lendable)
+            lent = coupling.lent
             lower = self._shelves_at(self.level - lent)
             if self.has_reserves:
                 refusing = jnp.maximum(self._shelves_at(lendable - lent).refusing, lower.refusing)
                 lower = lower._replace(refusing=refusing)
             shelves = _after_lending(shelves, lower, coupling)
+        shelves = self._between_large_lots(shelves)
 
         refusing = self._seen_by(together, shelves.refusing[layout.givers], asker=True)
         reached = [jnp.ones_like(shelves.unfilled)]
         for share, is_asking in zip(refusing, layout.is_asking, strict=True):
             reached.append(reached[-1] * jnp.where(is_asking[:, None], share, 1))
         return _Pass(depots, shelves, jnp.stack(reached), together)
+
+    def _between_large_lots(self, shelves: Shelves) -> Shelves:
+        """A counter is empty for as long as a lot lasts beyond that which it is tabulated for."""
+        layout, own = self.layout, self.own
+        likely, since = (
+            since_a_receipt(self.part, layout, lot, own.backlog_size)
+            for lot in (own.likely_lot, self.lot[layout.depots])
+        )
+        since = jnp.minimum(since, own.backlog[layout.family])
+        empty = jnp.maximum(1 - likely / (since + TINY), 0) * layout.is_counter[:, None]
+        unfilled, lines, refusing = (short + empty * (1 - short) for short in shelves[:3])
+        waits = empty * (not layout.has_emergency)
+        overdue = tuple(late + waits * (1 - late) for late in shelves.overdue)
+        return Shelves(unfilled, lines, refusing, *shelves[3:6], overdue)
 
     def _shifted_depots(self, coupling: _Coupling) -> tuple[Depots, Array]:
         """And the chances of their states in each of their parents', [J, V, STATES]."""
@@ -239,11 +254,19 @@ class _Evaluation:
             ]
         )
         offered *= own.lending.away
-        given = offered * (1 - shelves.refusing) * chances + TINY
-        lent = total(given * jnp.maximum(own.lending.burst, offered), 1) / total(given, 1)
-        lumps = offered / lent[:, None]
-        lumps = jnp.minimum(lumps, 1)
         has_stock = (1 - shelves.refusing) * chances + TINY
+        burst, lendable = own.lending.burst, self.level - self.reserve
+        # A shelf can lend no more than it has. With one unit, this is Erlang's carried load.
+        spare = self.full.on_hand / (1 - self.full.unfilled + 1e-9) - self.reserve[:, None]
+        spare = jnp.maximum(spare, 1)
+        power = jnp.sqrt(jnp.maximum(spare / burst, 1))
+        load = jnp.log(offered / jnp.maximum(spare, burst) + TINY)
+        carried = spare * jnp.exp(-jnp.logaddexp(0, -power * load) / power)
+        given = carried * has_stock + TINY
+        lent = total(given * jnp.maximum(burst, offered), 1) / total(given, 1)
+        lent = jnp.minimum(lent, lendable)
+        taken = jnp.maximum(jnp.minimum(lent[:, None], spare), TINY)
+        lumps = jnp.minimum(carried / taken, 1)
         chance_lent = total(lumps * has_stock, 1) / total(has_stock, 1)
         waiting = reached[-1] * (not layout.has_emergency)
         on_shelves = lent, chance_lent, jnp.maximum(lumps, chance_lent[:, None]), waiting
@@ -281,9 +304,9 @@ class _Evaluation:
 def damped(depots: Depots, leaving: Array, own: Tables, lot: Array, most: Array) -> Depots:
     """A backlog is rarer where it turns demand away, as in Erlang's loss system.
 
-    What is not reordered counts in whole orders and lots. Depots are the last axis but for states.
+    What is not reordered counts in whole orders, reviews and lots. Depots are the last axis but for states.
     """
-    size = (own.depot_size + (lot - 1) / 2)[..., None]
+    size = (own.gathered + (lot - 1) / 2)[..., None]
     logs = jnp.log(jnp.maximum(1 - leaving / size, _LEAST_DAMPING))[..., :-1] * jnp.diff(
         own.backlog
     )

@@ -17,7 +17,7 @@ POINTS = 32
 NEGATIVE_POINTS = 6  # below -1, where its parent's backlog, or lending, may push a depot
 # Lots, as multiples of a likely one. They follow a lot of 1 and the least lot; the last is endless.
 _LOTS = np.array([0.55, 0.78, 1, 1.27, 1.6, 2.2, 3.5, 7, 18])
-LOTS, LIKELY_LOT, _ENDLESS = len(_LOTS) + 3, 4, 1e12
+LOTS, LIKELY_LOT, _ENDLESS = len(_LOTS) + 3, 5, 1e12
 TANGENT = 1.12  # times a lot: half way to the next, where those are closest
 _CELLS = 96  # of a depot's demand
 

@@ -9,6 +9,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from jaxinv._models.network import ladders
+from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import (
     NONE_AHEAD,
     TINY,
@@ -20,6 +21,7 @@ from jaxinv._models.network.moments import (
     share_of,
 )
 from jaxinv._models.network.streams import EMPTY, STATES, Resupply, Streams
+from jaxinv._models.network.terms import Part
 
 LEVELS = 24
 _BURST = (
@@ -83,12 +85,12 @@ def tabulate_shelves(streams: Streams, likely_lot: Array) -> tuple[Shelves, Arra
     # Demand that goes elsewhere is not reordered. So the law of what is on order is cut off, as
     # Erlang's is; but a review or a supplier's backlog leaves little room for that.
     lost = _widened(layout.turns_away[:, None] * times.sure / (times.mean + delay + TINY))
-    ends = 2 * lost / (unit_size + 1)
+    lost, ends = lost * (2 - lost), 2 / (unit_size + 1)  # shortages come late in a review period
     cut = jnp.maximum(backorders / (exceeding + TINY), 1) * ends
     left = 1 - exceeding * cut / (cut + 1 - ends + TINY)
     met = jnp.minimum((1 - unfilled) / (left + 1e-9), at / (mean + TINY))
-    met = jnp.maximum(met, lost * (1 - beyond) * at / (at + mean + TINY))
-    met = jnp.maximum(jnp.minimum(met, 1 - beyond), 1 - unfilled)
+    met = jnp.minimum(jnp.maximum(met, (1 - beyond) * at / (at + mean + TINY)), 1 - beyond)
+    met = 1 - unfilled + lost * jnp.maximum(met - 1 + unfilled, 0)
     kept = (1 - unfilled + 1e-9) / (met + 1e-9)
     on_hand = jnp.maximum(at - mean + backorders, 0)
     on_hand += lost * jnp.clip(mean * (1 - met) - backorders, 0, at - on_hand)
@@ -117,18 +119,22 @@ def tabulate_shelves(streams: Streams, likely_lot: Array) -> tuple[Shelves, Arra
     return shelves, levels, Lending(times.mean + delay / 2, 1 + asked)
 
 
+def since_a_receipt(part: Part, layout: Layout, lot: Array, size: Array) -> Array:
+    """Each receipt refills a counter first, so it shares only in this much of a backlog, [L, 1]."""
+    rate = layout.below @ part.rate + TINY
+    between = jnp.maximum(lot / rate, part.review_period[layout.depots])
+    since = rate * (layout.above * between).max(axis=1) / 2 + 2 * size
+    return (since[layout.family] / jnp.maximum(1 - part.rate / rate[layout.family], 1e-9))[:, None]
+
+
 def _owed(streams: Streams, likely_lot: Array) -> tuple[Units, Units, Array]:
     """What its depot owes each shelf, [L, STATES]: over time and as found; and for how long."""
-    part, layout, stream = streams.part, streams.layout, streams.depot
-    family, total = layout.family, stream.rate[layout.family, None]
+    part, layout = streams.part, streams.layout
+    family, total = layout.family, streams.depot.rate[layout.family, None]
     share = jnp.where(total > 0, part.rate[:, None] / (total + TINY), 0)
     size, doubt = streams.backlog_size[family, None], part.long_doubt[:, None]
     backlog, spread = streams.backlog[family], streams.spread[family]
-    # Each receipt refills the counter first, so it lacks only what was asked since about then.
-    between = jnp.minimum(likely_lot, part.most_lot[layout.depots]) / (stream.rate + TINY)
-    between = jnp.maximum(between, part.review_period[layout.depots])
-    receipt = total * (layout.above * between).max(axis=1)[family, None]
-    since = (receipt / 2 + 2 * size) / jnp.maximum(1 - share, 1e-9)
+    since = since_a_receipt(part, layout, likely_lot, streams.backlog_size)
     cut = jnp.where(layout.is_counter[:, None], jnp.minimum(since / (backlog + TINY), 1), 1)
     backlog, spread = backlog * cut, spread * cut**2 + (1 - cut) * (backlog * cut) ** 2 / 3
     found = share * (1 + doubt) / (1 + share * doubt)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxinv._models.network import ladders
@@ -17,7 +18,7 @@ from jaxinv._models.network.moments import TINY, Ahead, Stream
 from jaxinv._models.network.service import is_late
 from jaxinv._models.network.terms import Part
 
-STATES, EMPTY = 10, 2  # all of them, and those with free stock
+STATES, EMPTY = 12, 2  # all of them, and those with free stock
 # A few huge orders would else decide the moments of all. Their own law is read as it is.
 _MOST_SIZE_VARIATION = 4.0
 _LOGNORMAL_FROM = 0.5  # a squared variation of lognormal sizes from which their sums are so too
@@ -72,21 +73,26 @@ class Streams:
         size = 1 / (mix @ (1 / part.size) + (total == 0))
         self.depot = depot = Stream(total, size, jnp.maximum(mix @ unit_size, 1), doubt)
         own = jax.tree.map(lambda each: each[layout.depots], times)
-        # A lead time holds a whole number of each site's reviews.
-        self.depot_times: Resupply = own._replace(
-            variance=own.variance + mix**2 @ self.reviews**2 / 6
-        )
+        # A review gathers the demand below it into one order, and a lead time holds whole ones.
+        between = layout.above.T - np.eye(len(total))
+        shares = jnp.concatenate([mix, between * total / (total + TINY)[:, None]], axis=1)
+        reviews = jnp.append(self.reviews, part.review_period[layout.depots])
+        variance = own.variance + shares**2 @ reviews**2 / 6
+        self.depot_times: Resupply = own._replace(variance=variance)
 
         chain = depot.as_found().during(*(layout.above @ each for each in self.depot_times[:2]))
         self.scale = jnp.sqrt(chain.variance + depot.unit_size**2)
         self.deepest = chain.mean + 3 * self.scale
-        edges = ladders.geometric(self.scale / 4, self.deepest, STATES - EMPTY - 1)
+        # Good plans keep a backlog within a few deviations. The last state stands for all others.
+        usual = jnp.minimum(5 * self.scale, self.deepest / 1.4)
+        edges = ladders.geometric(self.scale / 4, usual, STATES - EMPTY - 2)
+        edges = ladders.rising(jnp.concatenate([edges, self.deepest[:, None]], axis=1))
         self.edges = jnp.pad(edges, ((0, 0), (EMPTY + 1, 0)))  # the largest backlog of each state
         width = jnp.diff(self.edges, prepend=0.0)
-        self.backlog = self.edges - 0.55 * jnp.maximum(width - 1, 0)  # smaller ones are likelier
+        backlog = self.edges - 0.55 * jnp.maximum(width - 1, 0)  # smaller ones are likelier
+        self.backlog = jnp.maximum(backlog, chain.mean[:, None] * (np.arange(STATES) == STATES - 1))
         self.spread = jnp.maximum(width**2 - 1, 0) / 12
-        # Reviews gather a site's orders into larger ones.
-        self.backlog_size = (depot.unit_size + mix @ (rate * self.reviews) + 1) / 2
+        self.backlog_size = (depot.unit_size + total * (shares**2 @ reviews) + 1) / 2
 
     def heaviness(self, stream: Stream) -> Array | None:
         """See `reaching`."""

@@ -26,12 +26,16 @@ class Tables(NamedTuple):
     passed_on: Units  # [V, STATES]: a depot's share in each state of its parent
     depot_size: Array  # [V]: of a geometric order that is as lumpy
     depot_time: Array
+    likely_lot: Array  # that which the counters are tabulated for
+    backlog_size: Array
+    gathered: Array  # that, and half the demand between its own reviews
 
 
 def tabulate(part: Part, layout: Layout) -> Tables:
     streams = Streams(part, layout)
     stream, parent, (lots, held) = streams.depot, layout.parent, lots_of(streams)
-    shelves, levels, lending = tabulate_shelves(streams, lots[:, LIKELY_LOT])
+    likely_lot = jnp.minimum(lots[:, LIKELY_LOT], part.most_lot[layout.depots])
+    shelves, levels, lending = tabulate_shelves(streams, likely_lot)
     depots, points = tabulate_depots(streams, lots, held, lending.burst[layout.depots, 0] - 1)
     share = stream.rate * parent.sum(axis=1) / (parent @ stream.rate + TINY)
     size = jnp.maximum(parent @ streams.backlog_size, 1)
@@ -42,4 +46,7 @@ def tabulate(part: Part, layout: Layout) -> Tables:
         share_of(parent @ streams.backlog, parent @ streams.spread, *owing),
         (stream.unit_size + 1) / 2,
         streams.depot_times.mean,
+        likely_lot,
+        streams.backlog_size,
+        streams.backlog_size + stream.rate * part.review_period[layout.depots] / 2,
     )
