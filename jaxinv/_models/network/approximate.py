@@ -104,7 +104,7 @@ class _Evaluation:
             on_hand + missing * self.stock / (self.stock.sum() + TINY),
             mean(shelves.backorders * reached[-1]),
             mean(shelves.unfilled * reached[-1]) * layout.has_emergency,
-            at_site @ depots.orders + alone,
+            at_site @ self.own.ordering.orders(self.lot[layout.depots]) + alone,
             mean(shelves.unfilled * jnp.maximum(reached[:-1] - reached[1:], 0)).T,
             jnp.stack(overdue, axis=1) if overdue else jnp.zeros((len(alone), 0)),
         )
@@ -125,7 +125,7 @@ class _Evaluation:
         own, lot, rows = self.own, self.lot[self.layout.depots], np.arange(len(point))
         (step, way), (column, across) = (
             place_of(own.points, point),
-            place_of(-1 / own.lots, -1 / lot),
+            place_of(own.lots, lot),
         )
         corners = []
         for up, right in np.ndindex(2, 2):
@@ -134,7 +134,7 @@ class _Evaluation:
                 self.whole.depots,
             )
             if leaving is not None:
-                held = at_step(own.held_lots, column + right)
+                held = at_step(own.lots, column + right)
                 most = at_step(own.points, step + up) + held
                 depots = _partly_damped(depots, leaving, own, held, most)
             short = (
@@ -144,10 +144,9 @@ class _Evaluation:
             weight = (way if up else 1 - way) * (across if right else 1 - across)
             corners.append(_scaled(depots._replace(still_short=tuple(short)), weight))
         depots = _summed(corners)
-        low, high = (at_step(own.held_lots, column + right) for right in (0, 1))
-        more = (lot - low - across * (high - low)) / 2 + jnp.maximum(point - own.points[:, -1], 0)
+        more = jnp.maximum(lot - own.lots[:, -1], 0) / 2 + jnp.maximum(point - own.points[:, -1], 0)
         is_real = self.layout.depots >= 0
-        return depots._replace(on_hand=jnp.maximum(depots.on_hand + more, 0) * is_real)
+        return depots._replace(on_hand=depots.on_hand + more * is_real)
 
     def _read(self, table: Array, *places: Array | np.ndarray | slice) -> Array:
         found = table.at[self.at, *places].get(
@@ -304,7 +303,8 @@ class _Evaluation:
 def damped(depots: Depots, leaving: Array, own: Tables, lot: Array, most: Array) -> Depots:
     """A backlog is rarer where it turns demand away, as in Erlang's loss system.
 
-    What is not reordered counts in whole orders, reviews and lots. Depots are the last axis but for states.
+    What is not reordered counts in whole orders, reviews and lots.
+    Depots are the last axis, but for states.
     """
     size = (own.gathered + (lot - 1) / 2)[..., None]
     logs = jnp.log(jnp.maximum(1 - leaving / size, _LEAST_DAMPING))[..., :-1] * jnp.diff(

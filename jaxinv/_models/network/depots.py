@@ -15,10 +15,9 @@ from jaxinv._models.reorder_point.stock_points import Demand, between_reviews
 
 POINTS = 32
 NEGATIVE_POINTS = 6  # below -1, where its parent's backlog, or lending, may push a depot
-# Lots, as multiples of a likely one. They follow a lot of 1 and the least lot; the last is endless.
-_LOTS = np.array([0.55, 0.78, 1, 1.27, 1.6, 2.2, 3.5, 7, 18])
-LOTS, LIKELY_LOT, _ENDLESS = len(_LOTS) + 3, 5, 1e12
-TANGENT = 1.12  # times a lot: half way to the next, where those are closest
+# Lots, as multiples of a likely one. They follow a lot of 1 and the least lot.
+_LOTS = np.array([0.3, 0.55, 0.78, 1, 1.27, 1.6, 2.2, 3.5, 7, 20])
+LOTS, LIKELY_LOT = len(_LOTS) + 2, 6
 _CELLS = 96  # of a depot's demand
 
 
@@ -27,12 +26,11 @@ class Depots(NamedTuple):
 
     chances: Array  # and then STATES
     on_hand: Array
-    orders: Array
     still_short: tuple[Array, ...]  # of the units that it does not cover, after each `within`
 
 
-def lots_of(streams: Streams) -> tuple[Array, Array]:
-    """[V, LOTS]; and those that stock on hand is tabulated for, of which the last is finite."""
+def lots_of(streams: Streams) -> Array:
+    """[V, LOTS]."""
     part, scale = streams.part, streams.scale
     economic = 2 * part.order_cost * streams.depot.rate / (part.holding_cost + TINY)
     economic = jnp.sqrt(jnp.minimum(economic, 1e14))
@@ -40,15 +38,12 @@ def lots_of(streams: Streams) -> tuple[Array, Array]:
     likely = jnp.sqrt(economic**2 + 0.7 * economic * scale + (scale / 5) ** 2)[:, None]
     least, pack = (each[streams.layout.depots, None] for each in (part.least_lot, part.pack))
     packs = jnp.concatenate([least, jnp.maximum(likely, least) * _LOTS], axis=1) / pack
-    finite = [jnp.minimum(least / 2, 1), ladders.rising(packs, least / pack) * pack]
-    ends = jnp.full_like(least, _ENDLESS), 2 * TANGENT * finite[1][:, -1:]
-    lots, held = (jnp.concatenate([*finite, end], axis=1) for end in ends)
-    return lots, held
+    return jnp.concatenate(
+        [jnp.minimum(least / 2, 1), ladders.rising(packs, least / pack) * pack], 1
+    )
 
 
-def tabulate_depots(
-    streams: Streams, lots: Array, held_lots: Array, asked: Array
-) -> tuple[Depots, Array]:
+def tabulate_depots(streams: Streams, lots: Array, asked: Array) -> tuple[Depots, Array]:
     """With the points. `asked`, [V], is the mean of the units ahead of one in a lateral request."""
     layout, part = streams.layout, streams.part
     stream, times = jax.tree.map(lambda each: each[:, None], (streams.depot, streams.depot_times))
@@ -101,8 +96,8 @@ def tabulate_depots(
 
     summed = ladders.summed_above(exceeding(average, NONE_AHEAD), cells)
     backlog = over_a_lot(summed * (average.mean - first) / (summed[:, :1] + TINY), 0, 1)
-    net = points[..., None] + (held_lots[:, None] + 1) / 2 - average.mean[..., None]
-    on_hand = jnp.clip(net + backlog, 0, jnp.maximum(points[..., None] + held_lots[:, None], 0))
+    net = points[..., None] + (lots[:, None] + 1) / 2 - average.mean[..., None]
+    on_hand = jnp.clip(net + backlog, 0, jnp.maximum(points[..., None] + lots[:, None], 0))
 
     still_short, shelves = [], layout.members * streams.mix
     for within in part.withins:
@@ -110,18 +105,28 @@ def tabulate_depots(
         over, rest, _ = times.after(spare[:, None])
         short = over_a_lot(exceeding(stream.as_found().during(*rest[:2]), own), -1)
         still_short.append(jnp.clip(short * (1 - over[..., None]) / (uncovered + TINY), 0, 1))
-    orders = jnp.broadcast_to(_orders(streams, lots)[:, None], on_hand.shape)
-    return Depots(chances, on_hand * is_real, orders, tuple(still_short)), points
+    return Depots(chances, on_hand * is_real, tuple(still_short)), points
 
 
-def _orders(streams: Streams, lots: Array) -> Array:
+class Ordering(NamedTuple):
+    """[V] each, as in `Point`."""
+
+    rate: Array
+    batch: Array
+    sure: Array
+
+    def orders(self, lot: Array) -> Array:
+        """From outside, per time. They never rise with the lot. Depots are the last axis."""
+        unused: Any = None
+        point = Point(unused, self.rate, self.batch, 0 * lot, *[unused] * 4, self.batch, self.sure)
+        return cycle_orders(point, lot) / lot
+
+
+def ordering_of(streams: Streams) -> Ordering:
     """A depot sees a site's demand once in each of that site's reviews, if there is any."""
     part, layout, rate = streams.part, streams.layout, streams.depot.rate
     in_a_review = jnp.maximum(part.rate / part.size * streams.reviews, 1e-9)
     events = layout.below @ (part.rate / part.size * -jnp.expm1(-in_a_review) / in_a_review)
     size = jnp.maximum(rate / (events + TINY), 1)
     demand = Demand(size, size * (size - 1), events * part.review_period[layout.depots])
-    size, batch, sure = between_reviews(demand)
-    unused: Any = None
-    point = Point(unused, rate, size, 0 * rate, unused, unused, unused, unused, batch, sure)
-    return cycle_orders(point, lots.T).T / lots * layout.buys[layout.depots, None]
+    return Ordering(rate * layout.buys[layout.depots], *between_reviews(demand)[1:])

@@ -87,7 +87,7 @@ def _least_steps(layout: Layout) -> Ints:
 def step_range(layout: Layout, part: Part, is_pinned: Array) -> tuple[Array, Array]:
     """[D, P] each."""
     free, ones = free_steps(layout), jnp.ones_like(part.rate)
-    lots = jnp.where(part.most_lot > part.least_lot, LOTS - 2, 1)[:, layout.depots]
+    lots = jnp.where(part.most_lot > part.least_lot, LOTS - 1, 1)[:, layout.depots]
     most = jnp.concatenate([ones * (LEVELS - 1), 0 * lots + POINTS - 1, lots, ones * LEVELS], 1)
     least = jnp.broadcast_to(1.0 * _least_steps(layout)[free, None], (len(free), len(ones)))
     return least, jnp.where(is_pinned, least, most.T[free])

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxinv._models.network.approximate import damped
-from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS, TANGENT, Depots
+from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS, Depots
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import TINY
 from jaxinv._models.network.service import is_late
@@ -27,6 +27,7 @@ from jaxinv._models.network.terms import Part
 from jaxinv._queueing.short_axes import least, total
 
 _BARRED = 1e200
+_PIECES, _BELOW = 32, 0.975  # between two lots: a line that ends this much lower can be a tangent
 _FIRST_STEP = 3  # tangents move by this part of the way at first, and then by ever less
 
 
@@ -79,6 +80,7 @@ class Relaxation:
         sure, rises = self._asking(unserved + late, on_lanes)
         self.sure, self.most_rise = own + sure, rises.max(axis=3, keepdims=True) + TINY
         self.log_rises = jnp.log(rises / self.most_rise + TINY)
+        self.least_orders = self._least_orders()
         self.log_refusing = jnp.log(shelves.refusing + TINY)
 
     def guess(self, near: Steps) -> Steps:
@@ -92,7 +94,7 @@ class Relaxation:
     def bound(self, near: Steps, tangents: Array) -> Array:
         lots = np.tile(np.arange(1, LOTS), (len(near.lot), 1))
         depots = self._depots(lots)
-        most = self.tables.points[..., None] + self.tables.held_lots[:, None, 1:]
+        most = self.tables.points[..., None] + self.tables.lots[:, None, 1:]
 
         def least_of(own: Depots) -> Array:
             def refine(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -108,7 +110,7 @@ class Relaxation:
             return lax.fori_loop(0, tangents, refine, start)[0].min(axis=(1, 2))
 
         if self.layout.leaks:
-            lot, last = (each.T for each in (self.tables.held_lots[:, None, 1:], most))
+            lot, last = (each.T for each in (self.tables.lots[:, None, 1:], most))
             moved = jax.tree.map(lambda each: each.swapaxes(0, 2), depots)
             fully = damped(moved, jnp.ones(STATES), self.tables, lot, last)
             both = jax.tree.map(lambda a, b: jnp.stack([a, b.swapaxes(0, 2)]), depots, fully)
@@ -180,16 +182,12 @@ class Relaxation:
                 for own, chances in zip(layout.members > 0, weights, strict=True)
             ]
         )
-        lot, held, lowered = (
+        lot, orders = (
             jnp.take_along_axis(each, jnp.asarray(lots), 1)[:, None]
-            for each in (tables.lots, tables.held_lots, self._lowered_lots())
+            for each in (tables.lots, self.least_orders)
         )
-        held = jnp.where(
-            part.holds_pipeline,
-            tables.points[..., None] + lowered,
-            depots.on_hand + (lowered - held) / 2,
-        )
-        own = part.holding_cost * held + part.order_cost * depots.orders
+        held = jnp.where(part.holds_pipeline, tables.points[..., None] + lot, depots.on_hand)
+        own = part.holding_cost * held + part.order_cost * orders
         least_lot, most_lot, most = (
             each[layout.depots, None, None] for each in (part.least_lot, part.most_lot, part.most)
         )
@@ -206,23 +204,23 @@ class Relaxation:
 
         return own + shelves, level
 
-    def _lowered_lots(self) -> Array:
-        """The tables are linear in 1 / lot. Between two of these, that line is below the lot."""
-        lots, part = self.tables.lots, self.part
-        low, high = lots[:, :-1], lots[:, 1:]
-        touch = jnp.minimum(jnp.sqrt(low * high), TANGENT * low)
+    def _least_orders(self) -> Array:
+        """At each lot, such that the line to the next is below the orders of all lots between."""
+        lots, part, ordering = self.tables.lots.T, self.part, self.tables.ordering
         pack, least_lot, most_lot = (
-            each[self.layout.depots, None] for each in (part.pack, part.least_lot, part.most_lot)
+            each[self.layout.depots] for each in (part.pack, part.least_lot, part.most_lot)
         )
+        low, high, way = lots[:-1], lots[1:], np.arange(_PIECES)[:, None, None] / _PIECES
+        upper = _BELOW * ordering.orders(high)
+        within = ordering.orders(
+            low + (high - low) * (way + 1 / _PIECES)
+        )  # the least of each piece
+        lower = upper + ((within - upper) / (1 - way)).min(axis=0)
         is_open = (high - low > pack) & (low >= least_lot) & (most_lot > least_lot)
-        low_end, high_end = (
-            jnp.where(is_open, touch * (2 - touch / end), jnp.inf) for end in (low, high)
-        )
-        ends = (
-            jnp.pad(end, ((0, 0), pad), constant_values=jnp.inf)
-            for end, pad in ((low_end, (0, 1)), (high_end, (1, 0)))
-        )
-        return jnp.minimum(self.tables.held_lots, jnp.minimum(*ends))
+        lower, upper = (jnp.where(is_open, end, jnp.inf) for end in (lower, upper))
+        lower = jnp.concatenate([lower, 0 * high[-1:]])  # there are lots beyond the last
+        upper = jnp.concatenate([jnp.inf + low[:1], upper])
+        return jnp.minimum(ordering.orders(lots), jnp.minimum(lower, upper)).T
 
     def _barred_levels(self) -> Array:
         """Levels that no allowed stock mixes in. Lending takes a shelf below its least."""

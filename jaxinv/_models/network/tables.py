@@ -6,7 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._models.network.depots import LIKELY_LOT, Depots, lots_of, tabulate_depots
+from jaxinv._models.network.depots import (
+    LIKELY_LOT,
+    Depots,
+    Ordering,
+    lots_of,
+    ordering_of,
+    tabulate_depots,
+)
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import TINY, Units, share_of
 from jaxinv._models.network.shelves import Lending, Shelves, tabulate_shelves
@@ -20,7 +27,7 @@ class Tables(NamedTuple):
     levels: Array  # [L, LEVELS]
     points: Array  # [V, POINTS]: reorder points, less the reserve
     lots: Array  # [V, LOTS]
-    held_lots: Array
+    ordering: Ordering
     lending: Lending
     backlog: Array  # [V, STATES]
     passed_on: Units  # [V, STATES]: a depot's share in each state of its parent
@@ -33,16 +40,16 @@ class Tables(NamedTuple):
 
 def tabulate(part: Part, layout: Layout) -> Tables:
     streams = Streams(part, layout)
-    stream, parent, (lots, held) = streams.depot, layout.parent, lots_of(streams)
+    stream, parent, lots = streams.depot, layout.parent, lots_of(streams)
     likely_lot = jnp.minimum(lots[:, LIKELY_LOT], part.most_lot[layout.depots])
     shelves, levels, lending = tabulate_shelves(streams, likely_lot)
-    depots, points = tabulate_depots(streams, lots, held, lending.burst[layout.depots, 0] - 1)
+    depots, points = tabulate_depots(streams, lots, lending.burst[layout.depots, 0] - 1)
     share = stream.rate * parent.sum(axis=1) / (parent @ stream.rate + TINY)
     size = jnp.maximum(parent @ streams.backlog_size, 1)
     owing = (each[:, None] for each in (share, size, stream.doubt))
     return Tables(
         *jax.tree.map(lambda each: each.astype("float32"), (shelves, depots)),
-        *(levels, points, lots, held, lending, streams.backlog),
+        *(levels, points, lots, ordering_of(streams), lending, streams.backlog),
         share_of(parent @ streams.backlog, parent @ streams.spread, *owing),
         (stream.unit_size + 1) / 2,
         streams.depot_times.mean,
