@@ -75,9 +75,10 @@ def bound_by_location(search: DualSearch, bases: Ints, rows: Ints, depot: Ints) 
 
 def _listed(options: _Options) -> tuple[Ints, Floats, Ints, Floats]:
     """Each base's best options: their places, values and cells; and the next best value."""
-    value, cells = (each.reshape(len(each), -1) for each in options)
-    order = np.argsort(value, axis=1)[:, : _LISTED + 1]
-    value, cells = (np.take_along_axis(each, order, 1) for each in (value, cells))
+    bases = len(options.value)
+    order = np.argsort(options.value.reshape(bases, -1), axis=1)[:, : _LISTED + 1]
+    value = np.take_along_axis(options.value.reshape(bases, -1), order, 1)
+    cells = np.take_along_axis(options.cells.reshape(bases, -1), order, 1)
     return order[:, :-1], value[:, :-1], cells[:, :-1], value[:, -1]
 
 
