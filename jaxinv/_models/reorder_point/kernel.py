@@ -87,7 +87,7 @@ class ReorderKernel:
         on_times = tuple(ones * scenarios.factor(name) for name in SupplyTimes._fields)
         return [each.shortages(ones * scenarios.factor("rate"), on_times) for each in self.groups]
 
-    def _joined(self, found: list[Shortages], on_rate: Array | float) -> _Tables:
+    def _joined(self, found: list[Any], on_rate: Array | float) -> _Tables:
         """One scenario at a time, so that its tables stay in the cache."""
         grids, levels, rows, used = [], [], [], 0
         for *shortages, (width, even, last) in found:

@@ -99,6 +99,7 @@ class _DepotPricer:
     def first(self, start: Start) -> Priced:
         """The memory is a guess at each depot's stock."""
         mean = self.sites.pipelines.depot
+        assert start.policies is not None
         guess = mean + start.policies * jnp.sqrt(1 + mean)
         pool = blank(lambda: self._empty_pool())
         return Priced(pool.only(jnp.array(False)), jnp.zeros(()), guess)
@@ -119,7 +120,7 @@ class _DepotPricer:
                 batch,
             )
             each = lax.map(
-                lambda tile, levels=levels: _Search(*tile[:3], levels).run(
+                lambda tile, levels=levels: _Search(tile[0], tile[1], tile[2], levels).run(
                     tile[3], kernel.evaluation
                 ),
                 tiled,
@@ -252,8 +253,7 @@ class _Search(NamedTuple):
         per_unit = jnp.minimum(self.backorder_price.T, holding)
         if self.sites.size is not None:
             return total(per_unit * own.T)
-        mean = own.T if waiting is None else own.T + share.T * waiting
-        mean = jnp.minimum(mean, self.levels / 2)
+        mean = jnp.minimum(own.T if waiting is None else own.T + share.T * waiting, self.levels / 2)
         backorders = tables.of_orders(mean, mean, self.levels).backorders
         stock = jnp.arange(self.levels + 1.0)[:, None, None]
         value = least_by_halves(holding * stock + self.backorder_price.T * backorders)
@@ -264,10 +264,10 @@ class _Search(NamedTuple):
         sites, (mean, _, share) = self.sites, self.sites.pipelines
         if sites.size is not None:
             return 0 * guess
-        in_repair = mean * total(share.T * jnp.minimum(self.backorder_price.T, sites.holding_cost))
+        in_repair = mean * total(jnp.minimum(self.backorder_price.T, sites.holding_cost) * share.T)
 
         def may_do(stock: Array) -> Array:
-            return in_repair + self._least_at_bases(poisson_backorders(stock, mean)) < ceiling
+            return self._least_at_bases(poisson_backorders(stock, mean)) + in_repair < ceiling
 
         return least_whole(may_do, 0 * guess, guess)
 

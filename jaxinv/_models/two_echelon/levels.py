@@ -73,7 +73,8 @@ def by_two_moments(
 ) -> Descent:
     """`size` is [N, 1 + J], or None if all orders are for one unit."""
     sizes = jnp.ones((1 + pipelines.own.shape[1], 1)) if size is None else size.T
-    own = _backorders(*[jnp.asarray(pipelines.own).T] * 2, levels)
+    own_mean = jnp.asarray(pipelines.own).T
+    own = _backorders(own_mean, own_mean, levels)
 
     def step(state: None, stock: Array) -> tuple[None, Levels]:
         law = depot_and_bases(pipelines, rates, sizes, stock, evaluation, size is not None)[1]
