@@ -172,3 +172,14 @@ def test_no_stock_gets_every_unit_there_in_time(within):
     result = jaxinv.solve(two_levels(targets=[{"min_fill_rate": 1, "within": within}]))
     assert result.status == "infeasible"
     assert "at any stock" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(("lead_time", "most"), [(0, 9), (2, 0)])
+def test_a_free_part_is_stocked_without_a_lead_time_and_behind_a_capped_branch(lead_time, most):
+    target = {"min_fill_rate": 0.999} | ({"location": "A"} if most else {"within": 1})
+    asked = two_levels(
+        parts=[{"sku": "a", "holding_cost": 0, "lead_time": lead_time}],
+        demand=[{"sku": "a", "location": "A" if most else "B", "rate": 0.3}],
+        targets=[target, {"max_stock": most, "location": "B"}],
+    )
+    assert jaxinv.solve(asked).status == "optimal"

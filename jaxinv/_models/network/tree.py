@@ -63,9 +63,10 @@ class Tree(MultiItemModel):
         """The least lots, ordered at the first backorder. A free part is all but never short."""
         part, upstream = self.part, self.network.locations.upstream
         time = part.lead_time + part.review_period + 3 * part.lead_time_sd + part.day[:, None]
-        mean = part.rate * (time @ upstream.T)
+        rate = part.rate @ upstream  # a supplier needs plenty too, if a branch is capped
+        mean = rate * (time @ upstream.T)
         sd = np.sqrt((mean + part.unit_size) * part.unit_size + part.long_doubt * mean**2)
-        plenty = np.ceil(mean + _FREE_DEVIATIONS * sd) * (mean > 0) * self.pinned[:, None]
+        plenty = np.ceil(mean + _FREE_DEVIATIONS * sd) * (rate > 0) * self.pinned[:, None]
         stock = (self.layout.lowest_stock(part.least_lot) + plenty).astype(np.int64)
         stock = nearest_allowed(stock, self.stock_limits, part.rate)
         return np.c_[stock, part.least_lot.astype(np.int64), 0 * stock]
