@@ -17,7 +17,7 @@ from jaxinv._models.timed_lateral.descent import Descent
 
 # A part may visit this many profiles, whole or partial, divided by the number of centres.
 WORK = 4_000_000
-_WIDE_GAP, _WHILE_WIDE = 0.05, 10  # times as many, while its gap is wider than this
+_WIDE_GAP, _WHILE_WIDE = 0.02, 10  # times as many, while its gap is wider than this
 _FOR_A_GAP = 30  # times as many, when the caller asks for a gap
 _FIRST_TRY = 1 / 40  # of WORK, before a part is looked at by itself
 _STAGES = 12  # in which its bound is then raised towards its cost
