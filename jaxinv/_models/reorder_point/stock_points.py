@@ -178,11 +178,13 @@ def lot_range(network: Network) -> tuple[Floats, Floats, Floats]:
 def lot_too_large(network: Network, cells: Bools) -> InputError:
     own, (part, location) = network.own, np.argwhere(cells)[0]
     column = "min_order" if own["min_order"][part] > own["pack_size"][part] else "pack_size"
-    lot = lot_range(network)[0][part]
+    lot, most = lot_range(network)[0][part], network.stock_limits.most[part, location]
+    # A location that turns demand away has to order before its shelf is short.
+    needs = f"leaves {lot - 1:.0f} in stock after one demand" if lot - 1 > most else "must all fit"
     return InputError(
         f"{network.where('parts', int(part), column)}: the least order of part "
-        f"'{network.parts.sku[part]}' is {lot:.0f} units, which leaves {lot - 1:.0f} in stock "
-        f"after one demand, but max_stock allows {network.stock_limits.most[part, location]} "
+        f"'{network.parts.sku[part]}' is {lot:.0f} units, which {needs}, "
+        f"but max_stock allows {most} "
         f"at '{network.locations.name[location]}'. Raise max_stock, or lower {column}."
     )
 
