@@ -62,7 +62,7 @@ class _Evaluation:
         self, tables: Tables, at: Array, part: Part, policy: Array, layout: Layout
     ) -> None:
         self.part, self.layout, self.at, self.whole = part, layout, at, tables
-        self.own = jax.tree.map(lambda each: pick(each, at), tables._replace(shelves=(), depots=()))
+        self.own: Tables = jax.tree.map(lambda each: pick(each, at), tables)  # the small ones
         self.stock, self.lot, reserve = policy
         position = jnp.maximum(self.stock - (self.lot - 1) / 2, 0)
         self.level = jnp.where(layout.is_counter, reserve, position)
@@ -291,7 +291,7 @@ class _Evaluation:
         owed, parents = jax.tree.map(lambda each: each[None], (owed, parents))
         if layout.parent.any():
             owed = owed.plus(jax.tree.map(lambda each: each.T[EMPTY - 1 :], own.passed_on))
-            backlogs = (layout.parent @ chances).T[EMPTY:]
+            backlogs = jnp.dot(layout.parent, chances).T[EMPTY:]
             parents = jnp.concatenate([jnp.maximum(parents - total(backlogs), 0), backlogs])
         mean, variance = owed.if_any()
         amounts = (

@@ -52,9 +52,10 @@ def tabulate_depots(streams: Streams, lots: Array, asked: Array) -> tuple[Depots
     top = found.mean + 7 * sd + streams.largest(stream) / 3
     top += (layout.parent.sum(axis=1) * streams.deepest)[:, None]
     low = jnp.maximum(average.mean - 5 * sd, 1)
-    usual = (each[:, 0] for each in (average.mean, jnp.maximum(sd / 2, 1), low, top))
+    width, count = jnp.maximum(sd / 2, 1), POINTS - NEGATIVE_POINTS
+    usual = ladders.around(average.mean, width, low, top, count)[:, 0]
     below = -ladders.geometric(streams.scale / 8, streams.deepest, NEGATIVE_POINTS)[:, ::-1]
-    points = jnp.concatenate([below, ladders.around(*usual, POINTS - NEGATIVE_POINTS)], 1) - 1
+    points = jnp.concatenate([below, usual], 1) - 1
 
     first = jnp.floor(low) - 1
     step = jnp.ceil((found.mean + 9 * sd - first) / _CELLS)
@@ -117,8 +118,8 @@ class Ordering(NamedTuple):
 
     def orders(self, lot: Array) -> Array:
         """From outside, per time. They never rise with the lot. Depots are the last axis."""
-        unused: Any = None
-        point = Point(unused, self.rate, self.batch, 0 * lot, *[unused] * 4, self.batch, self.sure)
+        given: dict[str, Any] = {**dict.fromkeys(Point._fields), **self._asdict(), "size": self.batch}
+        point: Point[Array] = Point(**given | {"up_to": 0 * lot})
         return cycle_orders(point, lot) / lot
 
 

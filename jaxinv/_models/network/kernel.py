@@ -6,6 +6,7 @@ each depot's reorder point and lot, and how many places a lender's reserve takes
 
 import functools
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS
 from jaxinv._models.network.ladders import at_step, place_of
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.relaxation import Prices, Relaxation, Steps
-from jaxinv._models.network.service import Service, costs_of, shortages_of
+from jaxinv._models.network.service import Service, cost_of, shortages_of
 from jaxinv._models.network.shelves import LEVELS
 from jaxinv._models.network.tables import Tables, tabulate
 from jaxinv._models.network.terms import Part
@@ -42,10 +43,10 @@ class NetworkKernel:
     parts: Parts
     part: Part
     rows: Rows
-    location: Array  # [G]
-    is_pinned: Array
-    pinned_policy: Array  # [P, 3, L]
-    offset: Array  # see `point_offset`
+    location: Any  # [G]
+    is_pinned: Any
+    pinned_policy: Any  # [P, 3, L]
+    offset: Any  # see `point_offset`
     tables: Tables | None  # if all scenarios share them
     layout: Layout = field(metadata=STATIC)
     late_kinds: tuple[str, ...] = field(metadata=STATIC)
@@ -121,7 +122,7 @@ class Search(DescentPricer):
             is_weak = value - floors > _SLIGHT_GAP * value.mean() * (tangents > 1)
             return self.for_some(is_weak, of_tile, floors), None
 
-        return lax.scan(improve, 0 * value, np.array([1, TANGENTS]))[0].sum()
+        return lax.scan(improve, 0 * value, jnp.array([1, TANGENTS]))[0].sum()
 
     def figures(self, plan: Pool) -> Figures:
         def of_tile(parts: Array) -> tuple[Array, Shortage]:
@@ -139,7 +140,7 @@ class Search(DescentPricer):
         part = _of(self.part, parts)
         service = _services(self.tables, parts, part, policy, self.kernel.layout)
         shortage = shortages_of(part, service, self.kernel.late_kinds)
-        cost = sum(costs_of(part, policy[:, 0], service).values())
+        cost = cost_of(part, policy[:, 0], service)
         return cost, {kind: each[:, self.kernel.location] for kind, each in shortage.items()}
 
     def policies(self, parts: Array, steps: Array) -> tuple[Array, Array]:
@@ -183,7 +184,7 @@ class Search(DescentPricer):
 
     def bounds(self, multipliers: Array, parts: Array, steps: Array, tangents: Array) -> Array:
         def of_part(own: tuple[Tables, Part, Prices], near: Steps) -> Array:
-            return Relaxation(*own, self.kernel.layout).bound(near, tangents)
+            return Relaxation(self.kernel.layout, *own).bound(near, tangents)
 
         return jax.vmap(of_part)(self._priced(multipliers, parts), self._spread(steps)[0])
 
@@ -194,7 +195,7 @@ class Search(DescentPricer):
 
     def _around(self, parts: Array, best: Pool, guess: Array, multipliers: Array) -> list[Pool]:
         layout, (near, kept) = self.kernel.layout, self._spread(best.policy[:, 0])
-        likely = jax.vmap(lambda own, near: Relaxation(*own, layout).guess(near))(
+        likely = jax.vmap(lambda own, near: Relaxation(layout, *own).guess(near))(
             self._priced(multipliers, parts), near
         )
         guess = 1.0 * jnp.concatenate([*likely, kept], axis=1).T[free_steps(layout)]
@@ -204,11 +205,11 @@ class Search(DescentPricer):
         kernel = self.kernel
         by_group = kernel.rows.of_parts(parts).prices(multipliers * self.scenario.scale)
         at_site = kernel.location[:, None] == np.arange(len(kernel.layout.buys))
-        prices = [
+        wait, units, lines, *late = (
             by_group.get(kind, 0 * by_group[WAIT]) @ at_site
             for kind in (WAIT, UNFILLED, UNFILLED_LINES, *kernel.late_kinds)
-        ]
-        return *_of((self.tables, self.part), parts), Prices(*prices[:3], tuple(prices[3:]))
+        )
+        return _of(self.tables, parts), _of(self.part, parts), Prices(wait, units, lines, (*late,))
 
     def _spread(self, steps: Array) -> tuple[Steps, Array]:
         layout = self.kernel.layout
@@ -228,7 +229,9 @@ def _of(arrays: PyTree, parts: Array) -> PyTree:
 
 
 def _services(tables: Tables, parts: Array, part: Part, policy: Array, layout: Layout) -> Service:
-    return jax.vmap(lambda *own: approximate.service(tables, *own, layout))(parts, part, policy)
+    return jax.vmap(functools.partial(approximate.service, tables, layout=layout))(
+        parts, part, policy
+    )
 
 
 def _as_given(kernel: NetworkKernel) -> Search:

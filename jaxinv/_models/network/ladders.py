@@ -8,7 +8,7 @@ from jax import Array, lax
 def rising(values: Array, least: Array | float = 0) -> Array:
     """Rounded, from `least` on, and each raised above the one before, along the last axis."""
     steps = np.arange(values.shape[-1])
-    return steps + lax.cummax(jnp.maximum(jnp.rint(values) - steps, least), values.ndim - 1)
+    return lax.cummax(jnp.maximum(jnp.rint(values) - steps, least), values.ndim - 1) + steps
 
 
 def geometric(first: Array, last: Array, count: int) -> Array:

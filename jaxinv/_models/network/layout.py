@@ -70,7 +70,7 @@ class Layout:
     @functools.cached_property
     def above(self) -> Floats:
         """[V, V]: 1 where the second is the first, or its parent, and so on."""
-        return np.linalg.inv(np.eye(len(self.depots)) - self.parent).round()
+        return np.asarray(np.linalg.inv(np.eye(len(self.depots)) - self.parent).round(), float)
 
     @functools.cached_property
     def below(self) -> Floats:

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -33,7 +32,7 @@ from jaxinv._solvers.portfolio import Columns, Pricing
 
 _MOST_STEPS = 30
 _SLIGHT_GAIN = 1e-4  # of the mean value: a part that has gained less takes no further step
-_CPU_TILE, _GPU_TILE = 8, 1024  # parts
+_CPU_TILE = 8  # parts: with their neighbours, some hundreds of policies
 _FEWEST_PARTS = 64  # so that small problems share their programs
 _OUTSIDE_TABLES = {*LIMITS, "emergency_time", "emergency_cost"}
 
@@ -85,8 +84,8 @@ class Approximate(Tree):
             tangents,
             row_bytes=64 * self._row_bytes,
         )
-        found, value = np.maximum(found, self.least_cost()), near.value(multipliers)
-        return np.where(self.part.rate.any(axis=1), np.minimum(found, value), value)
+        found = np.maximum(found, self.least_cost())
+        return np.where(self.part.rate.any(axis=1), found, near.value(multipliers))
 
     def _priced(self, multipliers: Floats) -> tuple[NetworkKernel, Floats]:
         """Where each part has its own multipliers, they go into its weights in the rows."""
@@ -138,28 +137,27 @@ class Approximate(Tree):
 
     def _without_tables(self) -> NetworkKernel:
         network, rows = self.network, self.rows
-        count = round_up(len(self.pinned), _FEWEST_PARTS)
-        tile = min(_GPU_TILE if device_memory() else _CPU_TILE, count)
-        count = -(-len(self.pinned) // max(tile, count // 16, _FEWEST_PARTS)) * max(
-            tile, count // 16, _FEWEST_PARTS
-        )
+        parts = np.arange(len(self.pinned))
+        # Few sizes mean few compiles. The parts that pad a size have no demand and no stock.
+        block = max(round_up(len(parts)) // 16, _FEWEST_PARTS)
+        count, tile = -(-len(parts) // block) * block, block if device_memory() else _CPU_TILE
+        padded = functools.partial(pad_rows, rows=count, fill=0)
         part = jax.tree.map(lambda each: pad_rows(each, count), self.part)
-        is_real = np.arange(count) < len(self.pinned)
-        part = part._replace(
-            rate=part.rate * is_real[:, None], holding_cost=part.holding_cost * is_real
-        )
-        volume, on_parts = jax.tree.map(
-            lambda each: pad_rows(each, count, 0), (rows.volume, rows.on_parts)
-        )
-        arrays: Any = (
-            *(Parts.of(network, False, count=count), part, Rows(volume, rows.on_groups, on_parts)),
-            *(network.groups.location, pad_rows(self.pinned, count, True)),
-            pad_rows(
-                self._batch(np.arange(len(self.start)), self.start)[1], count, [[0], [1], [0]]
+        return NetworkKernel(
+            parts=Parts.of(network, False, count=count),
+            part=part._replace(
+                rate=padded(self.part.rate), holding_cost=padded(self.part.holding_cost)
             ),
-            np.array(point_offset(network.settings)),
+            rows=Rows(jax.tree.map(padded, rows.volume), rows.on_groups, padded(rows.on_parts)),
+            location=network.groups.location,
+            is_pinned=pad_rows(self.pinned, count, True),
+            pinned_policy=pad_rows(self._batch(parts, self.start)[1], count, [[0], [1], [0]]),
+            offset=np.array(point_offset(network.settings)),
+            tables=None,
+            layout=self.layout,
+            late_kinds=self.late_kinds,
+            tile=tile,
         )
-        return NetworkKernel(*arrays, None, self.layout, self.late_kinds, tile)  # type: ignore[call-arg]
 
     @functools.cached_property
     def _kernel(self) -> NetworkKernel:

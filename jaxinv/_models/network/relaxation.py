@@ -51,7 +51,7 @@ class Steps(NamedTuple):
 class Relaxation:
     """Of one part. Arrays of shelves are [L, STATES, LEVELS]."""
 
-    def __init__(self, tables: Tables, part: Part, prices: Prices, layout: Layout) -> None:
+    def __init__(self, layout: Layout, tables: Tables, part: Part, prices: Prices) -> None:
         self.tables, self.part, self.layout = tables, part, layout
         self.shelves = shelves = jax.tree.map(lambda each: each.astype(float), tables.shelves)
         on_lanes, in_emergency = (
@@ -130,12 +130,10 @@ class Relaxation:
         layout, rises = self.layout, []
         for turn in reversed(range(len(on_lanes))):
             giver, is_asking = layout.givers[turn], layout.is_asking[turn][:, None, None]
-            is_related = layout.is_related[turn]
-            gives_all = (layout.is_counter[giver] & is_related)[:, None, None] & (
-                np.arange(STATES)[:, None] == 0
-            )
+            is_depot = layout.is_counter[giver] & layout.is_related[turn]
+            gives_all = is_depot[:, None, None] & (np.arange(STATES)[:, None] == 0)
             lateral = on_lanes[turn] * self.shelves.unfilled
-            counts = is_asking & layout.is_related[: turn + 1].all(axis=0)[:, None, None]
+            counts = is_asking & np.logical_and.accumulate(layout.is_related)[turn, :, None, None]
             rises.append(jnp.maximum(unserved - lateral, 0) * counts)
             best = jnp.where(gives_all, lateral, jnp.minimum(lateral, unserved))
             unserved = jnp.where(is_asking, best, unserved)

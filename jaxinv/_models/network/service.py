@@ -32,6 +32,10 @@ def costs_of(part: Part, stock: Any, service: Service) -> dict[str, Any]:
     }
 
 
+def cost_of(part: Part, stock: Any, service: Service) -> Any:
+    return sum(costs_of(part, stock, service).values())
+
+
 def shortages_of(part: Part, service: Service, late_kinds: tuple[str, ...]) -> dict[str, Any]:
     """[N, L] each. A kind of lateness goes with each of `Part.withins`."""
 

@@ -40,20 +40,27 @@ class Tables(NamedTuple):
 
 def tabulate(part: Part, layout: Layout) -> Tables:
     streams = Streams(part, layout)
-    stream, parent, lots = streams.depot, layout.parent, lots_of(streams)
+    stream, parent, lots = streams.depot, jnp.asarray(layout.parent), lots_of(streams)
     likely_lot = jnp.minimum(lots[:, LIKELY_LOT], part.most_lot[layout.depots])
     shelves, levels, lending = tabulate_shelves(streams, likely_lot)
     depots, points = tabulate_depots(streams, lots, lending.burst[layout.depots, 0] - 1)
+    shelves, depots = jax.tree.map(lambda each: each.astype("float32"), (shelves, depots))
     share = stream.rate * parent.sum(axis=1) / (parent @ stream.rate + TINY)
     size = jnp.maximum(parent @ streams.backlog_size, 1)
-    owing = (each[:, None] for each in (share, size, stream.doubt))
+    backlog, spread = parent @ streams.backlog, parent @ streams.spread
     return Tables(
-        *jax.tree.map(lambda each: each.astype("float32"), (shelves, depots)),
-        *(levels, points, lots, ordering_of(streams), lending, streams.backlog),
-        share_of(parent @ streams.backlog, parent @ streams.spread, *owing),
-        (stream.unit_size + 1) / 2,
-        streams.depot_times.mean,
-        likely_lot,
-        streams.backlog_size,
-        streams.backlog_size + stream.rate * part.review_period[layout.depots] / 2,
+        shelves=shelves,
+        depots=depots,
+        levels=levels,
+        points=points,
+        lots=lots,
+        ordering=ordering_of(streams),
+        lending=lending,
+        backlog=streams.backlog,
+        passed_on=share_of(backlog, spread, share[:, None], size[:, None], stream.doubt[:, None]),
+        depot_size=(stream.unit_size + 1) / 2,
+        depot_time=streams.depot_times.mean,
+        likely_lot=likely_lot,
+        backlog_size=streams.backlog_size,
+        gathered=streams.backlog_size + stream.rate * part.review_period[layout.depots] / 2,
     )

@@ -81,17 +81,30 @@ def parts_of(network: Network, law: Law, layout: Layout) -> Part:
     steps = np.arange(_SIZES)
     sizes = np.maximum(np.rint(reach ** (steps / (_SIZES - 1))) - 1, steps)
     is_buying = layout.buys & (law.rate @ network.locations.upstream > 0)
-    lots = (np.where(is_buying, each[:, None], 1.0) for each in lot_range(network))
+    least_lot, most_lot, pack = (np.where(is_buying, x[:, None], 1.0) for x in lot_range(network))
     return Part(
-        *(law.rate, size, unit_size, doubt_in(own_time), doubt_in(long_time)),
-        law.season_variance(long_time),
-        *times,
-        *lots,
-        *(1.0 * limits.least, 1.0 * np.minimum(limits.most, MAX_STOCK), sizes),
-        np.log(np.clip(law.units_beyond(sizes), 1e-30, 1)),
-        *map(of_lanes, (network.lanes.lateral_time, network.lanes.lateral_cost)),
-        np.tile(withins_of(network), (count, 1)),
-        *(day, 1.0 * limits.least_total, parts.holding_cost, parts.pipeline_holding),
-        network.own_cost("order_cost") * 1.0,
-        *(np.nan_to_num(each) for each in (parts.emergency_time, parts.emergency_cost)),
+        rate=law.rate,
+        size=size,
+        unit_size=unit_size,
+        doubt=doubt_in(own_time),
+        long_doubt=doubt_in(long_time),
+        common_doubt=law.season_variance(long_time),
+        **times._asdict(),
+        least_lot=least_lot,
+        most_lot=most_lot,
+        pack=pack,
+        least=1.0 * limits.least,
+        most=1.0 * np.minimum(limits.most, MAX_STOCK),
+        sizes=sizes,
+        log_beyond=np.log(np.clip(law.units_beyond(sizes), 1e-30, 1)),
+        lateral_time=of_lanes(network.lanes.lateral_time),
+        lateral_cost=of_lanes(network.lanes.lateral_cost),
+        withins=np.tile(withins_of(network), (count, 1)),
+        day=day,
+        least_total=1.0 * limits.least_total,
+        holding_cost=parts.holding_cost,
+        holds_pipeline=parts.pipeline_holding,
+        order_cost=1.0 * network.own_cost("order_cost"),
+        emergency_time=np.nan_to_num(parts.emergency_time),
+        emergency_cost=np.nan_to_num(parts.emergency_cost),
     )

@@ -16,7 +16,7 @@ from jaxinv._demand import Law
 from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.network.layout import Layout
-from jaxinv._models.network.service import Service, costs_of, is_late, shortages_of
+from jaxinv._models.network.service import Service, cost_of, costs_of, is_late, shortages_of
 from jaxinv._models.network.terms import Part, parts_of, pipeline_at_most, withins_of
 from jaxinv._models.reorder_point.stock_points import lot_too_large
 from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, late_kind
@@ -93,7 +93,7 @@ class Tree(MultiItemModel):
             shortages_of(part, service, self.late_kinds),
             self.network.groups.location,
         )
-        cost = sum(costs_of(part, self.stock_of(policies), service).values())
+        cost = cost_of(part, self.stock_of(policies), service)
         return Assessment(cost, {kind: shortage[kind][:, location] for kind in kinds})
 
     def may_choose(self, parts: Ints, policies: Ints) -> Bools:
@@ -116,7 +116,7 @@ class Tree(MultiItemModel):
         units += pipeline_at_most(self.part)[free]
         candidates, room = [], self.most_listed
         for part, limit in zip(free, units, strict=True):
-            if (policies := self._policies_up_to(part, limit, room)) is None:
+            if (policies := self._policies_up_to(int(part), limit, room)) is None:
                 return None
             room -= len(policies)
             candidates.append(np.c_[np.full(len(policies), part), policies])
