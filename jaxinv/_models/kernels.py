@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._core.cover import ROUNDING
 from jaxinv._core.network import Network
 from jaxinv._core.types import Floats, Ints
 from jaxinv._engine.kernel import Kernel, Scenario
@@ -28,6 +29,24 @@ class OnDevice(NamedTuple):
     least_limits: Floats | float = 0  # [R]: a scenario needs limits above these
     # Scenarios start from their values rounded to powers of these, each solved from the one before.
     anchor_ratios: tuple[float, ...] = (2**0.5,)
+
+
+def cover_of(network: Network) -> tuple[Floats, Floats] | None:
+    """The units that max_cover allows, and their floor, [P, L] each."""
+    if network.cover is None or not network.has_cover_limit:
+        return None
+    units = np.full(network.cover.rate.shape, np.inf)
+    for target in network.targets:
+        if target.name == "max_cover":
+            own = network.cover.rate[target.cells] * target.limit
+            units[target.cells] = np.minimum(units[target.cells], own)
+    return units, network.cover.floor.astype(float)
+
+
+def within_cover(most: Array, cover: tuple[Array, Array] | None, on_rate: Array | float) -> Array:
+    if cover is None:
+        return most
+    return jnp.minimum(most, jnp.maximum(jnp.floor(cover[0] * on_rate * ROUNDING), cover[1]))
 
 
 class Figures(NamedTuple):

@@ -69,7 +69,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"any of: {', '.join(JOBS)}; default all")
     parser.add_argument("--parts", type=int, default=5000)
-    parser.add_argument("--scenarios", type=int, default=200)
+    parser.add_argument("--scenarios", type=int, default=60)
     parser.add_argument("--here", choices=JOBS, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.here:

@@ -118,7 +118,7 @@ class Ordering(NamedTuple):
 
     def orders(self, lot: Array) -> Array:
         """From outside, per time. They never rise with the lot. Depots are the last axis."""
-        given: dict[str, Any] = {**dict.fromkeys(Point._fields), **self._asdict(), "size": self.batch}
+        given: Any = {**dict.fromkeys(Point._fields), **self._asdict(), "size": self.batch}
         point: Point[Array] = Point(**given | {"up_to": 0 * lot})
         return cycle_orders(point, lot) / lot
 

@@ -18,7 +18,7 @@ from jaxinv._core.types import Bools, Ints
 from jaxinv._engine.descent import DescentPricer
 from jaxinv._engine.kernel import Scenario
 from jaxinv._engine.pool import Pool, joined
-from jaxinv._models.kernels import Figures, Parts
+from jaxinv._models.kernels import Figures, Parts, within_cover
 from jaxinv._models.network import approximate
 from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS
 from jaxinv._models.network.ladders import at_step, place_of
@@ -47,6 +47,7 @@ class NetworkKernel:
     is_pinned: Any
     pinned_policy: Any  # [P, 3, L]
     offset: Any  # see `point_offset`
+    cover: tuple[Any, Any] | None
     tables: Tables | None  # if all scenarios share them
     layout: Layout = field(metadata=STATIC)
     late_kinds: tuple[str, ...] = field(metadata=STATIC)
@@ -62,6 +63,7 @@ class NetworkKernel:
             **{name: getattr(part, name) * factor(name) for name in scaled},
             lead_time=part.lead_time * jnp.where(buys, factor("lead_time"), 1),
             lead_time_sd=part.lead_time_sd * jnp.where(buys, factor("lead_time_sd"), 1),
+            most=within_cover(part.most, self.cover, factor("rate")),
             holding_cost=part.holding_cost * self.parts.on_holding(scenario),
         )
         of_part = functools.partial(tabulate, layout=self.layout)
@@ -161,7 +163,8 @@ class Search(DescentPricer):
         is_allowed = (stock >= lowest).all(axis=1)
         is_pinned = self.kernel.is_pinned[parts]
         policy = jnp.stack([stock, lot, reserve], axis=1)
-        policy = jnp.where(is_pinned[:, None, None], self.kernel.pinned_policy[parts], policy)
+        pinned = self.kernel.pinned_policy[parts].at[:, 0].min(part.most)
+        policy = jnp.where(is_pinned[:, None, None], pinned, policy)
         return policy, is_allowed | is_pinned
 
     def steps_of(self, parts: Array, policy: Array) -> Array:

@@ -13,7 +13,7 @@ from jaxinv._core.targets import LIMITS
 from jaxinv._core.types import Floats, Ints
 from jaxinv._demand import law_of
 from jaxinv._engine.descent import PLACES
-from jaxinv._models.kernels import OnDevice, Parts
+from jaxinv._models.kernels import OnDevice, Parts, cover_of
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.network import kernel
 from jaxinv._models.network.declaration import is_reorder_point
@@ -153,6 +153,7 @@ class Approximate(Tree):
             is_pinned=pad_rows(self.pinned, count, True),
             pinned_policy=pad_rows(self._batch(parts, self.start)[1], count, [[0], [1], [0]]),
             offset=np.array(point_offset(network.settings)),
+            cover=jax.tree.map(padded, cover_of(network)),
             tables=None,
             layout=self.layout,
             late_kinds=self.late_kinds,

@@ -14,16 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinv._core.cover import ROUNDING
 from jaxinv._core.lots import point_offset
-from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Floats
 from jaxinv._demand.shared import SharedSums, Shortages, shared_sums
 from jaxinv._engine.kernel import Priced, Scenario, Start
 from jaxinv._engine.pool import Pool, joined
 from jaxinv._engine.table import MOST_SLOTS, WIDTH, TablePricer
-from jaxinv._models.kernels import Figures, OnDevice, Parts
+from jaxinv._models.kernels import Figures, OnDevice, Parts, cover_of, within_cover
 from jaxinv._models.multi_item import MultiItemModel
 from jaxinv._models.reorder_point.bounds import Choices
 from jaxinv._models.reorder_point.policy import Point, cost_at_level, replenishments, service
@@ -144,10 +142,7 @@ class ReorderKernel:
     def choices_on(self, grid: Grid[Array], on_rate: Array | float) -> Choices[Array]:
         """A free part is never short."""
         least, most = self.choices.least_stock, self.choices.most_stock
-        if self.cover is not None:
-            most = jnp.minimum(
-                most, jnp.maximum(jnp.floor(self.cover[0] * on_rate * ROUNDING), self.cover[1])
-            )
+        most = within_cover(most, self.cover, on_rate)
         ample = jnp.clip(self.choices.least_lot - 1 + grid.top, least, most)
         least, most = (jnp.where(self.is_free, ample, each) for each in (least, most))
         return self.choices._replace(least_stock=least, most_stock=most)
@@ -328,7 +323,7 @@ def on_device(
             points.with_grid(None),
             points.demand,
             choices,
-            _cover(network),
+            jax.tree.map(np.ravel, cover_of(network)),
         ),
         *(is_pinned & ~points.is_idle, _on_rows(model, points), owner, network.groups.location),
         *(fixed, groups, place),
@@ -351,17 +346,6 @@ def on_device(
         anchor_ratios=(4, 2**0.5) if in_lots else (2**0.5,),
         least_limits=_LEAST_LIMIT * np.where(is_wait, longest, 1) * model.rows.shares().sum(axis=0),
     )
-
-
-def _cover(network: Network) -> tuple[Floats, Floats] | None:
-    if network.cover is None or not network.has_cover_limit:
-        return None
-    units = np.full(network.cover.rate.shape, np.inf)
-    for target in network.targets:
-        if target.name == "max_cover":
-            own = network.cover.rate[target.cells] * target.limit
-            units[target.cells] = np.minimum(units[target.cells], own)
-    return units.ravel(), network.cover.floor.ravel().astype(float)
 
 
 def _on_rows(model: MultiItemModel, points: StockPoints) -> Floats:
