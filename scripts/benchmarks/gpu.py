@@ -2,16 +2,14 @@
 
 Usage: python -m scripts.benchmarks.gpu [--data FOLDER] [JOB ...]
 
-Each job has a new process for each device, and runs twice in it. The first runs compile, a few jobs
-side by side. The second runs take turns. The exit status is 1 if any answers differ.
+Each job has a new process for each device, and runs twice in it. The first runs compile, side by
+side. The second runs take turns. The exit status is 1 if any answers differ.
 """
 
 import multiprocessing
-import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 
 import jax
 import numpy as np
@@ -28,7 +26,6 @@ def process_on(platform):
 
 
 def _use(platform):
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # they share the GPU
     jax.config.update("jax_platforms", platform)
     jax.config.update("jax_enable_compilation_cache", False)
 
@@ -43,18 +40,13 @@ def _run(job, data):
     return time.perf_counter() - started, answers
 
 
-def compare(jobs, data):
-    """Prints a line for each, and gives whether all answers agree."""
-    with ExitStack() as stack:
-        runs = [(job, stack.enter_context(process_on(on))) for job in jobs for on in (None, "cpu")]
-        started = [process.submit(_run, job, data) for job, process in runs]
-        first = [each.result()[0] for each in started]
-        second = [process.submit(_run, job, data).result() for job, process in runs]
-    return all(list(map(_report, jobs, first[::2], first[1::2], second[::2], second[1::2])))
-
-
-def _report(job, gpu_first, cpu_first, gpu_second, cpu_second):
-    (on_gpu, ours), (on_cpu, theirs) = gpu_second, cpu_second
+def compare(job, data):
+    """Prints a line, and gives whether the answers agree."""
+    with process_on(None) as gpu, process_on("cpu") as cpu:
+        started = [each.submit(_run, job, data) for each in (gpu, cpu)]
+        gpu_first, cpu_first = (each.result()[0] for each in started)
+        on_gpu, ours = gpu.submit(_run, job, data).result()
+        on_cpu, theirs = cpu.submit(_run, job, data).result()
     apart = np.abs(ours / theirs - 1)
     differing = np.count_nonzero(~(apart <= TOLERANCE))
     verdict = f"{differing} of {apart.size} DIFFER" if differing else "equal"
@@ -73,8 +65,7 @@ def main():
     if platform == "cpu":
         sys.exit("JAX finds no GPU here, so there is nothing to compare. Install the `cuda` extra.")
     print(f"{kind} beside {core_count()} cores, JAX {jax.__version__}", flush=True)
-    jobs, size = given.jobs or list(JOBS), min(max(core_count() // 4, 1), 4)
-    agree = [compare(jobs[at : at + size], given.data) for at in range(0, len(jobs), size)]
+    agree = [compare(job, given.data) for job in given.jobs or JOBS]
     sys.exit(not all(agree))
 
 
