@@ -121,7 +121,7 @@ class Approximate(Tree):
         count, steps = len(ready.is_pinned), len(kernel.free_steps(self.layout))
         return OnDevice(
             ready,
-            count * LEVELS * self._row_bytes,
+            (count + 32 * ready.tile) * LEVELS * self._row_bytes,  # the tables, and a tile's bounds
             self.first_multipliers() * np.where(np.isfinite(self.limits), self.limits, 0),
             np.zeros((steps, PLACES + 1, count), np.float32),
             is_exact=False,
