@@ -344,10 +344,10 @@ def on_device(
         Rows(volume, model.rows.on_groups, on_parts),
         network.groups.location - 1,
     )
-    rows = len(model.limits)
+    rows, cells = len(model.limits), max(levels * width for levels, _, width in tiles)
     return OnDevice(
         DepotKernel(*arrays, tiles, model.evaluation),  # type: ignore[call-arg]
-        2**10 * count * (rate.shape[1] + rows),
+        2**10 * (count * (rate.shape[1] + rows) + cells * rate.shape[1]),
         np.full(rows, (network.parts.holding_cost.sum() or 1) / rows),
         np.ones(count),
         anchor_ratios=(4, 2**0.5),
