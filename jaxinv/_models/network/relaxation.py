@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxinv._models.network.approximate import damped
+from jaxinv._models.network.coupling import damped
 from jaxinv._models.network.depots import LOTS, NEGATIVE_POINTS, POINTS, Depots
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.moments import TINY
