@@ -43,9 +43,7 @@ def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Resu
             if round_number == 1
             else 0 * plan.stock
         )
-        if not added.any() and not isinstance(simulator, Repairing):
-            added = _by_the_model(model, repaired, violation)
-        elif not added.any():
+        if not added.any() and isinstance(simulator, Repairing):
             added = repair.additions(
                 simulator,
                 model.network,
@@ -54,6 +52,8 @@ def verified(model: Model, solved: Result, plan: Plan, options: Options) -> Resu
                 violation,
                 verifier.for_trials(),
             )
+        elif not added.any():
+            added = _by_the_model(model, repaired, violation)
         if not added.any():
             break
         repaired = model.with_stock(repaired, repaired.stock + added)

@@ -31,7 +31,7 @@ def with_fitted_law(network: Network, fits: dict[object, Fitted]) -> Network:
     price = parts.price if (parts.price > 0).any() else parts.holding_cost
     value, calendar = standardised(price).round(9) + 0.0, _calendar(network, history)
     # A supplier that has never had a customer of its own is taken to have none.
-    served = network.by_location(np.bincount(history.orders.group, None, len(groups_at))) > 0
+    served = np.asarray(groups_at[history.orders.group].any(axis=0))
     served |= groups_at.any(axis=0) & ~np.isin(np.arange(len(served)), network.locations.supplier)
     key = calendar, value.tobytes(), groups_at.shape, groups_at.tobytes(), served.tobytes()
     if (law := fits.get(key)) is None:
