@@ -83,7 +83,7 @@ def main():
         seconds[job] = found["seconds"]
         if "one_site" in seconds:
             found["times one site"] = seconds[job] / seconds["one_site"]
-        print(job, {name: x if isinstance(x, str) else round(x, 4) for name, x in found.items()})
+        print(job, {name: round(x, 4) if isinstance(x, float) else x for name, x in found.items()})
     return None
 
 

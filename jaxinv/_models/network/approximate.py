@@ -194,7 +194,10 @@ class _Evaluation:
 
         found = jax.tree.map(given_parent, found)
         # What a depot orders comes in its ship time only if its parent has it.
-        is_covered = (np.arange(len(found.chances)) == 0)[:, None, None]
-        short = tuple(jnp.where(is_covered, each, found.chances) for each in found.still_short)
+        is_owed = (np.arange(len(found.chances)) > 0)[:, None, None]
+        short = tuple(
+            each + is_owed * in_time[:, None] * (found.chances - each)
+            for each, in_time in zip(found.still_short, self.own.in_time, strict=True)
+        )
         found = found._replace(still_short=short)
         return jax.tree.map(total, scaled(found, coupling.parent_chances.T)), found.chances

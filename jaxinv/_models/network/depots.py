@@ -100,10 +100,9 @@ def tabulate_depots(streams: Streams, lots: Array, asked: Array) -> tuple[Depots
     net = points[..., None] + (lots[:, None] + 1) / 2 - average.mean[..., None]
     on_hand = jnp.clip(net + backlog, 0, jnp.maximum(points[..., None] + lots[:, None], 0))
 
-    still_short, shelves = [], layout.members * streams.mix
+    still_short = []
     for within in part.withins:
-        spare = shelves @ streams.shelf_times.after(within)[2] / (shelves.sum(axis=1) + TINY)
-        over, rest, _ = times.after(spare[:, None])
+        over, rest = jax.tree.map(lambda each: each[:, None], streams.depots_after(within))
         short = over_a_lot(exceeding(stream.as_found().during(*rest[:2]), own), -1)
         still_short.append(jnp.clip(short * (1 - over[..., None]) / (uncovered + TINY), 0, 1))
     return Depots(chances, on_hand * is_real, tuple(still_short)), points

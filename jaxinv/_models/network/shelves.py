@@ -90,7 +90,9 @@ def tabulate_shelves(streams: Streams, likely_lot: Array) -> tuple[Shelves, Arra
     left = 1 - exceeding * cut / (cut + 1 - ends + TINY)
     met = jnp.minimum((1 - unfilled) / (left + 1e-9), at / (mean + TINY))
     met = jnp.minimum(jnp.maximum(met, (1 - beyond) * at / (at + mean + TINY)), 1 - beyond)
-    met = 1 - unfilled + lost * jnp.maximum(met - 1 + unfilled, 0)
+    # What is turned away in one review period spares as much in each of the next few.
+    few = _widened(jnp.maximum(times.sure / (2 * (times.mean - times.sure) + 1e-12), 1))
+    met = 1 - unfilled + lost * jnp.clip(met - 1 + unfilled, 0, unfilled * few / (1 + few))
     kept = (1 - unfilled + 1e-9) / (met + 1e-9)
     on_hand = jnp.maximum(at - mean + backorders, 0)
     on_hand += lost * jnp.clip(mean * (1 - met) - backorders, 0, at - on_hand)

@@ -94,6 +94,12 @@ class Streams:
         self.spread = jnp.maximum(width**2 - 1, 0) / 12
         self.backlog_size = (depot.unit_size + total * (shares**2 @ reviews) + 1) / 2
 
+    def depots_after(self, within: Array) -> tuple[Array, Resupply]:
+        """As `Resupply.after`, in the time that a depot's shelves have to spare on average."""
+        shelves = self.layout.members * self.mix
+        spare = shelves @ self.shelf_times.after(within)[2] / (shelves.sum(axis=1) + TINY)
+        return self.depot_times.after(spare)[:2]
+
     def heaviness(self, stream: Stream) -> Array | None:
         """See `reaching`."""
         if not self.layout.has_heavy_tails:

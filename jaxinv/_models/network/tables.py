@@ -33,6 +33,7 @@ class Tables(NamedTuple):
     passed_on: Units  # [V, STATES]: a depot's share in each state of its parent
     depot_size: Array  # [V]: of a geometric order that is as lumpy
     depot_time: Array
+    in_time: tuple[Array, ...]  # the chance that what it orders now comes before each `within`
     likely_lot: Array  # that which the counters are tabulated for
     backlog_size: Array
     gathered: Array  # that, and half the demand between its own reviews
@@ -60,6 +61,7 @@ def tabulate(part: Part, layout: Layout) -> Tables:
         passed_on=share_of(backlog, spread, share[:, None], size[:, None], stream.doubt[:, None]),
         depot_size=(stream.unit_size + 1) / 2,
         depot_time=streams.depot_times.mean,
+        in_time=tuple(streams.depots_after(within)[0] for within in part.withins),
         likely_lot=likely_lot,
         backlog_size=streams.backlog_size,
         gathered=streams.backlog_size + stream.rate * part.review_period[layout.depots] / 2,
