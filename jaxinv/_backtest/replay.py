@@ -19,7 +19,7 @@ from jaxinv._core.time_units import convert_time
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._simulation.draws import random_bits
-from jaxinv._simulation.serving import SERVICE, Asked, Policy, Routes, routes_of, windows
+from jaxinv._simulation.serving import SERVICE, Asked, Policy, Routes, routes_of
 from jaxinv._simulation.slots import Work, first_slots, in_enough_slots
 
 _SIMULATORS = ("base_stock", "reorder_point")  # besides trees, those whose rule `serving` has too
@@ -180,7 +180,7 @@ class Replay:
             sums["lines"],
             sums["lines"] - sums["unfilled_lines"],
             (sums["shipping_wait"] + sums["backorder_wait"]) * self.day,
-            dict(zip(windows(network), columns[len(SERVICE) :], strict=True)),
+            dict(zip(network.withins, columns[len(SERVICE) :], strict=True)),
             totals.reorders.sum(axis=1),
             totals.on_hand.sum(axis=1) / (edges[-1] - edges[0]),
             float(sums["lateral_cost"].sum() + emergency_cost.sum()) / self.duration,

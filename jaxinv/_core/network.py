@@ -236,6 +236,11 @@ class Network:
     def service_targets(self) -> list[Target]:
         return [target for target in self.targets if not target.is_on_stock]
 
+    @property
+    def withins(self) -> list[float]:
+        """The times within which its targets count units."""
+        return sorted({target.within for target in self.targets if target.within is not None})
+
     def place_of(self, target: Target) -> str:
         if target.row is None:
             return self.where("groups", int(target.groups.argmax()), target.name)

@@ -17,7 +17,7 @@ from jaxinv._simulation.draws import REPLICATIONS, Experiment
 from jaxinv._simulation.estimates import Estimate, Measures
 from jaxinv._simulation.findings import Findings
 from jaxinv._simulation.runs import effort_shares
-from jaxinv._simulation.serving import SERVICE, Policy, Tally, routes_of, windows
+from jaxinv._simulation.serving import SERVICE, Policy, Tally, routes_of
 from jaxinv._simulation.slots import Work, first_slots, in_enough_slots
 from jaxinv._simulation.tree_events import Trees, run_trees
 
@@ -149,7 +149,7 @@ def _estimates(
     unit_rate = (orders.rate[parts] * orders.size[parts]).sum(axis=1)
     weight = orders.rate[parts].sum(axis=1) / np.maximum(unit_rate, 1e-300)
     weight /= np.maximum(weight.mean(axis=1, keepdims=True), 1e-300)
-    names = *SERVICE, *(targets.late(time) for time in windows(network))
+    names = *SERVICE, *(targets.late(time) for time in network.withins)
     sums = dict(
         zip(names, tally.service.swapaxes(1, 2).swapaxes(0, 1) * weight[:, None], strict=True)
     )

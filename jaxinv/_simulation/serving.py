@@ -98,11 +98,6 @@ class State(NamedTuple):
         return jnp.maximum(self.claims.longest, self.under_way.longest) >= self.claims.slots
 
 
-def windows(network: Network) -> list[float]:
-    """The times within which its targets count units."""
-    return sorted({target.within for target in network.targets if target.within is not None})
-
-
 def routes_of(network: Network, time_unit: float = 1.0) -> Routes[Floats]:
     locations, lanes, supply = network.locations, network.lanes, supply_of(network)
     turns = locations.asks if supply.laterals else [()]
@@ -116,7 +111,7 @@ def routes_of(network: Network, time_unit: float = 1.0) -> Routes[Floats]:
         asks.astype(float),
         np.where(asks < 0, 0, np.nan_to_num(lanes.lateral_time[lane])) / time_unit,
         np.where(asks < 0, 0, np.nan_to_num(lanes.lateral_cost[lane])),
-        np.array(windows(network), float) / time_unit,
+        np.array(network.withins, float) / time_unit,
         np.array("emergency" not in (supply.shortage, network.settings.get("unmet"))),
         np.array(orders_up_to_stock(network)),
     )

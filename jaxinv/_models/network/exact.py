@@ -10,7 +10,6 @@ from jaxinv._demand import Law
 from jaxinv._models.loss_network import is_poisson
 from jaxinv._models.network.chain import ADVICE, Chain
 from jaxinv._models.network.service import Service
-from jaxinv._models.network.terms import withins_of
 from jaxinv._models.network.tree import Tree
 from jaxinv._solvers.neighbours import possible_neighbours
 from jaxinv._solvers.portfolio import Columns, Pricing
@@ -32,7 +31,7 @@ class Exact(Tree):
                 raise InputError(f"Exact evaluation of a network needs {need}. {ADVICE}")
         super().__init__(network, law, "exact")
         self._known: dict[tuple[int, ...], Service] = {}
-        self._work, self._withins = _OVERHEAD, np.array(withins_of(network))
+        self._work, self._withins = _OVERHEAD, np.array(network.withins)
         # A position is uniform over its lot only if what is reordered does not depend on stock.
         if self.layout.has_emergency or self.layout.lends.any():
             self.held_share_of_lot = 0

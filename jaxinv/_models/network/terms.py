@@ -56,10 +56,6 @@ def pipeline_at_most(part: Part) -> Any:
     return part.rate.sum(axis=-1) * time
 
 
-def withins_of(network: Network) -> list[float]:
-    return sorted({target.within for target in network.targets if target.within is not None})
-
-
 def parts_of(network: Network, law: Law, layout: Layout) -> Part:
     parts, times, limits = network.parts, network.supply_times, network.stock_limits
     size, spread = law.size
@@ -99,7 +95,7 @@ def parts_of(network: Network, law: Law, layout: Layout) -> Part:
         log_beyond=np.log(np.clip(law.units_beyond(sizes), 1e-30, 1)),
         lateral_time=of_lanes(network.lanes.lateral_time),
         lateral_cost=of_lanes(network.lanes.lateral_cost),
-        withins=np.tile(withins_of(network), (count, 1)),
+        withins=np.tile(network.withins, (count, 1)),
         day=day,
         least_total=1.0 * limits.least_total,
         holding_cost=parts.holding_cost,

@@ -17,7 +17,7 @@ from jaxinv._models.loads import check_load
 from jaxinv._models.multi_item import Assessment, Description, MultiItemModel
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.network.service import Service, cost_of, costs_of, is_late, shortages_of
-from jaxinv._models.network.terms import Part, parts_of, pipeline_at_most, withins_of
+from jaxinv._models.network.terms import Part, parts_of, pipeline_at_most
 from jaxinv._models.reorder_point.stock_points import lot_too_large
 from jaxinv._models.rows import UNFILLED, UNFILLED_LINES, late_kind
 from jaxinv._models.stock_limits import least_units, nearest_allowed
@@ -46,7 +46,7 @@ class Tree(MultiItemModel):
         self.part = parts_of(network, law, self.layout)
         if (has_no_room := self.layout.lowest_stock(self.part.least_lot) > self.part.most).any():
             raise lot_too_large(network, has_no_room)
-        self.late_kinds = tuple(map(late_kind, withins_of(network)))
+        self.late_kinds = tuple(map(late_kind, network.withins))
         self.sites = law.rate.shape[1]
         self.steps = np.eye(self.sites, 3 * self.sites, dtype=int)
 
@@ -176,7 +176,7 @@ class Tree(MultiItemModel):
         way = self.network.supply_times.mean @ self.network.locations.upstream.T
         is_short = way > 0
         if kind not in (UNFILLED, UNFILLED_LINES):  # every shelf may be empty, and the wait long
-            within = dict(zip(self.late_kinds, withins_of(self.network), strict=True)).get(kind, 0)
+            within = dict(zip(self.late_kinds, self.network.withins, strict=True)).get(kind, 0)
             wait = self.part.emergency_time[:, None] if self.layout.has_emergency else way
             is_short &= is_short.all(axis=1, keepdims=True) & is_late(wait, within)
         return is_short[:, self.network.groups.location]
