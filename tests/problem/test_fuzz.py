@@ -240,7 +240,7 @@ def first_problem_file(rng, folder):
     draft = draft_of(survey([str(history), *others], {}, columns), str(folder / "copy"))
     for path, table in draft.copies.items():
         Path(path).write_bytes(as_workbook(table, "copy"))
-    (folder / "problem.toml").write_text(problem_text(draft, folder, "poisson", Aims()))
+    (folder / "problem.toml").write_text(problem_text(draft, folder, "poisson", Aims(), False))
     tomllib.loads((folder / "problem.toml").read_text())
     assert_sound(load(folder / "problem.toml"))
 
