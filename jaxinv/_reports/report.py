@@ -7,7 +7,16 @@ from jaxinv._api.advice import Advice
 from jaxinv._api.monthly.exceptions import MOST_ROWS
 from jaxinv._core.network import Network
 from jaxinv._core.result import Result
-from jaxinv._reports import buying, histories, locations, monthly, present, result_plots, sections
+from jaxinv._reports import (
+    buying,
+    histories,
+    locations,
+    monthly,
+    network_drawing,
+    present,
+    result_plots,
+    sections,
+)
 from jaxinv._reports.assumptions import assumptions
 from jaxinv._reports.decision import facts, provenance
 from jaxinv._reports.formats import Formats
@@ -25,7 +34,7 @@ def result_page(result: Result, network: Network, advice: Advice | None = None) 
         sections.comparison(result, formats),
         present.table(result, formats),
         service(result, network, formats, _MOST_GROUPS),
-        locations.drawn(result, network),
+        network_drawing.drawn(result, network),
         locations.table(result, network, formats, _MOST_GROUPS),
         monthly.against_today(result, formats),
         *_monthly(result, network, advice, formats),

@@ -41,7 +41,7 @@ def test_at_either_extreme_of_its_depot_a_base_is_a_warehouse_alone(depot, time)
 
 
 @pytest.mark.parametrize("model", ["two-echelon", "pooling"])
-def test_a_network_achieves_its_promise_by_the_day(model):
+def test_a_network_achieves_its_promise_by_the_day(model, unpadded):
     problem = network_problem(model, "steady", 30, 1459)
     result, whole = (
         jaxinv.solve(with_first_periods(problem, 30), "greedy"),
