@@ -11,9 +11,7 @@ from jaxinv._demand import Law
 from jaxinv._models.network.layout import Layout
 from jaxinv._models.reorder_point.stock_points import lot_range
 
-_SIZES = (
-    20  # at which the law of an order's size is read; its logarithm is all but straight between
-)
+_SIZES = 20  # at which an order's law is read: its logarithm is all but straight between
 _LARGEST_SIZE = 40  # times that of the order which a typical unit is in
 
 

@@ -8,7 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxinv._core.lots import ordered_in_lots, places, point_offset, stock_and_lot, with_lots_kept
+from jaxinv._core.lots import (
+    ordered_in_lots,
+    places,
+    point_offset,
+    reserve_of,
+    stock_and_lot,
+    with_lots_kept,
+)
 from jaxinv._core.network import Network, Plan
 from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Bools, Floats, Ints
@@ -205,7 +212,7 @@ class Tree(MultiItemModel):
 
     def with_stock(self, plan: Plan, stock: Floats) -> Plan:
         changed = with_lots_kept(self.network, plan, stock)
-        reserve = np.minimum(np.nan_to_num(plan.own.get("reserve", 0 * stock)), stock)
+        reserve = reserve_of(plan, stock)
         return replace(super().with_stock(plan, stock), own={**changed, "reserve": reserve})
 
     def describe(self, policies: Ints) -> Description:

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.fields import MAX_STOCK
-from jaxinv._core.lots import ordered_in_lots, orders_up_to_stock, stock_and_lot
+from jaxinv._core.lots import least_lots, ordered_in_lots, orders_up_to_stock, stock_and_lot
 from jaxinv._core.network import Network
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.targets import StockLimits
@@ -166,7 +166,7 @@ def lot_range(network: Network) -> tuple[Floats, Floats, Floats]:
             f"{network.where('parts', part, 'pack_size')}: part '{network.parts.sku[part]}' "
             "has a pack of 0 units. Give 1, or leave the cell empty, if it comes singly."
         )
-    least_lot = pack * np.ceil(np.maximum(own["min_order"], 1) / pack)
+    least_lot = least_lots(network).astype(float)
     is_fixed = (least_lot == 1) & (own["order_cost"] == 0)
     # Under a budget only the stock costs, and at any stock the least lot serves best.
     is_fixed |= not network.charges_own_costs
