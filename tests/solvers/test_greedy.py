@@ -31,7 +31,9 @@ def literal_greedy(network):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_same_plan_as_one_unit_at_a_time(seed):
+def test_same_plan_as_one_unit_at_a_time(seed, monkeypatch):
+    if seed % 2:  # so little room that parts overwrite each other's evaluations
+        monkeypatch.setattr("jaxinv._solvers.marginal.next_units._MOST_CELLS", 500)
     problem = jaxinv.synthetic_problem(parts=120, locations=3, mains=0, groups=5, seed=seed)
     problem = problem.changed(scale={"rate": 10 ** (seed / 2)})
     expected = literal_greedy(network_of(problem))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._solvers.neighbours import batches, possible_neighbours
+from jaxinv._solvers.marginal.next_units import NextUnits
+from jaxinv._solvers.neighbours import batches
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.scores import score_of, shortfall_closed, tied_for_best
 
@@ -46,13 +47,13 @@ def coarse_to_fine(portfolio: Portfolio, plan: Columns) -> Iterator[int]:
 
 
 def climb(
-    portfolio: Portfolio, start: Columns, over: Over | None, fineness: int, threshold: float = 0
+    known: NextUnits, start: Columns, over: Over | None, fineness: int, threshold: float = 0
 ) -> Climb:
     """Each part takes its best step while that scores above 0 and at least `threshold`.
 
     The score is the fall in usage over the limits per extra cost; without `over`, the saving.
     """
-    next_score = np.zeros(len(start.part))
+    portfolio, next_score = known.portfolio, np.zeros(len(start.part))
     taken = [(start.take(slice(0)), start.usage[:0], start.cost[:0])]
     for rows in batches(portfolio, start, len(portfolio.steps)):
         current, rank = start.take(rows), np.full(len(rows), np.inf)
@@ -67,7 +68,7 @@ def climb(
                 policies = current.policy[:, None] + onward * np.arange(ahead)[:, None]
                 parts = np.repeat(current.part, ahead)
                 current = portfolio.columns(parts, policies.reshape(len(parts), -1))
-            after, score, move = _best_steps(portfolio, current, np.repeat(strides, ahead), over)
+            after, score, move = _best_steps(known, current, np.repeat(strides, ahead), over)
             score, move = score.reshape(-1, ahead), move.reshape(-1, ahead)
             turns = move != heading[:, None]
             good = (score >= threshold) & (score > 0) & (np.cumsum(turns, axis=1) == turns)
@@ -96,23 +97,18 @@ def _strides(portfolio: Portfolio, current: Columns, fineness: int) -> Ints:
 
 
 def _best_steps(
-    portfolio: Portfolio, current: Columns, strides: Ints, over: Over | None
+    known: NextUnits, current: Columns, strides: Ints, over: Over | None
 ) -> tuple[Columns, Floats, Ints]:
     """For each policy: where its best step leads, that step's score, and which step it is."""
-    moves = portfolio.steps if strides.max() == 1 else strides[:, None, None] * portfolio.steps
-    options = possible_neighbours(portfolio, current, moves)
-    source, gain = options.source, np.zeros(len(options.place))
-    if not len(source):
-        return current, np.zeros(len(strides)), np.zeros(len(strides), int)
+    cost, usage = known.after(current, strides)
+    gain = np.zeros(cost.shape)
     if over is not None:
-        violation = over(current)
-        violation = violation if violation.ndim == 1 else violation[source]
-        gain = shortfall_closed(violation, options.columns.usage - current.usage[source])
+        gain = shortfall_closed(over(current)[..., None, :], usage - current.usage[:, None])
     with np.errstate(invalid="ignore"):  # a step ahead may lie beyond a limit on stock
-        extra_cost = options.columns.cost - current.cost[source]
-    scores = options.table(score_of(extra_cost, gain, over is None), 0)
+        scores = score_of(cost - current.cost[:, None], gain, over is None)
     best = scores.max(axis=1, keepdims=True)
     tied = tied_for_best(scores, best)
     turn = current.part % tied.sum(axis=1)
-    move = (np.cumsum(tied, axis=1) <= turn[:, None]).sum(axis=1)
-    return options.after(np.arange(len(move)), move), best[:, 0], move
+    rows, move = np.arange(len(turn)), (np.cumsum(tied, axis=1) <= turn[:, None]).sum(axis=1)
+    policy = current.policy + strides[:, None] * known.portfolio.steps[move]
+    return Columns(current.part, policy, cost[rows, move], usage[rows, move]), best[:, 0], move

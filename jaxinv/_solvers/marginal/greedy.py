@@ -12,6 +12,7 @@ from jaxinv._core import progress
 from jaxinv._core.options import TARGET_ROUNDING, Options
 from jaxinv._core.types import Floats
 from jaxinv._solvers.marginal.climb import climb, coarse_to_fine
+from jaxinv._solvers.marginal.next_units import NextUnits
 from jaxinv._solvers.neighbours import possible_neighbours
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
@@ -62,10 +63,11 @@ def build_up(portfolio: Portfolio, start: Columns | None = None) -> Columns:
         return own
     plan = portfolio.plan(portfolio.start) if start is None else start.copy()
     if can_climb(portfolio):
+        known = NextUnits(portfolio)
         for fineness in coarse_to_fine(portfolio, plan):
             if start is None:
-                plan.update(climb(portfolio, plan.take(~portfolio.pinned), None, fineness).after)
-            _in_rounds(portfolio, plan, fineness)
+                plan.update(climb(known, plan.take(~portfolio.pinned), None, fineness).after)
+            _in_rounds(known, plan, fineness)
     return plan
 
 
@@ -73,7 +75,8 @@ def can_climb(portfolio: Portfolio) -> bool:
     return portfolio.convex and len(portfolio.steps) > 0
 
 
-def _in_rounds(portfolio: Portfolio, plan: Columns, fineness: int) -> None:
+def _in_rounds(known: NextUnits, plan: Columns, fineness: int) -> None:
+    portfolio = known.portfolio
     # A ratio only falls as targets come nearer, so a stale one is an upper bound.
     stale_ratio = np.zeros(len(plan.part))
     climbers, moved = len(stale_ratio), True
@@ -85,7 +88,7 @@ def _in_rounds(portfolio: Portfolio, plan: Columns, fineness: int) -> None:
             stale_ratio, moved = np.where(portfolio.pinned, 0, np.inf), False
         threshold = _threshold(stale_ratio, climbers)
         active = np.flatnonzero((stale_ratio >= threshold) & (stale_ratio > 0))
-        steps = climb(portfolio, plan.take(active), lambda _: over, fineness, threshold)
+        steps = climb(known, plan.take(active), lambda _: over, fineness, threshold)
         taken = steps_in_order(over, steps.usage_change)
         stale_ratio[active] = steps.next_score
         np.maximum.at(stale_ratio, steps.after.part[taken:], steps.rank[taken:])

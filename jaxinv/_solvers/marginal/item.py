@@ -6,6 +6,7 @@ from jaxinv._core.options import TARGET_ROUNDING, Options
 from jaxinv._core.types import Floats
 from jaxinv._solvers.marginal.climb import climb, coarse_to_fine
 from jaxinv._solvers.marginal.greedy import can_climb
+from jaxinv._solvers.marginal.next_units import NextUnits
 from jaxinv._solvers.neighbours import batches, possible_neighbours
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
@@ -27,9 +28,10 @@ def solve(portfolio: Portfolio, options: Options) -> Outcome:
 
     plan = portfolio.plan(portfolio.start)
     if can_climb(portfolio):
+        known = NextUnits(portfolio)
         for fineness in coarse_to_fine(portfolio, plan):
             for aim in (None, over):
-                plan.update(climb(portfolio, plan.take(~portfolio.pinned), aim, fineness).after)
+                plan.update(climb(known, plan.take(~portfolio.pinned), aim, fineness).after)
     if not can_climb(portfolio) or (over(plan)[~portfolio.pinned] > 0).any():
         plan = _by_pricing(portfolio, plan, allowed)
     if options.out_of_time():
