@@ -30,7 +30,12 @@ class Columns(NamedTuple):
     usage: Floats  # [N, R]: this part's term in each row; never negative
 
     def take(self, rows: Ints | Bools | slice) -> "Columns":
-        return Columns(self.part[rows], self.policy[rows], self.cost[rows], self.usage[rows])
+        part, policy, cost, usage = self
+        if isinstance(rows, slice):
+            return Columns(part[rows], policy[rows], cost[rows], usage[rows])
+        # On short rows, `take` is several times as fast as indexing.
+        rows = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else rows
+        return Columns(part[rows], policy.take(rows, 0), cost[rows], usage.take(rows, 0))
 
     def value(self, multipliers: Floats) -> Floats:
         if multipliers.ndim == 1:
@@ -56,11 +61,11 @@ class Columns(NamedTuple):
 
         The columns must be sorted by part.
         """
-        starts = np.flatnonzero(np.diff(self.part, prepend=-1))
-        least = np.minimum.reduceat(value, starts)
-        enough = np.repeat(least + TIE * np.abs(least), np.diff(starts, append=len(value)))
-        rows = np.flatnonzero(value <= enough)
-        return rows[np.searchsorted(rows, starts)]
+        least = np.full(self.part[-1] + 1 if len(value) else 0, np.inf)
+        np.minimum.at(least, self.part, value)
+        rows = np.flatnonzero(value <= (least + TIE * np.abs(least)).take(self.part))
+        part = self.part.take(rows)
+        return rows[np.append(True, part[1:] != part[:-1])[: len(rows)]]
 
     def keys(self) -> Ints:
         """A 64-bit hash of each part and policy."""

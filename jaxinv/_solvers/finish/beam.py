@@ -20,6 +20,7 @@ from jaxinv._solvers.portfolio import Columns
 from jaxinv._solvers.targets import Targets
 
 _MOST_PAIRS = 2**20  # of a state and a policy, in one step
+_CACHED_CELLS = 2**15  # 256 kB, which stay in the cache of one core
 _SHORTLIST = 3  # times the width: states whose bound is worked out
 _ESTIMATE_WEIGHT = 10  # in a state's rank, against its bound
 _FADING = 4  # a part's size counts an alternative by exp(-reduced cost / (this * its swing))
@@ -58,18 +59,20 @@ def cheapest_choice(
     cost, usage, reduced = listed.cost[rows], listed.usage[rows] * targets.scale, reduced[rows]
     scaled, ends = targets.scaled(multipliers), np.append(starts[1:], len(rows))
     trial = _trial_multipliers(scaled, targets.scaled(targets.reach(multipliers, base)))
-    least_values = np.hstack(
+    steps = min(depth or len(order), len(order))
+    least_values = np.vstack(
         [
-            after_each(np.minimum.reduceat(cost[:, None] + usage @ some.T, starts))
+            np.minimum.reduceat(some @ usage.T + cost, starts, axis=1)
             for some in np.array_split(trial, -(-len(trial) * len(rows) // _MOST_PAIRS))
         ]
     )
-    least_usage = after_each(np.minimum.reduceat(usage, starts))
-    estimate = completion_of(reduced, usage, starts, size, scaled, min(gap, size[0]))
+    least_values = after_each(least_values.T)[..., None]
+    most_over = TARGET_ROUNDING - after_each(np.minimum.reduceat(usage, starts))[..., None]
+    estimate = completion_of(reduced, usage, starts, size, scaled, min(gap, size[0]), steps)
 
     others = base.take(np.isin(base.part, order, invert=True))
-    spent, over, excess = others.cost.sum(keepdims=True), targets.over(others)[None], np.zeros(1)
-    steps = min(depth or len(order), len(order))
+    # States lie along the last axis, as NumPy is slow along a short one.
+    spent, over, excess = others.cost.sum(keepdims=True), targets.over(others)[:, None], np.zeros(1)
     width, bound, trail = max(int(work / steps), 1), cutoff, []
     for step in range(steps):
         if out_of_time():
@@ -79,25 +82,28 @@ def cheapest_choice(
         count = own.stop - own.start
         if len(excess) > (room := max(_MOST_PAIRS // count, 1)):
             bound = min(bound, dual + excess[room:].min())
-            over, excess = over[:room], excess[:room]
+            over, excess = over[:, :room], excess[:room]
         total = excess[:, None] + reduced[own]
         guess = (total + estimate.after(step, over, usage[own])).ravel()
-        pairs = np.flatnonzero(total.ravel() < gap)
+        pairs = (total.ravel() < gap).nonzero()[0]
         if len(pairs) > _SHORTLIST * width:
             pairs = pairs[np.argpartition(guess[pairs], _SHORTLIST * width)]
             bound = min(bound, dual + total.ravel()[pairs[_SHORTLIST * width :]].min())
             pairs = pairs[: _SHORTLIST * width]
-        state, row = pairs // count, own.start + pairs % count
-        now_spent, now_over = spent[state] + cost[row], over[state] + usage[row]
-        bounds = now_spent + (trial @ now_over.T + least_values[step, :, None]).max(axis=0)
-        fits = (now_over <= TARGET_ROUNDING - least_usage[step]).all(axis=1)
-        alive = _undominated(np.flatnonzero(fits & (bounds < cutoff)), now_spent, now_over)
+        state, choice = np.divmod(pairs, count)
+        row = own.start + choice
+        now_spent = spent[state] + cost[row]
+        now_over = over.take(state, axis=1) + usage[own].T.take(choice, axis=1)
+        bounds = now_spent + _best_of(trial, now_over, least_values[step])
+        fits = (now_over <= most_over[step]).all(axis=0) & (bounds < cutoff)
+        alive = _undominated(fits.nonzero()[0], now_spent, now_over)
         if not len(alive):
             break
         rank = bounds[alive] + _ESTIMATE_WEIGHT * guess[pairs[alive]]
         alive = alive[np.argsort(rank if step + 1 < len(order) else now_spent[alive])]
         bound, alive = bounds[alive[width:]].min(initial=bound), alive[:width]
-        spent, over, excess = now_spent[alive], now_over[alive], total.ravel()[pairs[alive]]
+        spent, over = now_spent[alive], now_over.take(alive, axis=1)
+        excess = total.ravel()[pairs[alive]]
         trail.append((state[alive], row[alive]))
     else:
         bound = min(bound, bounds[alive].min())
@@ -149,14 +155,24 @@ def _trial_multipliers(centre: Floats, reach: Floats) -> Floats:
     return np.maximum(centre + reach * np.expm1(exponents) * np.where(exponents < 0, 1.02, 1), 0)
 
 
+def _best_of(trial: Floats, over: Floats, least_values: Floats) -> Floats:
+    """The highest bound on each state's completion, over the trial multipliers."""
+    best, at_once = np.empty(over.shape[1]), max(_CACHED_CELLS // len(trial), 1)
+    for first in range(0, len(best), at_once):
+        values = trial @ over[:, first : first + at_once]
+        values += least_values
+        values.max(axis=0, out=best[first : first + at_once])
+    return best
+
+
 def _undominated(states: Ints, spent: Floats, over: Floats) -> Ints:
     """Without those that a cheaper one matches in every row, as far as one pass shows."""
     if len(states) < 2:
         return states
-    states = states[np.argsort(spent[states], kind="stable")]
-    over = over[states]
-    total = over @ np.ones(over.shape[1])
+    states = states[spent[states].argsort(kind="stable")]
+    over = over.take(states, axis=1)
+    total = over.sum(axis=0)
     is_record = total <= np.minimum.accumulate(total)
-    record = np.maximum.accumulate(np.where(is_record, np.arange(len(total)), 0))
-    beaten = (over[record[:-1]] <= over[1:]).all(axis=1) | (over[:-1] <= over[1:]).all(axis=1)
+    record = over.take(np.maximum.accumulate(is_record * np.arange(len(total)))[:-1], axis=1)
+    beaten = (record <= over[:, 1:]).all(axis=0) | (over[:, :-1] <= over[:, 1:]).all(axis=0)
     return states[np.concatenate([[True], ~beaten])]

@@ -17,25 +17,33 @@ _SHARE_OF_GAP = 0.3  # and at most this, over the number of rows
 
 
 class Completion(NamedTuple):
-    """After step k, it is |(violation @ prices - aim[k]) @ factor[k]|^2."""
+    """After step k, it is |factor[k] @ violation - aim[k]|^2."""
 
-    prices: Floats  # [R, E]
+    factor: Floats  # [steps, E, R]
     aim: Floats  # [steps, E]
-    factor: Floats  # [steps, E, E]
 
     def after(self, step: int, over: Floats, usage: Floats) -> Floats:
-        """For each state's violation with each policy's usage, [states, policies]."""
-        factor = self.prices @ self.factor[step]
-        states = (over + usage[0]) @ factor - self.aim[step] @ self.factor[step]
-        policies = (usage - usage[0]) @ factor
-        of_states, of_policies = (np.einsum("ne,ne->n", each, each) for each in (states, policies))
-        return of_states[:, None] + of_policies + 2 * states @ policies.T
+        """For each state's violation, [R, states], with each policy's usage: [states, policies]."""
+        factor = self.factor[step]
+        states = factor @ (over + usage[0, :, None]) - self.aim[step, :, None]
+        policies = factor @ (usage - usage[0]).T
+        squares = (states * states).sum(axis=0)[:, None] + (policies * policies).sum(axis=0)
+        return squares + states.T @ (2 * policies)
 
 
 def completion_of(
-    reduced: Floats, usage: Floats, starts: Ints, size: Floats, multipliers: Floats, gap: float
+    reduced: Floats,
+    usage: Floats,
+    starts: Ints,
+    size: Floats,
+    multipliers: Floats,
+    gap: float,
+    steps: int,
 ) -> Completion:
-    """For policies in order of their steps, which begin at `starts`. All rows are scaled."""
+    """For policies in order of their steps, which begin at `starts`. All rows are scaled.
+
+    The estimate serves the first `steps`.
+    """
     dearest = np.argsort(-multipliers, kind="stable")[:_MOST_ROWS]
     prices = np.eye(len(multipliers))[:, dearest] * multipliers[dearest]
     highest = _SHARE_OF_GAP * max(gap, 1e-90) / (np.count_nonzero(prices) + 2)
@@ -46,12 +54,14 @@ def completion_of(
     priced = usage @ prices
     mean = np.add.reduceat(weight[:, None] * priced, starts)
     spread = (priced - mean[step]) * np.sqrt(weight / temperature[step])[:, None]
-    hessians = after_each(np.stack([own.T @ own for own in np.split(spread, starts[1:])]))
+    groups = np.split(spread, starts[1 : steps + 1])  # the last holds all later steps
+    hessians = after_each(np.stack([own.T @ own for own in groups]))[:steps]
+    aim = -(after_each(mean) + temperature[:, None] * prices.any(axis=0))[:steps]
     # Room left unused in a row acts like one more part.
-    ridge = temperature[:, None] + 1e-9 * np.einsum("kee->ke", hessians)
+    ridge = temperature[:steps, None] + 1e-9 * np.einsum("kee->ke", hessians)
     hessians += ridge[..., None] * np.eye(len(dearest))
-    factor = np.linalg.inv(np.linalg.cholesky(2 * hessians)).swapaxes(1, 2)
-    return Completion(prices, -after_each(mean) - temperature[:, None] * prices.any(axis=0), factor)
+    factor = np.linalg.inv(np.linalg.cholesky(2 * hessians))
+    return Completion(factor @ prices.T, np.einsum("kfe,ke->kf", factor, aim))
 
 
 def after_each(per_step: Floats) -> Floats:
