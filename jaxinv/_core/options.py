@@ -15,6 +15,9 @@ OPTIMAL_GAP = 1e-6
 TARGET_ROUNDING = 1e-12
 # A free part is stocked until no more than this share of its demand has to wait.
 NEGLIGIBLE_SHARE = 1e-12
+# Of a time limit, for the last batch of work, a quick bound and the result's tables. Those take
+# about a second for 5,000 parts at 20 sites.
+_SHARE_TO_FINISH, _MOST_SECONDS_TO_FINISH = 0.2, 3.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,11 @@ class Options:
 
     @property
     def deadline(self) -> float:
-        return float("inf") if self.time_limit is None else self.started + self.time_limit
+        """When searches end, on the clock `time.monotonic`."""
+        if self.time_limit is None:
+            return float("inf")
+        kept = min(_SHARE_TO_FINISH * self.time_limit, _MOST_SECONDS_TO_FINISH)
+        return self.started + self.time_limit - kept
 
     def restarted(self) -> "Options":
         """For another solve, which has the whole time limit."""
