@@ -16,6 +16,7 @@ from jaxinv._models.loads import check_load
 from jaxinv._models.loss_tables import LossTables
 from jaxinv._models.loss_terms import (
     Shipping,
+    Sources,
     account,
     over_locations,
     pipeline_credit,
@@ -64,6 +65,11 @@ class LossNetwork(MultiItemModel):
         They depend on loads and asking orders only, not on costs, shipping times or targets.
         NaN for a policy that cannot be evaluated.
         """
+
+    def sources(self, parts: Ints, stock: Ints) -> Sources:
+        shares = self.shares(parts, stock)
+        lateral = shares[..., 1:-1].sum(axis=-1)
+        return Sources(shares[..., 0], lateral, shipping_of(self.terms, shares))
 
     @abstractmethod
     def new_table(self) -> StockTable:
@@ -129,8 +135,7 @@ class LossNetwork(MultiItemModel):
         return by_descent(self, self.terms, keeps_plans)
 
     def itemised(self, parts: Ints, policies: Ints) -> Itemised:
-        terms = self.terms.of(parts)
-        shipping = shipping_of(terms, self.shares(parts, policies))
+        terms, shipping = self.terms.of(parts), self.sources(parts, policies).shipping
         stock, none = policies.T, np.zeros(policies.T.shape)
         pieces = {"emergency_time": Shipping(none, shipping.emergency, shipping.lateral_cost, none)}
         if terms.lateral_time.shape[1]:
@@ -166,14 +171,14 @@ class LossNetwork(MultiItemModel):
 
     def describe(self, policies: Ints) -> Description:
         parts = np.arange(len(policies))
-        shares = self.shares(parts, policies)
-        costs, _ = account(self.terms.of(parts), policies.T, shipping_of(self.terms, shares))
+        own, lateral, shipping = self.sources(parts, policies)
+        costs, _ = account(self.terms.of(parts), policies.T, shipping)
         totals = {name: float(cost.sum()) for name, cost in costs.items()}
-        columns = {"stock": policies, "fill_rate": shares[..., 0]}
+        columns = {"stock": policies, "fill_rate": own}
         if self.network.declaration.uses("asks"):
             totals = {"holding": 0.0, "lateral": 0.0} | totals
-            columns["lateral_share"] = shares[..., 1:-1].sum(axis=-1)
-        return Description(totals, columns | {"emergency_share": shares[..., -1]})
+            columns["lateral_share"] = lateral
+        return Description(totals, columns | {"emergency_share": shipping.emergency.T})
 
     def _least_stock(self) -> Ints:
         """As little as is allowed, except that a free part covers nearly all of its demand."""

@@ -44,6 +44,12 @@ class Shipping(NamedTuple):
     lateral_time: AnyArray
 
 
+class Sources(NamedTuple):
+    own: Floats  # [N, L]: the share of demand met from the location's own shelf
+    lateral: Floats  # [N, L]: and from another's
+    shipping: Shipping
+
+
 def terms_of(network: Network, lead_time: Floats) -> LossTerms:
     parts, asks, rate = network.parts, network.locations.asks, network.location_rate
 

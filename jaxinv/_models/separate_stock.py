@@ -1,6 +1,7 @@
 """Stock points on their own. Under Poisson demand, each is an Erlang loss system."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
@@ -32,14 +33,25 @@ def _erlang(batch: tuple[Array, Array]) -> Array:
 def best_separate_stock(load: Floats, unit_cost: Floats, penalty: Floats | float) -> Ints:
     """What minimises unit_cost * stock + penalty * loss."""
     load, unit_cost, penalty = np.broadcast_arrays(load, unit_cost, penalty)
-    unit_cost = np.maximum(unit_cost, _LEAST_UNIT_COST * penalty + 1e-300)
     batch = load.ravel(), unit_cost.ravel(), penalty.ravel()
-    return map_chunks(_cheapest_stock, batch, effort=batch[0], row_bytes=64).reshape(load.shape)
+    return map_chunks(cheapest_separately, batch, effort=batch[0], row_bytes=64).reshape(load.shape)
 
 
 @program
-def _cheapest_stock(batch: tuple[Array, Array, Array]) -> Array:
-    return cheapest_stock(*batch).astype(int)
+def cheapest_separately(batch: tuple[Array, Array, Array]) -> Array:
+    load, unit_cost, penalty = batch
+    unit_cost = jnp.maximum(unit_cost, _LEAST_UNIT_COST * penalty + 1e-300)
+    return cheapest_stock(load, unit_cost, penalty).astype(int)
+
+
+def first_calls(pricing: bool = True) -> list[Callable[[], object]]:
+    """For `compiling_meanwhile`: the evaluator, and the pricing."""
+    none = np.zeros(0)
+    calls: list[Callable[[], object]] = [
+        lambda: separate_shares(none.astype(int), none),
+        lambda: best_separate_stock(none, none, none),
+    ]
+    return calls[: 1 + pricing]
 
 
 class StandAlone(ABC):

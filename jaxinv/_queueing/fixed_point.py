@@ -1,7 +1,7 @@
 """A fixed-point iteration that reports, for each member of a batch, whether it converged."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -24,17 +24,20 @@ class _State(NamedTuple):
     image: Array
     moving: Array
     share: Array
+    kept: Array | None
 
 
 def fixed_point(
-    iterate: Callable[[Array, Array], Array],
+    iterate: Callable[[Array, Array], tuple[Array, Array | None]],
     start: Array,
     most_iterations: Array | int,
     least: Array | float,
     tolerance: Callable[[Array], Array] = lambda image: TOLERANCE * image,
-) -> tuple[Array, Array]:
+    kept: Array | None = None,
+) -> tuple[Array, Any, Array]:
     """An x >= `least`, [K, *batch], that is within `tolerance(f(x))` of f(x) = `iterate(x, step)`.
 
+    `iterate` also gives an array like `kept`, which is returned between x and its convergence.
     f may change with the number of the step, if its fixed points do not.
     This is Anderson acceleration of depth one. With the residual r = f(x) - x, and d for the
     change since the step before:
@@ -43,7 +46,7 @@ def fixed_point(
     """
 
     def step(last: _State) -> _State:
-        image = iterate(last.point, last.steps)
+        image, kept = iterate(last.point, last.steps)
         residual = image - last.point
         change = residual - last.residual
         apart = jnp.where(jnp.abs(residual) <= tolerance(image), 0.0, 1.0)
@@ -60,9 +63,10 @@ def fixed_point(
         )
         # One that has converged stands still, so that the rest of the batch cannot move it.
         point = jnp.where(apart > 0, guess, last.point)
-        return _State(last.steps + 1, point, residual, image, apart > 0, share)
+        return _State(last.steps + 1, point, residual, image, apart > 0, share, kept)
 
     moving = jnp.ones(start.shape[1:], bool)
-    first = _State(jnp.array(0), start, start, start, moving, jnp.zeros(moving.shape, start.dtype))
+    share = jnp.zeros(moving.shape, start.dtype)
+    first = _State(jnp.array(0), start, start, start, moving, share, kept)
     end = lax.while_loop(lambda now: (now.steps < most_iterations) & now.moving.any(), step, first)
-    return end.point, ~end.moving
+    return end.point, end.kept, ~end.moving

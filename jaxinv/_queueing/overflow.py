@@ -117,12 +117,9 @@ def _mains_shares(
     iterated = (stock > 0) & (stock < pool_stock)
     iterated_stock = jnp.where(iterated, stock, 0)
 
-    def lost_at(demand: Array) -> tuple[Array, Array]:
+    def iterate(demand: Array, step: Array) -> tuple[Array, Array]:
         lost, rise = loss(iterated_stock, demand)
-        return jnp.clip(lost, pool_lost, ceiling), rise
-
-    def iterate(demand: Array, step: Array) -> Array:
-        lost, rise = lost_at(demand)
+        lost = jnp.clip(lost, pool_lost, ceiling)
         received = _received(pool, _requests(pool, lost, pool_lost), offered)
         received = jnp.where(iterated, received, 0)
         # Mains that are mostly empty pass the same requests round, and substitution creeps. So all
@@ -133,15 +130,15 @@ def _mains_shares(
         # Along a row of full mains that step can stall too, so it is left out by turns, each
         # twice as long as the last.
         is_scaled = jax.lax.clz(jax.lax.div(step, ACCELERATED_STEPS)) & 1 == 0
-        return offered + received * (1 + is_scaled * jnp.clip(change / slope, -0.5, 1))
+        return offered + received * (1 + is_scaled * jnp.clip(change / slope, -0.5, 1)), lost
 
     # Far below the load, the shares met are differences of numbers near 1, and rounding grows.
     overload = total(offered) / jnp.maximum(pool_stock, 1) / _GREAT_OVERLOAD
     share = jnp.maximum(TOLERANCE * overload**2, tolerance)
-    demand, converged = fixed_point(
-        iterate, offered, most_iterations, offered, lambda image: share * image
+    _, lost, converged = fixed_point(
+        iterate, offered, most_iterations, offered, lambda image: share * image, kept=ceiling
     )
-    lost, (count, batch) = lost_at(demand)[0], stock.shape
+    count, batch = stock.shape
     asked = jnp.asarray(_requests(pool, lost, pool_lost)).reshape(count, count - 1, batch)
     lent = asked * (1 - pick(lost, np.array(pool.orders, int)))
     from_mains = jnp.concatenate([1 - lost[:, None], lent], axis=1)
@@ -213,12 +210,12 @@ def overflow_shares(
         lost = jnp.pad(loss(stock, demand)[0], ((0, 1), (0, 0)), constant_values=1)
         return pick(lost, routes.T)
 
-    def iterate(demand: Array, _: Array) -> Array:
+    def iterate(demand: Array, _: Array) -> tuple[Array, None]:
         sent = (_reach(lost_along_routes(demand)) * load).reshape(routes.size, -1)
         sent = jnp.pad(sent, ((0, 1), (0, 0)))
-        return sum_over(len(senders), lambda sender: pick(sent, senders[sender]))
+        return sum_over(len(senders), lambda sender: pick(sent, senders[sender])), None
 
-    demand, converged = fixed_point(iterate, load, most_iterations, least=load)
+    demand, _, converged = fixed_point(iterate, load, most_iterations, least=load)
     lost = lost_along_routes(demand)
     reach = _reach(lost)
     return jnp.concatenate([reach * (1 - lost), reach[-1:] * lost[-1:]]).swapaxes(0, 1), converged

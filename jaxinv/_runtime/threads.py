@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar, cast
 
 import jax
@@ -53,6 +54,32 @@ def shape_by_shape(
 def both(one: Callable[[], Item], other: Callable[[], Answer]) -> tuple[Item, Answer]:
     answers = in_parallel(lambda work: work(), [one, other])
     return cast(Item, answers[0]), cast(Answer, answers[1])
+
+
+@contextmanager
+def compiling_meanwhile(calls: Sequence[Callable[[], object]]) -> Iterator[None]:
+    """Make these calls on another core, so that the block finds their programs compiled.
+
+    Their answers and errors are dropped. On a GPU a program's shape depends on its batch, so
+    nothing is called.
+    """
+    device, waiting = jax.default_device.value, deque(calls)
+
+    def call_each() -> None:
+        with jax.default_device(device):
+            while call := _next_of(waiting):
+                call()
+
+    if not calls or core_count() == 1 or device_memory():
+        yield
+        return
+    other = _threads(os.getpid()).submit(call_each)
+    try:
+        yield
+    finally:
+        waiting.clear()
+        if not other.cancel():
+            other.exception()
 
 
 def _next_of(waiting: deque[Item]) -> Item | None:

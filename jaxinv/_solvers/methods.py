@@ -15,6 +15,7 @@ SOLVERS = {
     "column-generation": "column_generation",
     "item": "marginal.item",
 }
+MARGINAL = ("greedy", "item")  # the methods that price only where steps lead nowhere
 
 
 def solve(portfolio: Portfolio, options: Options) -> Outcome:

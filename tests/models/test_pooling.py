@@ -9,6 +9,7 @@ import jaxinv
 from jaxinv import _models, research
 from jaxinv._models.pooling import approximate, exact, model
 from jaxinv._problem.problem import network_of
+from tests.references.loss_networks import approximate_shares
 
 # The published plan's cost, the Lagrangian bound and the optimum, from NumPy, SciPy and HiGHS.
 AIR_CARRIER = {
@@ -60,6 +61,20 @@ def test_waits_of_the_published_two_hour_plan(air_carrier, configs):
     assert list(result.groups.wait * 365 * 24) == pytest.approx([1.86559, 1.98694], abs=1e-5)
     shares = result.plan[["fill_rate", "lateral_share", "emergency_share"]]
     np.testing.assert_allclose(shares.sum(axis=1), 1, atol=1e-14)
+
+
+def test_an_approximate_plan_s_shares_are_those_of_the_thesis_algorithm(configs):
+    problem = five_warehouses(configs, 2)
+    result, network = jaxinv.solve(problem, "greedy"), network_of(problem)
+    load = network.location_rate * network.parts.lead_time[:, None]
+    stock, asks = result.plan.stock.to_numpy().reshape(load.shape), network.locations.asks
+    right = np.concatenate(
+        [approximate_shares(*row, asks, np.arange(5) < 2) for row in zip(stock, load, strict=True)]
+    )
+    right = np.column_stack([right[:, 0], right[:, 1:-1].sum(axis=1), right[:, -1]])
+    shares = result.plan[["fill_rate", "lateral_share", "emergency_share"]]
+    np.testing.assert_allclose(shares, right, atol=2e-8)
+    assert sum(result.costs.values()) == pytest.approx(result.cost)
 
 
 @pytest.mark.parametrize("mains", [0, 1])

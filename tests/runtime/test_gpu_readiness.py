@@ -10,6 +10,7 @@ import pytest
 
 import jaxinv
 from jaxinv import _models, research
+from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._problem.problem import network_of
 from jaxinv._runtime.programs import PROGRAMS, program, recording
 from jaxinv._solvers.marginal.greedy import build_up
@@ -51,6 +52,7 @@ def use_every_program(configs):
     jaxinv.backtest(history, 12, configs / "lumpy-history" / "today.csv")
     measured({"stock": [1, 1]}, [1, 1], demands=100)
     jaxinv.evaluate(*wide_chains())
+    Approximation([(1,), (0,)]).shares(np.ones((1, 2), int), np.ones((1, 2)))
     in_orders = _models.build(
         network_of(example("air-carrier", demand_law="compound", variance_to_mean=2))
     )

@@ -1,6 +1,9 @@
+import threading
+import time
+
 import pytest
 
-from jaxinv._runtime.threads import in_parallel
+from jaxinv._runtime.threads import compiling_meanwhile, in_parallel
 
 
 def test_answers_keep_their_order_and_work_may_spread_again():
@@ -12,3 +15,19 @@ def test_answers_keep_their_order_and_work_may_spread_again():
 def test_an_error_in_any_thread_reaches_the_caller(failing):
     with pytest.raises(ZeroDivisionError):
         in_parallel(lambda n: 1 / (n - failing), range(50))
+
+
+def test_calls_made_meanwhile_end_with_the_block_and_their_errors_are_dropped(monkeypatch):
+    monkeypatch.setattr("jaxinv._runtime.threads.core_count", lambda: 2)
+    begun, ended = threading.Event(), []
+
+    def slow():
+        begun.set()
+        time.sleep(0.05)
+        ended.append(threading.get_ident())
+        raise ZeroDivisionError
+
+    with compiling_meanwhile([slow, slow]):
+        assert begun.wait(60)
+    assert len(ended) == 1
+    assert ended != [threading.get_ident()]

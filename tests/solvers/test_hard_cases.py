@@ -164,7 +164,8 @@ def test_a_large_solve_takes_few_launches(sizes, most, gap, monkeypatch):
     problem = jaxinv.synthetic_problem(*sizes)
     with recording() as launches:
         assert jaxinv.solve(problem).gap < gap
-    assert len(launches) <= most
+    only_compiling = [arrays for _, arrays, static in launches if "of" in static and not arrays[0]]
+    assert len(launches) - len(only_compiling) <= most
 
 
 def test_highs_started_by_the_caller_with_other_threads_breaks_nothing():

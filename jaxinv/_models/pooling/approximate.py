@@ -4,18 +4,23 @@ import functools
 from collections.abc import Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Bools, Floats, Ints
-from jaxinv._models.loss_terms import LossTerms, Shipping, account
+from jaxinv._models.loss_terms import LossTerms, Shipping, Sources, account
 from jaxinv._models.pooling.exact import routes_of
 from jaxinv._models.rows import UNFILLED, WAIT, Shortage
 from jaxinv._queueing.overflow import Pool, PoolShares, overflow_shares, pool_shares
 from jaxinv._queueing.short_axes import floats, total
 from jaxinv._runtime.chunks import map_chunks
-from jaxinv._runtime.programs import program
+from jaxinv._runtime.programs import program, to_device
+from jaxinv._runtime.threads import device_memory
 
 MOST_ITERATIONS = 20_000
+# From this demand in a lead time, a part's recursions hold up the rows that run with it. Rows are
+# then sorted, and on a CPU go at most 64 to a tile.
+_FAST_MOVER, _NARROW_ROW_BYTES = 100, 2**11
 
 Asks = tuple[tuple[int, ...], ...]
 
@@ -40,9 +45,10 @@ def pool_of(asks: Sequence[Sequence[int]]) -> Pool | None:
 class Approximation:
     """The approximate evaluator of one network. Each answer comes with `converged`, [N]."""
 
-    def __init__(self, asks: Sequence[Sequence[int]]) -> None:
+    def __init__(self, asks: Sequence[Sequence[int]], highest_load: float = 0) -> None:
         self.asks, self.pool = tuple(map(tuple, asks)), pool_of(asks)
         self._row_bytes = 8 * routes_of(asks).size
+        self._has_fast_movers = highest_load >= _FAST_MOVER
 
     def shares(self, stock: Ints, load: Floats) -> tuple[Floats, Bools]:
         """Shares [N, L, A + 2] from own stock, from each location asked, and by emergency."""
@@ -53,11 +59,36 @@ class Approximation:
         return shares, converged
 
     def assess(self, parts: Ints, stock: Ints, terms: LossTerms) -> tuple[Floats, Shortage, Bools]:
-        row_bytes = self._row_bytes // 2  # the shares are never spelt out
+        """The shortages are by location."""
+        row_bytes, effort = self._row_bytes // 2, None  # the shares are never spelt out
+        if self._has_fast_movers:
+            effort = stock.sum(axis=1)
+            row_bytes = row_bytes if device_memory() else max(_NARROW_ROW_BYTES, 2 * row_bytes)
         cost, wait, unfilled, converged = map_chunks(
-            _assessed, (parts, stock), terms, MOST_ITERATIONS, row_bytes=row_bytes, asks=self.asks
+            _assessed,
+            (parts, stock),
+            terms,
+            MOST_ITERATIONS,
+            row_bytes=row_bytes,
+            effort=effort,
+            asks=self.asks,
         )
         return cost, {WAIT: wait, UNFILLED: unfilled}, converged
+
+    def sources(self, parts: Ints, stock: Ints, terms: LossTerms) -> Sources:
+        """Each is the mean wait under some shipping times, which spares compiling a program."""
+        ones, lanes = np.ones(len(terms.parts.load)), terms.lateral_time
+
+        def mean_of(lateral: Floats, emergency: float) -> Floats:
+            times = terms.parts._replace(emergency_time=emergency * ones, lateral_time_factor=ones)
+            probe = to_device(terms._replace(parts=times, lateral_time=lateral))
+            _, shortage, converged = self.assess(parts, stock, probe)
+            return np.where(converged[:, None], [shortage[WAIT], shortage[UNFILLED]], np.nan)
+
+        emergency, unfilled = mean_of(np.zeros(lanes.shape), 1)
+        cost, time = (mean_of(np.asarray(each), 0)[0] for each in (terms.lateral_cost, lanes))
+        lateral = np.maximum(unfilled - emergency, 0)
+        return Sources(1 - unfilled, lateral, Shipping(unfilled.T, emergency.T, cost.T, time.T))
 
 
 @program

@@ -32,6 +32,7 @@ from jaxinv._models.pooling import approximate, exact, relaxation
 from jaxinv._models.pooling.approximate import Asks, pool_of
 from jaxinv._models.pooling.relaxation import FEW_SPLITS, SLIGHT_GAP_IF_QUICK
 from jaxinv._models.rows import Rows, Shortage
+from jaxinv._models.separate_stock import cheapest_separately
 from jaxinv._models.stock_table import StockTable
 from jaxinv._queueing.erlang import erlang_loss
 from jaxinv._queueing.short_axes import pick, total
@@ -257,9 +258,8 @@ class _Descent(DescentPricer):
         load, holding_cost = own.parts.load, own.parts.holding_cost[:, None]
         least, most = self.least[:, parts].T, self.most[:, parts].T
         price = relaxation.price_of_a_miss(load, holding_cost, emergency, lateral, least)
-        stock, lost = relaxation.cheapest_and_lost.function(
-            [load, holding_cost, price, least, most]
-        )
+        stock = jnp.clip(cheapest_separately.function((load, holding_cost, price)), least, most)
+        lost = erlang_loss(stock, load)
         values = holding_cost * stock + price * lost
         return stock.astype(float), lost, values, (load, lateral, emergency - lateral)
 

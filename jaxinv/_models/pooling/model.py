@@ -1,7 +1,7 @@
 """The pooling model: which evaluation runs, and how policies are priced."""
 
 import functools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -12,17 +12,21 @@ from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import law_of
 from jaxinv._models.loss_network import LossNetwork, is_poisson
-from jaxinv._models.loss_terms import LossTerms, PartTerms
+from jaxinv._models.loss_terms import LossTerms, PartTerms, Sources
 from jaxinv._models.multi_item import Assessment, Description
 from jaxinv._models.pooling import exact
 from jaxinv._models.pooling.approximate import Approximation
 from jaxinv._models.pooling.chain_budget import ChainBudget, TooLarge
 from jaxinv._models.pooling.in_orders import PoolingInOrders
 from jaxinv._models.pooling.pricing import RelaxedPoisson, SearchedNetwork
+from jaxinv._models.pooling.relaxation import Locations, pooled_bound
+from jaxinv._models.separate_stock import first_calls
 from jaxinv._models.single_site.model import SeparateStocks
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
 from jaxinv._runtime.chunks import pad_rows, round_up
 from jaxinv._runtime.programs import to_device
+from jaxinv._runtime.threads import compiling_meanwhile
+from jaxinv._solvers.methods import MARGINAL
 
 # The most work on Markov chains under `auto`, and under `exact`.
 AUTO_WORK = 2e10
@@ -42,7 +46,7 @@ class Pooling(SearchedNetwork):
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         self._known: StockTable | None = None
-        self.approximation = Approximation(self.asks)
+        self.approximation = Approximation(self.asks, self.load.sum(axis=1).max())
         self._chains = ChainBudget(network, self.terms, self.approximation)
         if network.evaluation == "auto":
             fits = self._table_work(self.typical_stock.sum(axis=1)).sum() <= AUTO_WORK
@@ -50,7 +54,8 @@ class Pooling(SearchedNetwork):
 
     def solve(self, options: Options) -> Result:
         if self.evaluation != "exact":
-            return super().solve(options)
+            with compiling_meanwhile(self._later_calls(options)):
+                return super().solve(options)
         try:
             return self._solve_exactly(options)
         except TooLarge:
@@ -70,15 +75,18 @@ class Pooling(SearchedNetwork):
         return super().evaluate(plan)
 
     def shares(self, parts: Ints, stock: Ints) -> Floats:
+        return self._chains.shares(parts, stock)
+
+    def sources(self, parts: Ints, stock: Ints) -> Sources:
         if self.evaluation == "exact":
-            return self._chains.shares(parts, stock)
-        shares, converged = self.approximation.shares(stock, self.load[parts])
-        return np.where(converged[:, None, None], shares, np.nan)
+            return super().sources(parts, stock)
+        return self.approximation.sources(parts, stock, self._device_terms)
 
     def assess(self, parts: Ints, policies: Ints, kinds: Collection[str]) -> Assessment:
         if self.evaluation == "exact":
             return super().assess(parts, policies, kinds)
         cost, shortage, converged = self.approximation.assess(parts, policies, self._device_terms)
+        shortage = {kind: shortage[kind].take(self.terms.group_location, axis=1) for kind in kinds}
         return Assessment(self.if_converged(parts, cost, converged), shortage)
 
     def cost_and_usage(self, parts: Ints, policies: Ints) -> tuple[Floats, Floats]:
@@ -91,13 +99,9 @@ class Pooling(SearchedNetwork):
         return cost, usage
 
     def new_table(self) -> StockTable:
-        totals = self.typical_stock.sum(axis=1)
-        cells = vectors_up_to(totals, len(self.asks)) * (len(self.asks) + len(self.limits) + 2)
         if self.evaluation != "exact":
-            # A policy also takes longer the more stock it has.
-            return self.listing(
-                _cheapest_within(cells * np.maximum(totals / 16, 1), MOST_CELLS / 2)
-            )
+            return self.listing(self._approximately_listed)
+        totals, cells = self.typical_stock.sum(axis=1), self._table_cells
         most_work = MOST_WORK * self.network.copies
         listed = _cheapest_within(cells, MOST_CELLS * self.network.copies / 2)
         listed &= _cheapest_within(self._table_work(totals), most_work / 4)
@@ -132,10 +136,34 @@ class Pooling(SearchedNetwork):
         )
 
     @functools.cached_property
+    def _table_cells(self) -> Floats:
+        vectors = vectors_up_to(self.typical_stock.sum(axis=1), len(self.asks))
+        return vectors * (len(self.asks) + len(self.limits) + 2)
+
+    @property
+    def _approximately_listed(self) -> Bools:
+        # A policy also takes longer the more stock it has.
+        effort = self._table_cells * np.maximum(self.typical_stock.sum(axis=1) / 16, 1)
+        return _cheapest_within(effort, MOST_CELLS / 2)
+
+    def _later_calls(self, options: Options) -> list[Callable[[], object]]:
+        """Empty calls of the programs that follow the approximate evaluator."""
+        calls, none = [], self.load[:0]
+        if options.method not in MARGINAL and not (self._approximately_listed | self.pinned).all():
+            calls += first_calls()
+            if (pool := self.approximation.pool) is not None:
+                members, splits = Locations(none, none, none), np.zeros(0, int)
+                calls.append(lambda: pooled_bound(none[:, 0], members, pool, splits))
+        least = np.ceil(self.load).astype(int)
+        if exact.chain_fits(least).all():  # then the plan is likely to be checked exactly
+            return [*calls, lambda: exact.exact_shares(0 * least[:1], self.load[:1], self.asks)]
+        return calls or first_calls(pricing=False)
+
+    @functools.cached_property
     def _device_terms(self) -> LossTerms:
         rows = round_up(len(self.load), 64, growth=4)
         parts = PartTerms(*(pad_rows(column, rows) for column in self.terms.parts))
-        return to_device(self.terms._replace(parts=parts))
+        return to_device(self.terms._replace(parts=parts, group_location=np.arange(len(self.asks))))
 
     def _solve_exactly(self, options: Options) -> Result:
         parts, typical = np.arange(len(self.start)), self.typical_stock * ~self.pinned[:, None]

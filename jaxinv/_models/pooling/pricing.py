@@ -17,7 +17,6 @@ from jaxinv._models.pooling.relaxation import (
     MOST_SPLITS,
     SLIGHT_GAP_IF_QUICK,
     Locations,
-    cheapest_alone,
     members_of,
     pooled_bound,
     price_of_a_miss,
@@ -196,9 +195,9 @@ class RelaxedPoisson(Relaxed):
         price, least = self.lateral, self.limits.least
         if model.evaluation != "exact":
             price = price_of_a_miss(self.load, self.holding_cost, self.emergency, price, least)
-        self.stock, self.lost = cheapest_alone(
-            self.load, self.holding_cost, price, least, self.limits.most
-        )
+        stock = model.alone.cheapest(parts, self.holding_cost, price)
+        self.stock = stock.clip(least, self.limits.most).astype(int)
+        self.lost = model.alone.shares(parts, self.stock)[..., 1]
         self.values = self.holding_cost * self.stock + price * self.lost
 
     def guesses(self) -> list[Ints]:

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxinv._core.types import Floats, Ints
 from jaxinv._queueing.arrays import SameArray
-from jaxinv._queueing.erlang import cheapest_stock, erlang_loss, one_more_unit
+from jaxinv._queueing.erlang import erlang_loss, one_more_unit
 from jaxinv._queueing.overflow import Pool
 from jaxinv._queueing.short_axes import least_by_halves
 from jaxinv._runtime.chunks import map_chunks
@@ -29,7 +29,6 @@ FEW_SPLITS, MOST_SPLITS = 12, 48  # the first close most of the gap that all of 
 # value of a part. That takes a third of a scenario's time.
 SLIGHT_GAP_IF_QUICK = 0.15
 _CUTS = 7  # in the search for the price of a budget
-_LEAST_UNIT_COST = 1e-16  # of the penalty; below it, more stock changes nothing that shows
 _NO_TOP = 1e15
 
 
@@ -48,23 +47,6 @@ class _Nodes(NamedTuple):
     most: Array
     low: Array
     high: Array
-
-
-def cheapest_alone(
-    load: Floats, unit_cost: Floats, penalty: Floats, least: Ints, most: Ints
-) -> tuple[Ints, Floats]:
-    """The allowed stock that minimises unit_cost * stock + penalty * loss, and its loss."""
-    batch = [each.ravel() for each in np.broadcast_arrays(load, unit_cost, penalty, least, most)]
-    stock, loss = map_chunks(cheapest_and_lost, batch, effort=batch[0], row_bytes=64)
-    return stock.reshape(load.shape), loss.reshape(load.shape)
-
-
-@program
-def cheapest_and_lost(batch: list[Array]) -> tuple[Array, Array]:
-    load, unit_cost, penalty, least, most = batch
-    unit_cost = jnp.maximum(unit_cost, _LEAST_UNIT_COST * penalty + 1e-300)
-    stock = jnp.clip(cheapest_stock(load, unit_cost, penalty), least, most)
-    return stock.astype(int), erlang_loss(stock, load)
 
 
 def price_of_a_miss(

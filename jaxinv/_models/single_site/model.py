@@ -3,11 +3,16 @@
 import numpy as np
 
 from jaxinv._core.network import Network
+from jaxinv._core.options import Options
+from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_network import LossNetwork
 from jaxinv._models.loss_tables import LossTables
 from jaxinv._models.loss_terms import shortage_values
+from jaxinv._models.separate_stock import ErlangLosses, first_calls
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
+from jaxinv._runtime.threads import compiling_meanwhile
+from jaxinv._solvers.methods import MARGINAL
 from jaxinv._solvers.portfolio import Columns, Pricing
 
 
@@ -20,6 +25,11 @@ class SeparateStocks(LossNetwork):
             self.alone.is_coarse or network.demand_law == "fitted"
         ):
             self.approximate(evaluation)
+
+    def solve(self, options: Options) -> Result:
+        prices = isinstance(self.alone, ErlangLosses) and options.method not in MARGINAL
+        with compiling_meanwhile(first_calls()[::-1] if prices else []):
+            return super().solve(options)
 
     def stock_decides(self) -> Bools:
         return np.ones(len(self.network.rate), bool)

@@ -80,14 +80,14 @@ def _adjusted_rates(
     """
     steepness, total_rate = LOGISTIC_SLOPE * jnp.sqrt(stock), total(rate)
 
-    def iterate(adjusted: Array, _: Array) -> Array:
+    def iterate(adjusted: Array, _: Array) -> tuple[Array, None]:
         fill, timely, flows = serve(adjusted)
         change = rate - flows.received + flows.requests * fill - adjusted
         slope = steepness * (flows.received * timely + flows.requests * fill * (1 - fill))
         step = change * (adjusted + _TINY) / (adjusted + _TINY + slope)
-        return jnp.maximum(adjusted + step, 0)
+        return jnp.maximum(adjusted + step, 0), None
 
-    return fixed_point(iterate, rate, MOST_ITERATIONS, 0, lambda _: TOLERANCE * total_rate)
+    return fixed_point(iterate, rate, MOST_ITERATIONS, 0, lambda _: TOLERANCE * total_rate)[::2]
 
 
 def _times(matrix: Floats, by_centre: Array) -> Array:
