@@ -21,7 +21,7 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._demand import transforms
 from jaxinv._demand.law import Counts
 from jaxinv._demand.levels import steps_to
-from jaxinv._runtime.chunks import map_chunks, round_up
+from jaxinv._runtime.chunks import aligned, map_chunks, round_up
 from jaxinv._runtime.programs import STATIC, program
 
 _CELLS = np.array([32, 128, *2 ** np.arange(9, 18)])  # each length is a compile
@@ -59,13 +59,12 @@ class Source(Protocol):
         """Of one stock point."""
 
 
-class Shortages(NamedTuple):
-    """At each level, [S, N, C]. They mean nothing beyond a stock point's last."""
+class Mixed(NamedTuple):
+    """Of S scenarios, or without that axis of one. Nothing beyond a last level means anything."""
 
-    backorders: Array
-    unfilled: Array  # the share of units that are not met at once
-    unfilled_lines: Array | None
-    extent: Extent  # [S, N]
+    losses: Array  # [N, S, 2, C]: mean backorders, and the units of an order not met at once
+    exceeds: Array | None  # [N, S, C]: the chance that an order is not met whole
+    extent: Extent  # [N, S]
 
 
 @jax.tree_util.register_dataclass
@@ -80,38 +79,35 @@ class SharedSums:
     cells: int = field(metadata=STATIC)
     lines: bool = field(metadata=STATIC)
 
-    def shortages(self, on_rate: Array, on_times: tuple[Array, ...]) -> Shortages:
+    def mixed(self, on_rate: Array, on_times: tuple[Array, ...]) -> Mixed:
         """In S scenarios with these factors, none above 1."""
         found, average = jax.vmap(self.source.counts)(on_rate, on_times)
         extent = jax.vmap(self.source.extent)(found)
+        by_point = Extent(*(each.T for each in extent))
         if self.loss is None:
             direct = jax.vmap(self._directly)
             each = lax.map(lambda given: direct(self.source, *given), (found, average, extent))
-            backorders, short, lines = each
-        else:
-            before, overall = (
-                transforms.chances_of(each, self.loss.shape[1]) for each in (found, average)
-            )
-            after = jnp.pad(before[:-1], ((1, 0), (0, 0), (0, 0)))
-            both = _mixed(jnp.concatenate([overall, after - before], axis=1), self.loss)
-            backorders, short = jnp.split(both, 2)
-            lines = None if self.exceeds is None else _mixed(after, self.exceeds)
-        unfilled = jnp.maximum(short, 0) / jnp.maximum(short[..., :1], 1e-300)
-        if self.lines:
-            lines = jnp.where(np.arange(self.levels) > 0, jnp.clip(lines, 0, 1), 1)
-        return Shortages(
-            jnp.maximum(backorders, 0), unfilled, lines if self.lines else None, extent
-        )
+            return Mixed(each[0].swapaxes(0, 1), each[1].swapaxes(0, 1), by_point)
+        points, orders, _ = self.loss.shape
+        before, overall = (transforms.chances_of(each, orders) for each in (found, average))
+        after = jnp.pad(before[:-1], ((1, 0), (0, 0), (0, 0)))
+        # One product for both, so that the table is read once.
+        weights = jnp.stack([overall, after - before], axis=2).reshape(orders, -1, points)
+        losses = (weights.T @ self.loss).reshape(points, -1, 2, self.levels)
+        return Mixed(losses, None if self.exceeds is None else after.T @ self.exceeds, by_point)
+
+    def shortages(self, one: Mixed) -> list[Any]:
+        """[N, C]: backorders, and the shares of units and of orders that are not met at once."""
+        backorders, short = (jnp.maximum(one.losses[:, kind], 0) for kind in range(2))
+        lines = None
+        if self.lines and one.exceeds is not None:
+            lines = jnp.where(np.arange(self.levels) > 0, jnp.clip(one.exceeds, 0, 1), 1)
+        return [backorders, short / jnp.maximum(short[:, :1], 1e-300), lines]
 
     def _directly(self, point: Source, found: Counts, average: Counts, extent: Extent) -> Any:
         losses = transforms.on_order(point.sizes(extent.width, self.cells), found, average)
         loss, exceeds = _at_levels(losses, extent, self.levels)
-        return loss[2], loss[1] - loss[0], exceeds[1]
-
-
-def _mixed(weights: Array, table: Array) -> Array:
-    """[K, S, N] and [N, K, C] to [S, N, C]. The table is read once, and as it lies."""
-    return (weights.T @ table).swapaxes(0, 1)
+        return jnp.stack([loss[2], loss[1] - loss[0]]), exceeds[1]
 
 
 def cells_for(extent: Extent) -> Ints:
@@ -140,14 +136,14 @@ def shared_sums(source: Source, lines: bool, multiple: int) -> list[tuple[Ints, 
             (rows, SharedSums(source.take(rows), None, None, int(levels[rows].max()), count, lines))
         )
     for rows in _of_like_shape(np.flatnonzero(is_shared), orders, levels):
-        shape = len(rows), orders[rows].max(), levels[rows].max()
-        tables = [np.zeros(shape) for _ in range(1 + lines)]
+        shape = len(rows), int(orders[rows].max()), int(levels[rows].max())
+        tables = [aligned(shape) for _ in range(1 + lines)]
         for count in np.unique(cells[rows]).tolist():
             alike = np.flatnonzero(cells[rows] == count)
             own, own_extent = jax.tree.map(itemgetter(rows[alike]), (source, extent))
             _fill(tables, alike, own, own_extent, orders[rows[alike]], count)
         loss, exceeds, *_ = *tables, None
-        groups.append((rows, SharedSums(source.take(rows), loss, exceeds, int(shape[2]), 0, lines)))  # type: ignore[arg-type]
+        groups.append((rows, SharedSums(source.take(rows), loss, exceeds, shape[2], 0, lines)))  # type: ignore[arg-type]
     return groups
 
 

@@ -112,7 +112,7 @@ def chances_of(counts: Counts[Array], orders: int) -> Array:
     odds = mean / (mean + shape)
 
     def one_more(mass: Array, count: Array) -> tuple[Array, Array]:
-        return mass * (odds * (shape + count) / (count + 1)), sum(mass[1:], mass[0])
+        return mass * (odds * (shape + count) * (1 / (count + 1))), sum(mass[1:], mass[0])
 
     none = chance * jnp.exp(-shape * jnp.log1p(mean / shape))
     return lax.scan(one_more, none, jnp.arange(orders, dtype=float))[1]

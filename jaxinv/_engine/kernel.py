@@ -66,7 +66,7 @@ class Kernel(Protocol):
     """A pytree of all that scenarios share. It stays on the device."""
 
     def tabulate(self, scenarios: Scenario) -> PyTree:
-        """The work that is quickest for many at once. Its arrays have a first axis of scenarios."""
+        """The work that is quickest for many at once. Its arrays have scenarios as second axis."""
 
     def pricer(self, scenario: Scenario, tables: PyTree) -> Pricer: ...
 

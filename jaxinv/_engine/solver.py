@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -53,11 +54,13 @@ def solve_scenarios(
     batch: tuple[Scenario, Start], kernel: Kernel, *, side_by_side: int, styles: int
 ) -> Answer:
     """`styles` is the most beam searches that a scenario may get."""
+    tables = kernel.tabulate(batch[0])
 
-    def solve(scenario: Scenario, start: Start, tables: PyTree) -> Answer:
-        return solve_one(kernel.pricer(scenario, tables), start, styles)
+    def solve(scenario: Scenario, start: Start, turn: Array) -> Answer:
+        own = jax.tree.map(lambda each: lax.dynamic_index_in_dim(each, turn, 1, False), tables)
+        return solve_one(kernel.pricer(scenario, own), start, styles)
 
-    arguments = *batch, kernel.tabulate(batch[0])
+    arguments = *batch, jnp.arange(len(batch[1].radius))
     together = side_by_side if side_by_side > 1 else None
     return lax.map(lambda each: solve(*each), arguments, batch_size=together)
 

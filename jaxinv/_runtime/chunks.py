@@ -3,7 +3,7 @@
 import functools
 import math
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import PyTree
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from jaxinv._core.types import Ints
 from jaxinv._runtime.programs import Program, local_devices, once, program, to_device
@@ -173,15 +173,19 @@ def _by_effort(effort: np.ndarray) -> Ints:
 
 def _chunk_of(array: np.ndarray, rows: slice | Ints, taken: int, size: _Sizes) -> np.ndarray:
     """The rows, then copies of the last to the end of its tile, then anything."""
-    room = np.empty(size.length * array.itemsize * math.prod(array.shape[1:]) + _ALIGNMENT, "u1")
-    start = -room.__array_interface__["data"][0] % _ALIGNMENT
-    chunk = np.ndarray((size.length, *array.shape[1:]), array.dtype, room, start)
+    chunk = aligned((size.length, *array.shape[1:]), array.dtype, np.empty)
     if isinstance(rows, slice) or not array.flags.c_contiguous:
         chunk[:taken] = array[rows]
     else:
         array.take(rows, axis=0, out=chunk[:taken], mode="clip")
     chunk[taken : max(-(-taken // size.tile), 1) * size.tile] = chunk[taken - 1] if taken else 0
     return chunk
+
+
+def aligned(shape: Sequence[int], dtype: DTypeLike = float, new: Any = np.zeros) -> np.ndarray:
+    """A new array that JAX need not copy."""
+    room = new(np.dtype(dtype).itemsize * math.prod(shape) + _ALIGNMENT, "u1")
+    return np.ndarray(shape, dtype, room, -room.__array_interface__["data"][0] % _ALIGNMENT)
 
 
 def side_by_side(row_bytes: int, most: int) -> int:

@@ -2,11 +2,14 @@
 
 import itertools
 
+import jax
 import numpy as np
 import pytest
 
 import jaxinv
 from jaxinv import _models
+from jaxinv._models.reorder_point.blocks import Blocks
+from jaxinv._models.reorder_point.values import Values
 from jaxinv._problem.problem import network_of
 from tests.references.portfolios import check_bound, check_seam, least_cost
 from tests.references.reorder_point import StockPoint, geometric_sizes
@@ -159,9 +162,26 @@ def test_no_policy_of_a_wide_range_beats_the_one_priced(rule):
     multipliers = 10 ** random.uniform(1, 4.5, (24, 2))
     pricing = model.price(multipliers, model.plan(model.start), prove=True)
     policies = np.argwhere(np.ones((260, 150)))
-    for part, found in enumerate(pricing.lower_bound):
-        values = model.columns(np.full(len(policies), part), policies).value(multipliers)
-        assert found == pytest.approx(values.min(), rel=1e-9)
+    least = [
+        model.columns(np.full(len(policies), part), policies).value(multipliers).min()
+        for part in range(24)
+    ]
+    assert pricing.lower_bound == pytest.approx(least, rel=1e-9)
+
+    kernel, task = model.kernel([], False).kernel, model._task(multipliers, np.arange(24))
+
+    @jax.jit
+    def sweeps_bound(table, task, stock, lot):
+        values = Values(table, Blocks.of(task.point.grid, kernel.owner), *task[:3])
+        return values.bound(stock, lot, np.array(least), values.lowest()[1])
+
+    with jax.enable_x64(True):
+        best = pricing.best.policy.T * 1.0
+        near, far = (
+            np.divide(sweeps_bound(kernel.fixed.columns, task, *best * by), least) for by in (1, 3)
+        )
+    assert max(*near, *far) <= 1 + 1e-9
+    assert np.median(near) > 0.98
 
 
 @pytest.mark.parametrize("rule", ["fixed-lot", "min-max"])

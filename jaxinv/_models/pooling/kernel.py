@@ -103,7 +103,7 @@ class ChainKernel:
             solved = lax.map(solve, chains[:3]).reshape(-1, count, levels, *shares.shape[2:])
             found = solved[chains.chain, :, chains.level]
             shares = shares.at[chains.served].set(found, unique_indices=True)
-        return shares.swapaxes(0, 1)
+        return shares
 
     def pricer(self, scenario: Scenario, tables: Any) -> "_ChainPricer":
         terms = _in_scenario(self.terms, self.parts, scenario)

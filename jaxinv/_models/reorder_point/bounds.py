@@ -20,7 +20,7 @@ from jaxinv._models.reorder_point.policy import (
     mean_shortage,
     replenishments,
 )
-from jaxinv._models.reorder_point.positions import BACKORDERS, Column, Shortage, shortage_at
+from jaxinv._models.reorder_point.positions import BACKORDERS, Column, Shortage, Table, shortage_at
 
 
 class Choices(NamedTuple, Generic[Column]):
@@ -84,21 +84,21 @@ def narrowed(point: Point[Array], choices: Choices[Array], node: Node, ceiling: 
 
     least, most = choices.least_stock, choices.most_stock
     high_lot = jnp.minimum(jnp.where(c > 0, affordable, jnp.inf), most - node.low_point)
-    high_lot = jnp.minimum(node.high_lot, _whole_packs(choices, high_lot, jnp.floor))
-    low_lot = jnp.maximum(node.low_lot, _whole_packs(choices, least - node.high_point, jnp.ceil))
+    high_lot = jnp.minimum(node.high_lot, whole_packs(choices, high_lot, jnp.floor))
+    low_lot = jnp.maximum(node.low_lot, whole_packs(choices, least - node.high_point, jnp.ceil))
     low_point = jnp.maximum(node.low_point, least - high_lot)
     return Node(low_point, jnp.minimum(node.high_point, most - low_lot), low_lot, high_lot)
 
 
 def middle(choices: Choices[Array], node: Node) -> tuple[Array, Array]:
     """A reorder point and a lot of a narrowed node, within the limits on stock."""
-    lot = _whole_packs(choices, (node.low_lot + node.high_lot) / 2, jnp.floor)
+    lot = whole_packs(choices, (node.low_lot + node.high_lot) / 2, jnp.floor)
     centre = jnp.floor((node.low_point + node.high_point) / 2)
     return jnp.clip(centre, choices.least_stock - lot, choices.most_stock - lot), lot
 
 
 def assess(
-    table: Array,
+    table: Table,
     point: Point[Array],
     prices: Sequence[Array],
     node: Node,
@@ -187,5 +187,5 @@ def _least_fall(low: Shortage, high: Shortage) -> Array:
     return jnp.maximum(high.fall - (high.steepening - low.steepening), 0)
 
 
-def _whole_packs(choices: Choices[Array], units: Array, rounded: Callable[[Array], Array]) -> Array:
+def whole_packs(choices: Choices[Array], units: Array, rounded: Callable[[Array], Array]) -> Array:
     return choices.pack * rounded(units / choices.pack)

@@ -1,7 +1,7 @@
 """Reorder points for the engine. Each stock point is one of the engine's parts.
 
 Where every lot is 1, a policy is a level of the table, since values are linear in between.
-Otherwise the branch and bound prices the lots.
+Otherwise `values` settles most stock points, and the branch and bound the rest.
 """
 
 from collections.abc import Collection
@@ -12,53 +12,50 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from jaxinv._core.fields import MAX_STOCK
 from jaxinv._core.lots import point_offset
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Floats
-from jaxinv._demand.shared import SharedSums, Shortages, shared_sums
+from jaxinv._demand.shared import Mixed, SharedSums, shared_sums
 from jaxinv._engine.kernel import Priced, Scenario, Start
 from jaxinv._engine.pool import Pool, joined
 from jaxinv._engine.table import MOST_SLOTS, WIDTH, TablePricer
 from jaxinv._models.kernels import Figures, OnDevice, Parts, cover_of, within_cover
 from jaxinv._models.multi_item import MultiItemModel
-from jaxinv._models.reorder_point.bounds import Choices
+from jaxinv._models.reorder_point.blocks import Blocks
+from jaxinv._models.reorder_point.bounds import Choices, whole_packs
 from jaxinv._models.reorder_point.policy import Point, cost_at_level, replenishments, service
 from jaxinv._models.reorder_point.positions import (
     BACKORDERS,
     UNFILLED_LINES,
     UNFILLED_UNITS,
     Grid,
-    level_at_position,
-    table_rows,
+    shortage_at,
+    table_columns,
 )
 from jaxinv._models.reorder_point.search import Task, nearly_best
 from jaxinv._models.reorder_point.stock_points import Demand, StockPoints, between_reviews
 from jaxinv._models.reorder_point.targets import KINDS, cost_of_a_deviation
+from jaxinv._models.reorder_point.values import Values
 from jaxinv._models.rows import KIND_OF, UNFILLED, WAIT
-from jaxinv._queueing.short_axes import pick, stored, total
+from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import STATIC, program
 
 IN_TABLES = frozenset({"rate", *SupplyTimes._fields})  # the inputs that change the shortages
 MOST_ROWS = 64  # each stock point carries its weight in every row
 _LEAST_LIMIT = 1e-4  # of the shortage without stock: below it, the tables' rounding would show
-# It leaves each stock point's value open by an equal part of this share of them all. Most stock
-# points count for little, and are then settled after a few nodes.
-_SLACK, _SLACK_OF_AN_ANCHOR = 1.2e-3, 2e-2
-_PLACES = 7  # the best policy, four around it, and two earlier ones
-# Beside the best reorder point, the pool holds those next to it, and those that are further by this
-# share of its stock for each unit of the radius: about where other multipliers would put it.
-_STRIDE = 1 / 3
+_SLACK = 2e-3  # the share of the cost that pricing may leave open
+_PLACES = 7  # the best policy, two beside it, two for other multipliers, and two earlier ones
 
 
 class _Tables(NamedTuple):
     """Of one scenario."""
 
     grid: Grid[Array]  # [N]
-    rows: Array | None = None  # a table of `positions`, where lots are priced. Otherwise:
-    stock: Any = None  # [B, WIDTH]: in each slot; negative in an empty one
-    shortages: Any = None  # each at that stock
+    columns: list[Any]  # [B, WIDTH]: of `positions`; only the shortages where every lot is 1
+    stock: Any = None  # then the stock that each slot stands for; negative in an empty one
 
 
 @jax.tree_util.register_dataclass
@@ -78,31 +75,32 @@ class ReorderKernel:
     place: Array | None  # [N]: of each stock point among those of the groups
     kinds: tuple[int, ...] = field(metadata=STATIC)
     in_lots: bool = field(metadata=STATIC)
+    is_limited: bool = field(metadata=STATIC)  # whether a limit on stock may lie between levels
     point_offset: int = field(metadata=STATIC)
 
-    def tabulate(self, scenarios: Scenario) -> list[Shortages]:
+    def tabulate(self, scenarios: Scenario) -> list[Mixed]:
         ones = jnp.ones(len(scenarios.scale))
         on_times = tuple(ones * scenarios.factor(name) for name in SupplyTimes._fields)
-        return [each.shortages(ones * scenarios.factor("rate"), on_times) for each in self.groups]
+        return [each.mixed(ones * scenarios.factor("rate"), on_times) for each in self.groups]
 
-    def _joined(self, found: list[Any], on_rate: Array | float) -> _Tables:
+    def _joined(self, found: list[Mixed], on_rate: Array | float) -> _Tables:
         """One scenario at a time, so that its tables stay in the cache."""
-        grids, levels, rows, used = [], [], [], 0
-        for *shortages, (width, even, last) in found:
+        grids, columns, used = [], [], 0
+        for group, own in zip(self.groups, found, strict=True):
+            shortages, (width, even, last) = group.shortages(own), own.extent
             count, length = shortages[BACKORDERS].shape
             first, step = used + length * jnp.arange(count * 1.0), jnp.maximum(width, 1)
             grid = Grid(first, last, 0 * step, step, even, last, shortages[BACKORDERS][:, 0])
             grids.append(grid := grid._replace(top=grid.position_of(last)))
-            levels.append(jax.tree.map(jnp.ravel, shortages))
-            rows.append(table_rows(shortages, Grid(*(each[:, None] for each in grid))))
+            if self.in_lots:
+                shortages = table_columns(shortages, Grid(*(each[:, None] for each in grid)))
+            columns.append(jax.tree.map(lambda column: column.reshape(-1, WIDTH), shortages))
             used += count * length
-        grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, levels))
-        grid = jax.tree.map(itemgetter(self.place), grid)
-        if self.in_lots:
-            return _Tables(grid, jnp.concatenate([*rows, rows[0][:1]]))
-        return _at_levels.function(self, grid, every, on_rate)
+        grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, columns))
+        tables = _Tables(jax.tree.map(itemgetter(self.place), grid), every)
+        return tables if self.in_lots else _at_levels.function(self, tables, on_rate)
 
-    def pricer(self, scenario: Scenario, found: list[Shortages]) -> "_Levels | _Lots":
+    def pricer(self, scenario: Scenario, found: list[Mixed]) -> "_Levels | _Lots":
         factor, own = scenario.factor, self.point
         tables = self.fixed or self._joined(found, factor("rate"))
         on_holding = jnp.repeat(
@@ -128,15 +126,16 @@ class ReorderKernel:
         )
         on_rows = self.on_rows * jnp.outer(scenario.scale, on_kinds)[..., None]
         problem = _Problem(self, scenario, point, choices)
-        if tables.rows is not None:
-            return _Lots(problem, tables.rows, on_rows)
-        own = stored(jax.tree.map(self.by_block, point))
-        cost = cost_at_level(own, tables.stock, tables.shortages[BACKORDERS])
-        cost += own.order_cost * self.by_block(replenishments(point, jnp.ones_like(point.rate)))
-        cost = stored(jnp.where(tables.stock < 0, jnp.inf, cost))
+        blocks = Blocks.of(tables.grid, self.owner)
+        if self.in_lots:
+            return _Lots(problem, tables.columns, blocks, on_rows)
+        own, orders = blocks.spread((point, replenishments(point, jnp.ones_like(point.rate))))
+        cost = cost_at_level(own, tables.stock, tables.columns[BACKORDERS])
+        cost += own.order_cost * orders
+        cost = jnp.where(tables.stock < 0, jnp.inf, cost)
         # A free part could be ordered in larger lots, and so less often.
         unlisted = jnp.where(self.is_free, 0, jnp.inf)
-        terms = [tables.shortages[kind] for kind in self.kinds]
+        terms = [tables.columns[kind] for kind in self.kinds]
         return _Levels(cost, terms, on_rows, self.owner, unlisted, problem, tables)
 
     def choices_on(self, grid: Grid[Array], on_rate: Array | float) -> Choices[Array]:
@@ -146,9 +145,6 @@ class ReorderKernel:
         ample = jnp.clip(self.choices.least_lot - 1 + grid.top, least, most)
         least, most = (jnp.where(self.is_free, ample, each) for each in (least, most))
         return self.choices._replace(least_stock=least, most_stock=most)
-
-    def by_block(self, column: Array) -> Array:
-        return pick(column, self.owner)[:, None]
 
 
 class _Problem(NamedTuple):
@@ -180,33 +176,29 @@ class _Levels(TablePricer):
     tables: _Tables
 
     def figures(self, plan: Pool) -> Figures:
-        columns = self.tables.stock, *self.tables.shortages[:UNFILLED_LINES]
+        columns = self.tables.stock, *self.tables.columns[:UNFILLED_LINES]
         stock, backorders, unfilled = (pick(each.ravel(), plan.policy[0, 0]) for each in columns)
         return self.problem.figures(stock, jnp.ones_like(stock), backorders, unfilled)
 
 
 @program
-def _at_levels(
-    kernel: ReorderKernel, grid: Grid[Array], levels: list[Array | None], on_rate: Array
-) -> _Tables:
+def _at_levels(kernel: ReorderKernel, tables: _Tables, on_rate: Array) -> _Tables:
     """Levels beyond the limits on stock stand for those. Below the first, values are linear."""
-    choices = kernel.choices_on(grid, on_rate)
+    grid, columns, _ = tables
+    blocks, choices = Blocks.of(grid, kernel.owner), kernel.choices_on(grid, on_rate)
     ends = choices.least_stock, jnp.clip(grid.top, choices.least_stock, choices.most_stock)
-    own, (least, most) = stored(jax.tree.map(kernel.by_block, (grid, ends)))
-    level = jnp.arange(kernel.owner.size * WIDTH * 1.0).reshape(-1, WIDTH) - own.first
-    position = jnp.where(level > 0, own.position_of(level), 0)
-    stock = stored(jnp.where(level <= own.last, jnp.clip(position, least, most), -1))
+    least, most, offset = blocks.spread((*ends, grid.offset))
+    if not kernel.is_limited:
+        return _Tables(grid, columns, jnp.where(blocks.position <= most, blocks.position, -1))
+    position = jnp.where(blocks.position > offset, blocks.position, 0)
+    stock = jnp.where(position <= blocks.top, jnp.clip(position, least, most), -1)
 
     def at_stock(kind: int, column: Array) -> Array:
-        low, high = stored(
-            [kernel.by_block(level_at_position(column, grid, kind, end)) for end in ends]
-        )
-        return jnp.where(
-            stock <= least, low, jnp.where(stock >= most, high, column.reshape(stock.shape))
-        )
+        low, high = blocks.spread([shortage_at(columns, grid, {kind: 1}, at).level for at in ends])
+        return jnp.where(stock <= least, low, jnp.where(stock >= most, high, column))
 
-    found = [None if each is None else at_stock(kind, each) for kind, each in enumerate(levels)]
-    return _Tables(grid, None, stock, found)
+    found = [None if each is None else at_stock(kind, each) for kind, each in enumerate(columns)]
+    return _Tables(grid, found, stock)
 
 
 @dataclass(frozen=True)
@@ -214,43 +206,62 @@ class _Lots:
     """A policy is a stock and a lot."""
 
     problem: _Problem
-    table: Array
+    table: list[Any]
+    blocks: Blocks
     on_rows: Array
 
     def first(self, start: Start) -> Priced:
         assert start.policies is not None
-        stock, lot = start.policies
-        lot = jnp.maximum(lot, self.problem.choices.least_lot)
+        (stock, lot), choices = start.policies, self.problem.choices
+        fits = whole_packs(choices, choices.most_stock - choices.least_reorder_point, jnp.floor)
+        lot = jnp.maximum(jnp.minimum(lot, fits), choices.least_lot)
         known = self._pool(jnp.rint(stock + self.problem.point.grid.on_order)[None], lot)
-        return Priced(joined([known] * _PLACES), jnp.zeros(()), (start.is_anchor, jnp.array(True)))
+        return Priced(joined([known] * _PLACES), jnp.zeros(()), ~start.is_anchor)
 
     def price(self, multipliers: Array, radius: Array, last: Priced) -> Priced:
-        """In a first round, the policies around an anchor's show where the multipliers lie."""
-        (kernel, _, point, choices), (is_anchor, is_first) = self.problem, last.memory
+        """A first round keeps an anchor's lots and proves nothing. It finds the multipliers."""
+        kernel, _, point, choices = self.problem
         priced = total(self.on_rows * multipliers[:, None, None])
         by_kind = dict(zip(kernel.kinds, priced, strict=True))
         prices = [
             by_kind.get(kind, 0 * point.rate) for kind in range(2 + (UNFILLED_LINES in by_kind))
         ]
         known = last.pool.best(multipliers)
-        # Before the first search, the values that are known may be far too high to judge by.
-        size = jnp.minimum(known.value(multipliers).sum(), 3 * multipliers.sum() + known.cost.sum())
-        is_guess, slack = (
-            is_first & ~is_anchor,
-            jnp.where(is_anchor, _SLACK_OF_AN_ANCHOR, _SLACK) * size,
+
+        def values_at(factor: Array | float) -> Values:
+            return Values(self.table, self.blocks, point, choices, [factor * x for x in prices])
+
+        factors, lot = jnp.exp(radius * jnp.array([0.0, -1.0, 1.0])), known.policy[1, 0]
+        position, lowest = lax.map(lambda factor: values_at(factor).lowest(), factors)
+        stock = values_at(1.0).stock_around(position[0], lot)
+        placed = self._pool(stock + position - position[0], lot)
+        best = joined([known, placed]).best(multipliers)
+        (stock, lot), least_values, slack = lax.cond(
+            last.memory,
+            lambda: (best.policy[:, 0], 0.0, jnp.inf),
+            lambda: self._proven(values_at(1.0), best, multipliers, lowest[0]),
         )
-        task = Task(point, choices, prices, {}, 0 * point.rate)
-        share = jnp.where(is_guess, 1e200, slack / len(point.rate))
-        stock, lot = known.policy[:, 0]
-        stock, lot, least_values = nearly_best(self.table, task, stock, lot, share)
-        one, stride = 0 * lot + 1, jnp.maximum(jnp.rint(_STRIDE * radius * (stock - lot)), 2)
-        near = self._pool(stock + jnp.stack([0 * lot, one, -one, stride, -stride]), lot)
+        near = self._pool(stock + np.array([[0], [1], [-1]]), lot)
         is_kept = (known.policy == last.pool.policy[:, :1]).all(axis=0)
-        pool = joined([near, known, last.pool.at((_PLACES - 2) * is_kept)])
-        least_values = jnp.where(kernel.is_free, 0, jnp.maximum(least_values, 0)).sum()
-        return Priced(
-            pool, least_values, (is_anchor, jnp.array(False)), jnp.where(is_guess, jnp.inf, slack)
-        )
+        others = jax.tree.map(lambda field: field[..., 1:, :], placed)
+        pool = joined([near, others, known, last.pool.at((_PLACES - 2) * is_kept)])
+        return Priced(pool, least_values, jnp.array(False), slack)
+
+    def _proven(
+        self, values: Values, known: Pool, multipliers: Array, lowest: Array
+    ) -> tuple[Array, Array, Array]:
+        """Nearly the best policies, a bound on the sum of values, and by how much it may be low."""
+        policy, value = known.policy[:, 0], known.value(multipliers)[0]
+        bound = jnp.maximum(values.bound(policy[0], policy[1], value, lowest), 0)
+        is_free = self.problem.kernel.is_free
+        gaps = jnp.where(is_free, 0, jnp.maximum(value - bound, 0))
+        # Far from the best policies, their cost may be too high to judge by.
+        slack = _widest_left_open(gaps, _SLACK * jnp.minimum(known.cost.sum(), bound.sum()))
+        task = Task(values.point, values.choices, values.prices, {}, 0 * value)
+        found, proven = nearly_best(self.table, task, value, gaps > slack, slack)
+        bound = jnp.where(gaps > slack, jnp.maximum(bound, proven), bound)
+        policy = jnp.where(found[1] > 0, found, policy)
+        return policy, jnp.where(is_free, 0, bound).sum(), jnp.minimum(gaps, slack).sum()
 
     def proven(self, multipliers: Array, pool: Pool) -> None:
         return None
@@ -284,6 +295,16 @@ class _Lots:
         return Pool(jnp.stack([stock, jnp.broadcast_to(lot, stock.shape)]), found.cost, usage)
 
 
+def _widest_left_open(gaps: Array, allowed: Array) -> Array:
+    """If wider gaps are closed to this, all sum to at most `allowed`. Few then need a search."""
+
+    def widen(_: Array, widest: Array) -> Array:
+        spare = allowed - jnp.minimum(gaps, widest).sum()
+        return widest + spare / jnp.maximum((gaps > widest).sum(), 1)
+
+    return lax.fori_loop(0, 8, widen, 0 * allowed)  # Newton's steps, which never pass the answer
+
+
 def on_device(
     model: MultiItemModel, points: StockPoints, varied: Collection[str], keeps_plans: bool
 ) -> OnDevice | None:
@@ -299,7 +320,9 @@ def on_device(
             np.diff(grid.first[by_row], append=(grid.first + grid.last).max() + WIDTH).astype(int)
             // WIDTH,
         )
-        fixed = _Tables(grid, table)  # type: ignore[arg-type]
+        needed = range(table.shape[1] if in_lots else 2 + (UNFILLED_LINES in kinds))
+        columns = [table[: WIDTH * len(owner), at].reshape(-1, WIDTH).copy() for at in needed]
+        fixed = _Tables(grid, columns)  # type: ignore[arg-type]
     else:
         source = points.source()
         shared = source and shared_sums(source, UNFILLED_LINES in kinds, WIDTH)
@@ -328,13 +351,12 @@ def on_device(
         *(is_pinned & ~points.is_idle, _on_rows(model, points), owner, network.groups.location),
         *(fixed, groups, place),
     )
-    kernel = ReorderKernel(*arrays, kinds, in_lots, point_offset(network.settings))  # type: ignore[call-arg]
+    is_limited = fixed is not None or network.has_cover_limit or is_pinned[~points.is_idle].any()
+    is_limited |= choices.least_stock.any() or (choices.most_stock % MAX_STOCK).any()
+    static = kinds, in_lots, bool(is_limited), point_offset(network.settings)
+    kernel = ReorderKernel(*arrays, *static)  # type: ignore[call-arg]
     if fixed is not None and not in_lots:
-        levels = [
-            table[: WIDTH * len(owner), kind].copy()
-            for kind in range(2 + (UNFILLED_LINES in kinds))
-        ]
-        kernel = replace(kernel, fixed=_at_levels(replace(kernel, fixed=None), grid, levels, 1.0))
+        kernel = replace(kernel, fixed=_at_levels(replace(kernel, fixed=None), fixed, 1.0))
     rows, longest = np.isfinite(model.limits), network.supply_times.mean.max()
     is_wait = np.array([KIND_OF[target.measure] == WAIT for target in model.targets])
     return OnDevice(

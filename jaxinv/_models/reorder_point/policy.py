@@ -7,7 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._models.reorder_point.positions import BACKORDERS, Column, Grid, Shortage, shortage_at
+from jaxinv._models.reorder_point.positions import (
+    BACKORDERS,
+    Column,
+    Grid,
+    Shortage,
+    Table,
+    shortage_at,
+)
 from jaxinv._runtime.programs import program
 
 
@@ -55,7 +62,7 @@ class Service(NamedTuple, Generic[Column]):
         return self.holding + self.ordering + self.backordering
 
 
-def service(table: Array, point: Point[Array], reorder_point: Array, lot: Array) -> Service[Array]:
+def service(table: Table, point: Point[Array], reorder_point: Array, lot: Array) -> Service[Array]:
     """Stock on hand is the mean position, less the mean lead-time demand, plus backorders."""
     shortages = [policy_shortage(table, point, kind, reorder_point, lot) for kind in range(3)]
     return _with_costs(point, reorder_point, lot, shortages)
@@ -88,7 +95,7 @@ def replenishments(point: Point[Array], lot: Array) -> Array:
 
 
 def policy_shortage(
-    table: Array, point: Point[Array], kind: int, reorder_point: Array, lot: Array
+    table: Table, point: Point[Array], kind: int, reorder_point: Array, lot: Array
 ) -> Array:
     at = partial(shortage_at, table, point.grid, {kind: 1.0})
     return mean_shortage(point, lot, at(reorder_point), at(reorder_point + lot))
@@ -125,7 +132,7 @@ def cycle_orders(point: Point[Array], lot: Array) -> Array:
 
 
 @program
-def services(batch: tuple[Array, Array, Array], table: Array, points: Array) -> Service[Array]:
+def services(batch: tuple[Array, Array, Array], table: Table, points: Array) -> Service[Array]:
     """Of stock points, reorder points and lots. `points` has a row of numbers for each `Point`."""
 
     def one(index: Array, reorder_point: Array, lot: Array) -> Service[Array]:

@@ -4,7 +4,7 @@ If orders do not overtake, service under any rule is an average of these over th
 rule visits. So they are tabulated once, with running sums, and any policy takes two look-ups.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -17,7 +17,7 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._demand import Law, OnOrder
 from jaxinv._demand.levels import EVERY_STEP, level_at, steps_to
 from jaxinv._engine.table import WIDTH
-from jaxinv._runtime.chunks import round_up
+from jaxinv._runtime.chunks import aligned, round_up
 from jaxinv._runtime.threads import in_parallel
 
 # The three shortages: mean backorders, and the shares of units and of orders not met at once.
@@ -31,6 +31,8 @@ _CELLS_AT_ONCE = 2**14  # so that a piece stays in the cache
 
 Column = TypeVar("Column", bound=Any)  # inside a program, or outside
 Prices = Mapping[int, Array | float]  # of some of the three shortages
+# By rows; or inside a program by columns, with None for a shortage that is not needed.
+Table = Array | list[Any]
 
 
 class Grid(NamedTuple, Generic[Column]):
@@ -80,9 +82,7 @@ def tabulate(
             grid.first[rows[own]] = used + levels * np.arange(len(own))
             pieces.append((slice(used, used := used + levels * len(own)), on_order, own))
     grid.top[:] = grid.position_of(grid.last)
-    # On a CPU, JAX reads an array where it is if it starts at a multiple of 64 bytes.
-    room = np.zeros((round_up(used + 1, _FEWEST_ROWS) + 1) * _WIDTH)
-    table = room[-room.ctypes.data % 64 // 8 :][: len(room) - _WIDTH].reshape(-1, _WIDTH)
+    table = aligned((round_up(used + 1, _FEWEST_ROWS), _WIDTH))
 
     def fill(piece: tuple[slice, OnOrder, Ints]) -> None:
         place, on_order, own = piece
@@ -90,19 +90,19 @@ def tabulate(
         level = np.arange((place.stop - place.start) // len(own), dtype=float)
         cell = steps_to(np.minimum(level, part.last), part.even).astype(np.int64)
         shortages = np.take_along_axis(_shortages(on_order, own, cell[:, -1] + 1), cell[None], 2)
-        table[place] = table_rows(list(shortages), part)
+        table[place] = np.stack(table_columns(list(shortages), part), -1).reshape(-1, _WIDTH)
 
     in_parallel(fill, pieces)
     grid.on_order[:] = grid.offset + table[grid.first.astype(int), BACKORDERS]
     return table, grid
 
 
-def table_rows(shortages: list[Column | None], grid: Grid[Column]) -> Column:
+def table_columns(shortages: Sequence[Any], grid: Grid[Column]) -> list[Any]:
     """From each shortage at the levels, [N, C], or None if it is not needed. `grid` is [N, 1]."""
-    xp, shape = grid.step.__array_namespace__(), shortages[BACKORDERS].shape  # type: ignore[union-attr]
+    xp, shape = grid.step.__array_namespace__(), shortages[BACKORDERS].shape
     level = xp.arange(shape[1], dtype=float)
     width, is_inside = grid.position_of(level + 1) - grid.position_of(level), level < grid.last
-    columns = [xp.zeros(shape)] * _WIDTH
+    columns: list[Any] = [None] * _WIDTH
     for kind, shortage in enumerate(shortages):
         if shortage is not None:
             fall = xp.where(is_inside, (shortage - xp.roll(shortage, -1, axis=1)) / width, 0)
@@ -112,18 +112,16 @@ def table_rows(shortages: list[Column | None], grid: Grid[Column]) -> Column:
                 columns[_STEEPENINGS + kind] = xp.maximum(xp.diff(fall, prepend=0.0), 0).cumsum(
                     axis=1
                 )
-    return xp.stack(columns, axis=-1).reshape(-1, _WIDTH)
+    return columns
 
 
-def shortage_at(table: Array, grid: Grid[Array], prices: Prices, position: Array) -> Shortage:
+def shortage_at(table: Table, grid: Grid[Array], prices: Prices, position: Array) -> Shortage:
     """One stock point's shortages, each times its price, summed. Between rows they are linear."""
     cell, past, width = grid.around(position)
-    first = (grid.first + cell).astype("int32")[..., None]
-    axes = jax.lax.GatherDimensionNumbers((cell.ndim, cell.ndim + 1), (), (0,))
-    rows = jax.lax.gather(table, first, axes, (2, _WIDTH), mode="promise_in_bounds")
+    entry = _two_rows(table, (grid.first + cell).astype("int32"))
 
     def priced(row: int, column: int, kinds: Collection[int] = prices) -> Array:
-        terms = [prices[kind] * rows[..., row, column + kind] for kind in kinds]
+        terms = [prices[kind] * entry(row, column + kind) for kind in kinds]
         return sum(terms[1:], terms[0]) if terms else jnp.zeros_like(past)
 
     level = priced(0, _LEVELS)
@@ -135,14 +133,14 @@ def shortage_at(table: Array, grid: Grid[Array], prices: Prices, position: Array
     return Shortage(level - fall * past, above, fall, jnp.where(past < 0, 0, steepening))
 
 
-def level_at_position(levels: Array, grid: Grid[Array], kind: int, position: Array) -> Array:
-    """One shortage, from its column of the table alone."""
-    cell, past, width = grid.around(position)
-    here, above = (
-        levels[(grid.first + jnp.minimum(cell + step, grid.last)).astype(int)] for step in (0, 1)
-    )
-    fall = jnp.where(past < 0, width * (kind == BACKORDERS), here - above)
-    return (here * width - past * fall) / width
+def _two_rows(table: Table, first: Array) -> Callable[[int, int], Any]:
+    """From a row, 0 or 1, and a column to the entries there."""
+    if isinstance(table, list):
+        flat = jax.tree.map(jnp.ravel, table) + [None] * (_WIDTH - len(table))
+        return lambda row, at: 0.0 if flat[at] is None else flat[at].take(first + row, mode="clip")
+    axes = jax.lax.GatherDimensionNumbers((first.ndim, first.ndim + 1), (), (0,))
+    rows = jax.lax.gather(table, first[..., None], axes, (2, _WIDTH), mode="promise_in_bounds")
+    return lambda row, at: rows[..., row, at]
 
 
 def _cells_needed(on_order: OnOrder) -> Ints:

@@ -13,7 +13,7 @@ from jaxinv._core.fields import MAX_STOCK
 from jaxinv._core.types import Floats, Ints
 from jaxinv._models.reorder_point.bounds import Choices, Node, assess, middle, narrowed
 from jaxinv._models.reorder_point.policy import Point, policy_shortage
-from jaxinv._models.reorder_point.positions import Column
+from jaxinv._models.reorder_point.positions import Column, Table
 from jaxinv._queueing.arrays import in_any_row
 from jaxinv._runtime.chunks import pad_rows
 from jaxinv._runtime.programs import program
@@ -141,30 +141,24 @@ def _search(
 
 
 def nearly_best(
-    table: Array, task: Task[Array], stock: Array, lot: Array, slack: Array
-) -> tuple[Array, Array, Array]:
-    """Inside a program: a stock and a lot for each row, and a value that no policy is below.
+    table: Table, task: Task[Array], known: Array, is_open: Array, slack: Array
+) -> tuple[Array, Array]:
+    """Inside a program, for the open rows: a stock and a lot, and a value that no policy is below.
 
-    That is at most `slack` below their own. The policy that is given must be allowed.
+    That is at most `slack` below their own. They are 0 unless they beat the `known` value.
     """
     leaves, form = jax.tree.flatten(task)
     width = (_ON_A_GPU if device_memory() else _ON_A_CPU)[1]
-    given, rows = jnp.stack([stock - lot, stock - lot, lot, lot], 1), jnp.arange(len(lot))[:, None]
-    nodes = jnp.concatenate([jnp.hstack([rows, layer]) for layer in (root(task, 0), given)])
-    numbers, ceiling, height = (
-        jnp.stack(leaves, 1),
-        jnp.full(len(lot), jnp.inf),
-        jnp.array(len(nodes)),
-    )
-    found = _branch_and_bound(
-        table, numbers, form, ceiling, nodes, height, jnp.array(0), width, 0, slack
-    )
-    stock, lot = jnp.divmod(found.policy, _LOTS)
-    return stock * 1.0, lot * 1.0, found.value * (1 - TIE) - _rounding(task) - slack
+    roots, none = jnp.column_stack([jnp.arange(len(known)), root(task, 0)]), jnp.array(0)
+    stack = _appended(0 * roots, none, roots[:, None], is_open)
+    numbers = jnp.stack(leaves, 1)
+    found = _branch_and_bound(table, numbers, form, known, *stack, none, width, 0, slack)
+    policy = jnp.stack(jnp.divmod(found.policy, _LOTS)) * 1.0 * (found.value < known)
+    return policy, found.value * (1 - TIE) - _rounding(task) - slack
 
 
 def _branch_and_bound(
-    table: Array,
+    table: Table,
     numbers: Array,
     form: PyTreeDef,
     ceiling: Array,
@@ -218,7 +212,7 @@ def _branch_and_bound(
 
 
 def _examine(
-    table: Array, task: Task[Array], node: Node, enough: Array
+    table: Table, task: Task[Array], node: Node, enough: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     """A policy of the node and its value; if it is the only one; whether to split; and how."""
     point, choices, prices, limits, room_price = task
