@@ -173,7 +173,7 @@ def test_no_policy_of_a_wide_range_beats_the_one_priced(rule):
     @jax.jit
     def sweeps_bound(table, task, stock, lot):
         values = Values(table, Blocks.of(task.point.grid, kernel.owner), *task[:3])
-        return values.bound(stock, lot, np.array(least), values.lowest()[1])
+        return values.bounds(stock, lot, np.array(least), values.lowest()[1])[1].min(axis=0)
 
     with jax.enable_x64(True):
         best = pricing.best.policy.T * 1.0

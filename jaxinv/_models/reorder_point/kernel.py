@@ -40,7 +40,7 @@ from jaxinv._models.reorder_point.stock_points import Demand, StockPoints, betwe
 from jaxinv._models.reorder_point.targets import KINDS, cost_of_a_deviation
 from jaxinv._models.reorder_point.values import Values
 from jaxinv._models.rows import KIND_OF, UNFILLED, WAIT
-from jaxinv._queueing.short_axes import pick, total
+from jaxinv._queueing.short_axes import greatest, least, pick, total
 from jaxinv._runtime.programs import STATIC, program
 
 IN_TABLES = frozenset({"rate", *SupplyTimes._fields})  # the inputs that change the shortages
@@ -252,12 +252,18 @@ class _Lots:
     ) -> tuple[Array, Array, Array]:
         """Nearly the best policies, a bound on the sum of values, and by how much it may be low."""
         policy, value = known.policy[:, 0], known.value(multipliers)[0]
-        bound = jnp.maximum(values.bound(policy[0], policy[1], value, lowest), 0)
+        lots, bounds = values.bounds(policy[0], policy[1], value, lowest)
+        bound = jnp.maximum(least(bounds), 0)
         is_free = self.problem.kernel.is_free
         gaps = jnp.where(is_free, 0, jnp.maximum(value - bound, 0))
         # Far from the best policies, their cost may be too high to judge by.
         slack = _widest_left_open(gaps, _SLACK * jnp.minimum(known.cost.sum(), bound.sum()))
-        task = Task(values.point, values.choices, values.prices, {}, 0 * value)
+        may_gain = bounds < value - slack
+        choices = values.choices._replace(
+            least_lot=least(jnp.where(may_gain, lots[:-1], lots[-1])),
+            most_lot=greatest(jnp.where(may_gain, lots[1:], lots[0])),
+        )
+        task = Task(values.point, choices, values.prices, {}, 0 * value)
         found, proven = nearly_best(self.table, task, value, gaps > slack, slack)
         bound = jnp.where(gaps > slack, jnp.maximum(bound, proven), bound)
         policy = jnp.where(found[1] > 0, found, policy)

@@ -19,7 +19,7 @@ from jaxinv._models.reorder_point.blocks import Blocks
 from jaxinv._models.reorder_point.bounds import Choices, whole_packs
 from jaxinv._models.reorder_point.policy import Point, cycle_orders, cycle_weight
 from jaxinv._models.reorder_point.positions import BACKORDERS, shortage_at
-from jaxinv._queueing.short_axes import least, pick
+from jaxinv._queueing.short_axes import pick
 
 # The levels c. At 0 is the least G, and at 1 the level that is exact for the known policy.
 _HEIGHTS = np.array([0.4, 1, 1.7, 3])
@@ -63,9 +63,10 @@ class Values(NamedTuple):
 
         return lax.fori_loop(0, _HALVINGS, halve, (position, position + lot - 1))[0]
 
-    def bound(self, stock: Array, lot: Array, value: Array, lowest: Array) -> Array:
-        """It is the closer, the better this policy of this `value` is. `lowest` is the least G.
+    def bounds(self, stock: Array, lot: Array, value: Array, lowest: Array) -> tuple[Array, Array]:
+        """Lots in rising order, [M + 1, N], and a bound on the range between each two, [M, N].
 
+        It is the closer, the better this policy of this `value` is. `lowest` is the least G.
         With a tangent for Q^2, the bound times the cycle's weight is concave in the lot Q. So in a
         range of lots it is least at an end.
         """
@@ -96,7 +97,7 @@ class Values(NamedTuple):
         def raised(bounds: Array, level: Array) -> tuple[Array, None]:
             return jnp.maximum(bounds, at_level(level, area_below(level))), None
 
-        return least(lax.scan(raised, at_level(lowest, 0), levels)[0])
+        return lots, lax.scan(raised, at_level(lowest, 0), levels)[0]
 
     @property
     def _ends(self) -> tuple[Array, Array]:
