@@ -1,6 +1,7 @@
 """The network under its approximate evaluation."""
 
 import functools
+import time
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -31,6 +32,7 @@ from jaxinv._runtime.threads import device_memory
 from jaxinv._solvers.portfolio import Columns, Pricing
 
 _MOST_STEPS = 30
+_SHARE_OF_TIME_LEFT = 0.2  # for one pricing; better multipliers gain more than further steps
 _SLIGHT_GAIN = 1e-4  # of the mean value: a part that has gained less takes no further step
 _CPU_TILE = 8  # parts: with their neighbours, some hundreds of policies
 _FEWEST_PARTS = 64  # so that small problems share their programs
@@ -54,8 +56,11 @@ class Approximate(Tree):
     def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
         policies, parts = near.policy.copy(), np.flatnonzero(~self.pinned)
         value, priced = near.value(multipliers), self._priced(multipliers)
+        now = time.monotonic()
+        ending = now + _SHARE_OF_TIME_LEFT * (self.deadline - now)
         for turn in range(_MOST_STEPS):
-            if not len(parts) or (turn and self.out_of_time()):
+            # Only a step can lead to a first plan, but a proof needs none.
+            if not len(parts) or ((turn or prove) and time.monotonic() >= ending):
                 break
             found, after = map_chunks(
                 kernel.stepped,

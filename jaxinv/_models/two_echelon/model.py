@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxinv._core.errors import InputError
 from jaxinv._core.network import Network, Plan
-from jaxinv._core.options import NEGLIGIBLE_SHARE
+from jaxinv._core.options import NEGLIGIBLE_SHARE, Options
+from jaxinv._core.result import Result
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.kernels import OnDevice
 from jaxinv._models.loads import check_load
@@ -22,7 +23,9 @@ from jaxinv._models.two_echelon.pipelines import Resupply, resupply_of
 from jaxinv._models.two_echelon.two_moment import TwoMomentBases
 from jaxinv._queueing.geometric_orders import SINGLE_UNITS
 from jaxinv._queueing.poisson import poisson_reach
+from jaxinv._runtime.threads import compiling_meanwhile
 from jaxinv._solvers.descent import descend
+from jaxinv._solvers.methods import MARGINAL
 from jaxinv._solvers.portfolio import TIE, Columns, Pricing
 
 # With more bases, shifts between two of them are too many to try; each is a drop and an add.
@@ -69,6 +72,15 @@ class TwoEchelon(MultiItemModel):
         self.bases: Bases = ExactBases(self.pipelines)
         if evaluation != "exact":
             self.bases = TwoMomentBases(resupply, evaluation, self.stock_limits)
+
+    def solve(self, options: Options) -> Result:
+        def price_no_part() -> None:
+            none = np.zeros(0, int)
+            self.bases.best_bases(self._terms(none, np.zeros(len(self.limits)))[0], none)
+
+        prices = self.evaluation != "exact" and options.method not in MARGINAL
+        with compiling_meanwhile([price_no_part] if prices else []):
+            return super().solve(options)
 
     def _set_start(self) -> None:
         """The least stock. A free part gets ample stock, or under a cap is searched up to that."""
