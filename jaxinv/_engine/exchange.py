@@ -8,7 +8,7 @@ from jaxinv._engine.pool import Pool, by_rank, first_least, priced
 from jaxinv._queueing.short_axes import greatest
 
 _PARTS_A_ROUND = 128  # about as many as the smoothed multipliers leave to make in 5,000 parts
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # a safeguard: a step without a change ends the loop
 _KEPT_MERIT = 0.9  # a later change of a step is made if this share of its merit is left by then
 
 State = tuple[Array, Array, Array]  # a choice, the steps taken, and whether the last changed it

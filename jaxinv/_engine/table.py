@@ -18,7 +18,7 @@ from jaxinv._engine.pool import Pool
 from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.chunks import pad_rows, round_up
 
-WIDTH = 16
+WIDTH = 16  # the shortest axis that XLA vectorises on a CPU
 # Room for the slots of the largest table. It leaves 27 bits of a value, a relative 1e-8.
 SLOT_MASK = 2**25 - 1
 MOST_SLOTS = SLOT_MASK + 1

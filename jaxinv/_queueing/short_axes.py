@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import PyTree
 
-LONGEST_WRITTEN_OUT = 20
+LONGEST_WRITTEN_OUT = 20  # compile time grows with each term
 
 Index = Array | int
 

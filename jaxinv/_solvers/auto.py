@@ -14,13 +14,13 @@ from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Portfolio
 from jaxinv._solvers.relaxation import TOLERANCE
 
-_DEFAULT_GAP = 1e-4
+_DEFAULT_GAP = 1e-4  # the usual default of integer solvers
 # With so few parts a proof takes moments, so it is tried even within the default gap.
 _FEW_PARTS = 100
-_VERY_FEW_PARTS = 16
-_FEW_ROWS = 3
-_WIDE_GAP = 0.01
-_NOTABLE_GAP = 0.005
+_VERY_FEW_PARTS = 16  # for which branching on every part is affordable
+_FEW_ROWS = 3  # with more, few states of a proof dominate each other
+_WIDE_GAP = 0.01  # above it, a dive is worth several more relaxations
+_NOTABLE_GAP = 0.005  # above it, the slower proofs are tried too
 _MOST_ROWS_TO_NARROW = 8  # with more, the states within any useful gap are too many
 _TRIALS = 400  # of shared stock
 _FOR_VERY_FEW_PARTS = Effort(

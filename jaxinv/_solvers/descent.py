@@ -9,7 +9,7 @@ from jaxinv._solvers.neighbours import Neighbours, batches, possible_neighbours
 from jaxinv._solvers.portfolio import Columns, Portfolio
 
 _LEAST_GAIN = 1e-6  # relative
-_MOST_STEPS = 40
+_MOST_STEPS = 40  # a fast mover could creep on for hundreds, for a trifle
 _MEMORY = 3  # steps, whose sum is tried again
 _REPEATS = np.array([1, 3, 9])
 # How many of the best additions are paired with how many of the best removals.

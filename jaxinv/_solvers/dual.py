@@ -16,9 +16,9 @@ from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.targets import Targets
 
 _PLAIN_SHARES = 3.0 ** -np.arange(16)  # of the multipliers; the best is within a factor of 3 of one
-_NOTABLE_GAP = 0.01
-_CUTOFF_MARGIN = 1e-9
-_KEPT_DISTANCE = 0.7
+_NOTABLE_GAP = 0.01  # above it, a search that the clock has ended says so
+_CUTOFF_MARGIN = 1e-9  # covers the rounding of a long sum
+_KEPT_DISTANCE = 0.7  # a little beyond the first trust region of the multipliers
 _KEPT_NEIGHBOURS = 8  # of one policy, from one batch of moves
 _FEWEST_EXPLORED = 0.02  # of all parts; fewer can wait for a later round
 _FAR = 8  # times the multipliers

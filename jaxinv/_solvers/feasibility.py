@@ -7,8 +7,8 @@ from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.repair import repaired
 from jaxinv._solvers.start import log_ratio
 
-_MOST_RAISES = 12
-_MOST_ROWS_TRIED = 32
+_MOST_RAISES = 12  # each is larger than the last, so they span any useful price
+_MOST_ROWS_TRIED = 32  # each takes a pricing with a proof
 
 
 def find_plan(search: DualSearch) -> None:

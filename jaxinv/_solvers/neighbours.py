@@ -8,7 +8,7 @@ import numpy as np
 from jaxinv._core.types import Floats, Ints
 from jaxinv._solvers.portfolio import Columns, Portfolio
 
-_BATCH_CELLS = 2**22
+_BATCH_CELLS = 2**22  # 32 MB for each array of a batch
 _CELLS_UNDER_A_TIME_LIMIT = 2**19  # the clock is read between batches
 
 

@@ -19,15 +19,15 @@ from jaxinv._solvers.portfolio import Columns
 
 # The search ends when a region as wide as the multipliers promises less than this relative gain.
 TOLERANCE = 1e-8
-_HEURISTIC_TOLERANCE = 1e-4
+_HEURISTIC_TOLERANCE = 1e-4  # a local search misses more than this anyway
 _FEW_PARTS = 100  # for which thorough pricing goes on, if it turns out exact
-_MOST_ROUNDS = 300
+_MOST_ROUNDS = 300  # a safeguard, ten times the usual number
 # A fast mover's local search can creep on for hundreds of rounds. After the usual number, it has
 # run dry if some rounds together move the dual value by only this share.
 _USUAL_ROUNDS, _STALLED_ROUNDS, _STALLED = 30, 8, 5e-4
-_FIRST_RADIUS = 0.5
-_LEAST_RADIUS = 0.02
-_MASTER_COLUMNS = 1000
+_FIRST_RADIUS = 0.5  # `started` leaves the multipliers about this near
+_LEAST_RADIUS = 0.02  # narrower, the multipliers would creep
+_MASTER_COLUMNS = 1000  # HiGHS solves so many in milliseconds
 
 
 class Mixture(NamedTuple):

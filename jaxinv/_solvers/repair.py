@@ -9,7 +9,7 @@ from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.scores import shortfall_closed, steps_in_order
 from jaxinv._solvers.targets import Targets
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 100  # by then a round takes changes up to 80 times worse than the best
 _WORST_RATIO = 1.5  # times the best, of the changes that are made in one round
 
 

@@ -9,13 +9,13 @@ from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.targets import Targets
 
-_USUAL_ROUNDS = 5
-_MOST_ROUNDS = 12
+_USUAL_ROUNDS = 5  # after these, column generation is the quicker way on
+_MOST_ROUNDS = 12  # at the largest step they span over 15 powers of ten
 # Logarithms of usage over limit.
 _NEAR = 0.2
 _FAR = 1.0
 _LARGEST_STEP = np.log(20)
-_HIGHEST_POWER = 3.0
+_HIGHEST_POWER = 3.0  # so that a turn overshoots by few steps
 
 
 def started(portfolio: Portfolio) -> DualSearch:

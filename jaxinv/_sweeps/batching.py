@@ -16,7 +16,7 @@ from jaxinv._sweeps.job import EVALUATE, LAGRANGIAN, Job
 from jaxinv._sweeps.scenarios import Scenarios
 from jaxinv._sweeps.stacking import stacked_columns
 
-_MOST_SCENARIOS = 1024
+_MOST_SCENARIOS = 1024  # in a chunk, so that progress shows and a restart repeats little
 _MOST_PARTS = 2**17  # of all the scenarios in a chunk
 # Stock points of all the scenarios in a chunk: a second or two of work, which a restart repeats.
 _POINTS_ON_DEVICE, _GPU_SPEED = 2**19 * 1.25, 16

@@ -27,8 +27,8 @@ from jaxinv._sweeps.stacks import Stacks
 if TYPE_CHECKING:
     from jaxinv._sweeps.shared_table import SharedTable
 
-_MOST_FAMILIES = 16
-_MOST_ALONE = 4
+_MOST_FAMILIES = 16  # in a chunk; each builds a model
+_MOST_ALONE = 4  # in a chunk; each is a whole solve, which a restart repeats
 
 
 class Chunk(NamedTuple):

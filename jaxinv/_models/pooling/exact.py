@@ -16,7 +16,7 @@ MOST_PHASES = 1024
 MOST_STATES = 100_000
 MOST_WORK = 5e9
 MOST_LOCATIONS = 32
-_LEAST_LEVELS = 32
+_LEAST_LEVELS = 32  # unused levels cost little, and each size is a compile
 _MANY_CHAINS = 4000
 
 

@@ -10,7 +10,7 @@ from jax import Array
 from jaxinv._queueing.short_axes import total
 from jaxinv._runtime.programs import program
 
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # a safeguard: each step gains, and there are at most 256 offers
 
 Index = Array | slice | tuple[slice, None]
 

@@ -15,11 +15,11 @@ from jaxinv._solvers.portfolio import Columns, Portfolio, Table
 from jaxinv._solvers.start import started
 from jaxinv._solvers.targets import Targets
 
-_GROWTH = 3
-_MOST_GROWTHS = 60
-_MOST_ROUNDS = 25
-_TOLERANCE = 2e-5
-_HEURISTIC_TOLERANCE = 2e-3
+_GROWTH = 3  # of the price at which a table is listed; it overshoots by no more
+_MOST_GROWTHS = 60  # which span 28 powers of ten
+_MOST_ROUNDS = 25  # each is a whole ascent and a pricing
+_TOLERANCE = 2e-5  # what pricing may still gain: a fifth of the gap that `auto` aims at
+_HEURISTIC_TOLERANCE = 2e-3  # a local search keeps finding small gains
 _ROUNDED_POLICIES = 20_000  # of a table
 # An ascent cannot be stopped, and compiling it takes about this long.
 _SECONDS_FOR_AN_ASCENT = 2.0

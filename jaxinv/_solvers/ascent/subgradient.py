@@ -19,11 +19,11 @@ from jaxinv._solvers.ascent.exchange import Offers, polish
 
 # Polyak's step, (upper bound - dual value) / |subgradient|^2. optax's own cap of 1 is lifted.
 POLYAK = optax.chain(optax.scale_by_polyak(max_learning_rate=jnp.inf), optax.scale(-1.0))
-_BISECTIONS = 13
-_WIDEST_EXPONENT = 64.0
-_SIDE_BISECTIONS = 4
-_SIDE_EXPONENT = 0.7
-_OFFERS, _OFFERS_FOR_MANY_GROUPS = 64, 256
+_BISECTIONS = 13  # they narrow the widest exponent to under 1% of the multipliers
+_WIDEST_EXPONENT = 64.0  # covers costs in any currency
+_SIDE_BISECTIONS = 4  # to within 5%; the ascent does the rest
+_SIDE_EXPONENT = 0.7  # a factor of 2, so that the table stays short
+_OFFERS, _OFFERS_FOR_MANY_GROUPS = 64, 256  # a step of exchange tries all their pairs
 
 
 class Ascent(NamedTuple):

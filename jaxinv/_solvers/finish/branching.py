@@ -23,8 +23,8 @@ from jaxinv._solvers.portfolio import Columns
 from jaxinv._solvers.relaxation import best_step, relax
 
 _RECENT_PRICINGS = 200  # whose bounds a node is tested against before it is relaxed
-_NODE_WORK = 1e3
-_DEEPEST_DIVE = 8
+_NODE_WORK = 1e3  # states; a tenth of the first rounding, as nodes are many
+_DEEPEST_DIVE = 8  # parts; each takes a relaxation for every child
 _MOST_LIKELY = 12_500  # policies, by a count that is far too low
 # After a list was too long, it is asked for again only at a gap this much narrower, or nodes later.
 _NARROWING, _RELENTING = 2, 1.3

@@ -16,7 +16,7 @@ from jaxinv._solvers.dual import DualSearch
 
 _CELLS = 4000  # of a row's limit; usage is rounded down to them
 _LISTED = 32  # options of one part at one base; any other may take any usage
-_SWEEPS = 8
+_SWEEPS = 8  # a few seconds at the largest size below
 _MOST_POLICIES, _MOST_POINTS = 200_000, 1000  # a sweep takes about 0.3 s for 1,000 parts at bases
 _AMPLE = 10**6  # a depot stock that never runs out
 

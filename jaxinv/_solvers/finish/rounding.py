@@ -19,14 +19,14 @@ WORK = 1e4  # states of one beam search
 MOST_STEPS = 128  # parts that are decided in one go
 _EXPLORED = 400  # policies, beside the best, whose neighbours join the pool
 _QUICK_POOL = 5_000  # policies, beside the best, that are used once time is out
-_CORE_DISTANCE = 0.3
-_RADIUS = 0.5
+_CORE_DISTANCE = 0.3  # the change in multipliers that would make a policy best
+_RADIUS = 0.5  # of the trust region, as at the start of the relaxation
 _FIRST_GAP = 2e-3  # of the dual value
 _NEXT_GAP = 0.3  # of what the last stage lost
-_WIDENING, _NARROWING = 3, 5
-_SLIGHT_GAP = 1e-4
+_WIDENING, _NARROWING = 3, 5  # of the gap, after a failed search and at most a stage
+_SLIGHT_GAP = 1e-4  # the gap that `auto` aims at
 _SCOUTING = 0.25  # of the work
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 4  # over all locations; one without a gain ends them
 _UNITS = np.array([-2, -1, 1, 2])
 
 

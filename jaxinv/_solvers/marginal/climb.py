@@ -11,10 +11,10 @@ from jaxinv._solvers.neighbours import batches
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.scores import score_of, shortfall_closed, tied_for_best
 
-_LOOKAHEAD_ROWS = 4096
+_LOOKAHEAD_ROWS = 4096  # policies, so that a few climbers still fill a call
 FAST_MOVER = 512  # units above `start`, from which a part climbs in strides
 _FIRST_STRIDES = 32  # in which it would cover the stock that it has
-_REFINEMENT = 16
+_REFINEMENT = 16  # by which strides shorten; going back two costs 32 of the next
 
 # How far each row's usage is over its limit, [N, R] or [R], with these policies in place.
 Over = Callable[[Columns], Floats]

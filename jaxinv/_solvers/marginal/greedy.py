@@ -18,8 +18,8 @@ from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.scores import steps_in_order
 
-_FEWEST_CLIMBERS = 16
-_PRICING_TOLERANCE = 1e-3
+_FEWEST_CLIMBERS = 16  # more evaluate steps that are dropped; 64 took longer
+_PRICING_TOLERANCE = 1e-3  # greedy proves nothing, so rough multipliers will do
 
 
 def solve(portfolio: Portfolio, options: Options) -> Outcome:

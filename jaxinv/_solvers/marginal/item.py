@@ -11,10 +11,10 @@ from jaxinv._solvers.neighbours import batches, possible_neighbours
 from jaxinv._solvers.outcome import Outcome
 from jaxinv._solvers.portfolio import Columns, Portfolio
 
-_MOST_LISTED = 200_000
+_MOST_LISTED = 200_000  # policies; beyond them, a local search takes over
 _MOST_MOVES = 60  # of one part; a fast mover could go on for thousands, for a trifle
-_HIGHEST_EXPONENT = 25.0
-_MOST_PRICINGS = 30
+_HIGHEST_EXPONENT = 25.0  # multipliers stay within 11 powers of ten of their first
+_MOST_PRICINGS = 30  # enough to reach any exponent and halve down to the last step
 _LAST_PRICE_STEP = 0.01  # relative
 
 

@@ -10,10 +10,10 @@ from jaxinv._solvers.stacked.pool import Pool, empty_pool
 from jaxinv._solvers.stacked.relaxation import Relaxation
 from jaxinv._solvers.stacked.steps import each_scenario, round_pools
 
-FEW_PARTS = 8
+FEW_PARTS = 8  # for which listing and a beam search can prove the optimum
 MOST_LISTED = 4096  # policies of one scenario
-_PLACES_FOR_A_PROOF = 64
-_MOST_RAISES = 10
+_PLACES_FOR_A_PROOF = 64  # policies of a part; a bound covers those left out
+_MOST_RAISES = 10  # which lift the multipliers a hundredfold
 _NEAR_ENOUGH = 0.007  # a plan this near to the dual value gets no search in a further style
 
 

@@ -12,10 +12,10 @@ from jaxinv._solvers.portfolio import Columns, Portfolio
 from jaxinv._solvers.stacked.pool import Pool, empty_pool, pool_of
 from jaxinv._solvers.stacked.steps import best_multipliers, each_scenario
 
-_PLACES, _FEWER_PLACES, _FEWEST_PLACES = 16, 8, 5
+_PLACES, _FEWER_PLACES, _FEWEST_PLACES = 16, 8, 5  # few parts need more policies to round well
 _MANY_CELLS = 1000  # parts times rows
-_MOST_MOVES = 48
-_MOST_ROUNDS = 40
+_MOST_MOVES = 48  # beyond 6 locations, shifts are too many to try
+_MOST_ROUNDS = 40  # a safeguard, as in the engine
 _TOLERANCE = 1e-3  # what a round may gain, as a share of the value, and still be the last
 _LEAST_MULTIPLIER = 1e-4  # of a row's share of the value; this much counts as 0
 _FIRST_REACH, _WIDEST_REACH = 1.0, 3.0  # of a round, in log(multiplier)

@@ -12,7 +12,7 @@ from jaxinv._solvers.stacked.relaxation import Relaxation
 _FIRST_EXPLORED = 8  # policies of a part in a round; each round doubles it
 _DETOUR = 1.15  # policies this many gaps away may still lead to one within the gap
 _SPREADS = (0.15, 0.3, 0.15, 0.6)  # of the logarithms of the multipliers
-_ROUNDS = 3
+_ROUNDS = 3  # each takes eight local searches; `auto` gets what is left
 
 
 def by_steps(relaxation: Relaxation, plans: Plans, scenarios: Ints) -> Floats:
