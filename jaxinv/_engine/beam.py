@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxinv._engine.exchange import repaired_and_trimmed
-from jaxinv._engine.pool import Pool, by_rank, first_least
+from jaxinv._engine.pool import Pool, by_rank, first_least, priced
+from jaxinv._queueing.short_axes import greatest, total
 
 _LEAST_WIDTH = 16  # a larger pool gets a beam as wide as itself
 # Parts in the core. A row needs about 25 to fill its slack finely, and each is a step of a loop.
@@ -87,7 +88,8 @@ def _beam(
     """
     places, worth = loss.shape[1], change[:, :, None] * shifts
     width = max(places, _LEAST_WIDTH)
-    worth = jnp.concatenate([worth, worth.sum(axis=3, keepdims=True)], axis=3)
+    if has_rows := len(violation) > 1:
+        worth = jnp.concatenate([worth, worth.sum(axis=3, keepdims=True)], axis=3)
     temperature = (style[0] * coarseness + 1e-100)[:, None, None]
     gain = _softmin(loss[..., None, None] + worth, temperature)
     gain -= _softmin(loss[..., None, None], temperature)
@@ -99,13 +101,12 @@ def _beam(
         losses = (losses[:, None] + own_loss).ravel()
         violations = (violations[..., None] + own_change.T[:, None]).reshape(len(violations), -1)
         apart = jnp.zeros_like(violations)
-        for shift, gained in zip(shifts, undecided[:, :-1], strict=True):
+        for shift, gained in zip(shifts, undecided[:, : len(violation)], strict=True):
             apart = jnp.maximum(apart, shift[:, None] * violations + gained[:, None])
-        priced = shifts @ violations
-        together = (priced + undecided[:, -1:]).max(axis=0)
-        score = losses + jnp.maximum(apart.sum(axis=0), together)
-        kept = _best_unlike(score, priced[0], size, style[1], width)
-        dropped = (losses + jnp.maximum(apart.max(axis=0), together)).at[kept].set(jnp.inf).min()
+        together = (shifts @ violations + undecided[:, -1:]).max(axis=0) if has_rows else 0
+        score = losses + jnp.maximum(total(apart), together)
+        kept = _best_unlike(score, priced(violations, shifts[0]), size, style[1], width)
+        dropped = (losses + jnp.maximum(greatest(apart), together)).at[kept].set(jnp.inf).min()
         state = losses[kept], violations[:, kept], undecided, jnp.minimum(passed_over, dropped)
         return state, kept
 
@@ -114,10 +115,10 @@ def _beam(
     ending, kept = jax.lax.scan(decide, start, (loss, change, gain, coarseness))
 
     losses, violations, _, passed_over = ending
-    total = losses + shifts[0] @ violations
+    final = losses + shifts[0] @ violations
     feasible = (violations <= 0).all(axis=0) & (losses < jnp.inf)
     # The first in rank may miss a target by a hair, which is not always cheap to repair.
-    last = jnp.where(feasible.any(), jnp.where(feasible, total, jnp.inf).argmin(), 0)
+    last = jnp.where(feasible.any(), jnp.where(feasible, final, jnp.inf).argmin(), 0)
 
     def back(place: Array, row: Array) -> tuple[Array, Array]:
         return row[place] // places, row[place] % places
@@ -140,5 +141,5 @@ def _best_unlike(score: Array, slack: Array, size: Array, crowding: Array, width
     """
     merit, best = jax.lax.top_k(-by_rank(score), 4 * width)
     slack = by_rank(slack)[best]
-    alike = jnp.tril(abs(slack[:, None] - slack) < by_rank(0.05 * size), -1).sum(axis=1)
+    alike = jnp.tril(abs(slack[:, None] - slack) < by_rank(0.05 * size), -1).sum(1, "int32")
     return best[jax.lax.top_k(merit - by_rank(crowding * size * alike), width)[1]]

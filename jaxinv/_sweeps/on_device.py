@@ -38,8 +38,10 @@ class DeviceRun:
     def __init__(self, job: Job, model: MultiItemModel, factors: Factors, ready: OnDevice) -> None:
         self._job, self._model, self._own = job, model, factors
         self._ready = ready._replace(kernel=to_device(ready.kernel))
-        is_easy = len(model.pinned) >= MANY_PARTS_TO_A_ROW * np.isfinite(model.limits).sum()
-        self._styles = 0 if is_easy else len(STYLES)
+        count = np.isfinite(model.limits).sum()
+        # For one row, the first beam search nearly always finds the pool's best plan.
+        self._most_styles = len(STYLES) if count > 1 else 1
+        self._styles = 0 if len(model.pinned) >= MANY_PARTS_TO_A_ROW * count else self._most_styles
         self._anchors: Anchors[tuple[Any, Any]] = Anchors(self._solve_anchors)
 
     def run(self, members: Ints, factors: Factors) -> Piece:
@@ -51,7 +53,7 @@ class DeviceRun:
             not self._styles
             and (poor := ~(answer.cost <= answer.estimate * (1 + NARROW_GAP))).any()
         ):
-            again = self._solved(jax.tree.map(lambda leaf: leaf[poor], batch), len(STYLES))
+            again = self._solved(jax.tree.map(lambda leaf: leaf[poor], batch), self._most_styles)
             answer = jax.tree.map(lambda old, new: _with_rows(old, poor, new), answer, again)
 
         cost, bound, found = answer.cost, np.minimum(answer.bound, answer.cost), answer.figures
