@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxinv._engine.exchange import repaired_and_trimmed
 from jaxinv._engine.pool import Pool, by_rank, first_least, priced
-from jaxinv._queueing.short_axes import greatest, total
+from jaxinv._queueing.short_axes import greatest, least, total
 
 _LEAST_WIDTH = 16  # a larger pool gets a beam as wide as itself
 # Parts in the core. A row needs about 25 to fill its slack finely, and each is a step of a loop.
@@ -56,8 +56,8 @@ def by_beam_search(pool: Pool, multipliers: Array, style: Array, margin: float) 
     """Usage is kept `margin` above the limits at most, or below them if that is negative."""
     value, usage = pool.value(multipliers).T, pool.usage.T
     parts, best = jnp.arange(len(value)), first_least(value.T)
-    least, held = value[parts, best], usage[parts, best]
-    loss, change = value - least[:, None], usage - held[:, None]
+    lowest, held = value[parts, best], usage[parts, best]
+    loss, change = value - lowest[:, None], usage - held[:, None]
     violation, price = held.sum(axis=0) - (1 + margin), price_of(pool, multipliers)
 
     swing = jnp.abs(change) @ price
@@ -73,7 +73,7 @@ def by_beam_search(pool: Pool, multipliers: Array, style: Array, margin: float) 
         loss[core], change[core], coarseness[core], violation, shifts, style
     )
     choice = best.at[core].set(choice.astype(best.dtype), unique_indices=True)
-    dual = least.sum() - multipliers.sum() * (1 + 2 * abs(margin))
+    dual = lowest.sum() - multipliers.sum() * (1 + 2 * abs(margin))
     return Rounded(repaired_and_trimmed(pool, choice, price, 1 + margin), dual + passed_over)
 
 
@@ -86,13 +86,13 @@ def _beam(
     d . violation + sum over the undecided parts of min_k(loss + d . change). Partial plans are
     ranked by that bound with all multipliers shifted, or by its sum with one at a time.
     """
-    places, worth = loss.shape[1], change[:, :, None] * shifts
+    places, worth = loss.shape[1], change.transpose(1, 2, 0)[:, None] * shifts[..., None]
     width = max(places, _LEAST_WIDTH)
     if has_rows := len(violation) > 1:
-        worth = jnp.concatenate([worth, worth.sum(axis=3, keepdims=True)], axis=3)
-    temperature = (style[0] * coarseness + 1e-100)[:, None, None]
-    gain = _softmin(loss[..., None, None] + worth, temperature)
-    gain -= _softmin(loss[..., None, None], temperature)
+        worth = jnp.concatenate([worth, total(worth, axis=2)[:, :, None]], axis=2)
+    temperature = style[0] * coarseness + 1e-100
+    gain = _softmin(loss.T[:, None, None] + worth, temperature) - _softmin(loss.T, temperature)
+    gain = jnp.moveaxis(gain, -1, 0)
 
     def decide(state: Arrays, part: Arrays) -> tuple[Arrays, Array]:
         losses, violations, undecided, passed_over = state
@@ -129,9 +129,9 @@ def _beam(
 
 def _softmin(values: Array, temperature: Array) -> Array:
     """The clipping keeps rounding harmless at a temperature of nearly 0."""
-    least = values.min(axis=1)
-    weights = jnp.exp(jnp.minimum(least[:, None] - values, 0) / temperature[:, None])
-    return least - temperature * jnp.log(jnp.maximum(weights.sum(axis=1), 1))
+    lowest = least(values)
+    weights = jnp.exp(jnp.minimum(lowest - values, 0) / temperature)
+    return lowest - temperature * jnp.log(jnp.maximum(total(weights), 1))
 
 
 def _best_unlike(score: Array, slack: Array, size: Array, crowding: Array, width: int) -> Array:

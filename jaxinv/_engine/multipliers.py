@@ -1,4 +1,4 @@
-"""The best multipliers over a pool, by Newton's method on a smoothed dual function."""
+"""The best multipliers over a pool: by Newton's method on a smoothed dual, or bisection."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +10,7 @@ from jaxinv._queueing.short_axes import least, total
 # Temperatures are shares of each part's least value. The first smooths over a unit of stock in a
 # typical part, and at the last the smoothed dual is within a few hundredths of a per cent.
 _HOTTEST, _COLDEST = 3e-2, 3e-4
-# One row is a search along a line. More rows need steps to pass what they learn to each other.
-_STEPS_FOR_ONE_ROW, _STEPS = 7, 16
+_STEPS = 16  # of Newton's method, or halvings of one row's range
 # Multipliers this many times the cost of a unit of every part are beyond any plan's. They rise so
 # far where no plan meets the limits, and a search then ends without one.
 HIGHEST_RISE = 1e12
@@ -24,6 +23,8 @@ def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Ar
     over its temperature. Where that is flat, a step is limited by a radius, which halves whenever
     the row's gradient changes sign.
     """
+    if len(start) == 1:
+        return _by_bisection(pool, low, high)
     size = least(pool.value(start))
     size = jnp.maximum(size, 1e-12 * (size.sum() + start.sum()))
 
@@ -53,12 +54,27 @@ def ascend(pool: Pool, start: Array, low: Array, high: Array) -> tuple[Array, Ar
         multipliers = jnp.clip(multipliers + scale * change, low, high)
         return (multipliers, radius, violation, *smoothed(multipliers, next_cooling)), None
 
-    steps = _STEPS_FOR_ONE_ROW if len(start) == 1 else _STEPS
     radius = jnp.minimum((high - low) / scale_of(start), 1) + 1e-9
     first: tuple[Array, ...] = start, radius, jnp.zeros_like(start), *smoothed(start, _HOTTEST)
-    coolings = np.append(np.geomspace(_HOTTEST, _COLDEST, steps)[1:], _COLDEST)
+    coolings = np.append(np.geomspace(_HOTTEST, _COLDEST, _STEPS)[1:], _COLDEST)
     multipliers, _, violation, *_ = lax.scan(step, first, jnp.asarray(coolings))[0]
     return multipliers, violation
+
+
+def _by_bisection(pool: Pool, low: Array, high: Array) -> tuple[Array, Array]:
+    """One row needs no smoothing. It ends just short of its limit, which rounding then meets."""
+
+    def violation(multiplier: Array) -> Array:
+        return pool.best(multiplier).usage.sum(axis=(1, 2)) - 1
+
+    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        is_short = violation(middle) > 0
+        return jnp.where(is_short, middle, ends[0]), jnp.where(is_short, ends[1], middle)
+
+    short, enough = lax.fori_loop(0, _STEPS, halve, (low, high))
+    multiplier = jnp.where(enough < high, short, high)
+    return multiplier, violation(multiplier)
 
 
 def _decay(exponent: Array) -> Array:
@@ -74,6 +90,4 @@ def _solved(matrix: Array, right: Array) -> Array:
         is_pivot = jnp.arange(len(right))[:, None] == row
         return jnp.where(is_pivot, pivot, system - system[:, row, None] * pivot)
 
-    if len(right) == 1:
-        return right / matrix[0]
     return lax.fori_loop(0, len(right), eliminate, jnp.column_stack([matrix, right]))[:, -1]

@@ -1,8 +1,8 @@
 """`solve_portfolio`'s method for one row in vectorised NumPy, with a scenario on each core.
 
-A table of all candidates; rounds of pricing at three multipliers, with Newton's method on their
-smoothed dual function; marginal analysis; and a last pass for the bound. Costs and usages are taken
-to be finite and to have 0 as their least, which spares it the checks and shifts that jaxinv makes.
+A table of all candidates; rounds of pricing at three multipliers, with bisection over their pool;
+marginal analysis; and a last pass for the bound. Costs and usages are taken to be finite and to
+have 0 as their least, which spares it the checks and shifts that jaxinv makes.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -33,7 +33,7 @@ def solve(cost, usage, limit):
         here = dual(pool, price)
         found = 0 if before is None else abs(dual(before, price) - here)
         bound, low, high = max(bound, here), price * np.exp(-radius), price * np.exp(radius)
-        after, violation = ascend(pool, price, low, high)
+        after, violation = ascend(pool, low, high)
         step, value = after / price - 1, dual(pool, after)
         price, before = after, pool
         if (after >= high and violation > 0) or (
@@ -68,23 +68,18 @@ def dual(pool, price):
     return (pool[0] + price * pool[1]).min(axis=0).sum() - price
 
 
-def ascend(pool, price, low, high):
-    cost, usage = pool
-    size = np.maximum((cost + price * usage).min(axis=0), 1e-12 * price)
-    radius, before = min((high - low) / price, 1), 0.0
-    for cooling in np.geomspace(3e-2, 3e-4, 7):
-        coldness, share = 1 / (cooling * size), cost + price * usage
-        share -= share.min(axis=0)
-        share *= -coldness
-        np.exp(np.maximum(share, -100, out=share), out=share)
-        share /= share.sum(axis=0)
-        mean = np.einsum("kp,kp->p", share, usage)
-        violation, spread = mean.sum() - 1, usage - mean
-        curvature = np.einsum("kp,kp,kp->p", share, spread, spread) @ coldness
-        radius = radius / 2 if violation * before < 0 else min(1.3 * radius, 2)
-        change = violation / (curvature * price + abs(violation) / radius + 1e-6)
-        price, before = min(max(price * (1 + min(change, 2)), low), high), violation
-    return price, violation
+def ascend(pool, low, high):
+    (cost, usage), short, enough = pool, low, high
+
+    def violation(price):
+        value = cost + price * usage
+        return np.where(value <= value.min(axis=0), usage, np.inf).min(axis=0).sum() - 1
+
+    for _ in range(16):
+        middle = (short + enough) / 2
+        short, enough = (middle, enough) if violation(middle) > 0 else (short, middle)
+    price = short if enough < high else high
+    return price, violation(price)
 
 
 def rounded(cost, usage, price):

@@ -1,6 +1,7 @@
-"""Release 0.2.0's `batched` in Numba, for one warehouse and one target, a scenario to a thread.
+"""The engine in Numba, for one warehouse and one target, a scenario to a thread.
 
-It has that method's pools, dual steps and beam, and starts from the multiplier at a factor of 1.
+It has the engine's bisection and beam. It is spared the last exchange and the plan's figures, its
+pools have five places to our six, and all scenarios start from the multiplier at a factor of 1.
 """
 
 import numba
@@ -9,8 +10,7 @@ import numpy as np
 LEAST_CORE = 64
 FALLS = np.array([1, 0.5, 0.2, 0.05])
 RISES = np.array([0.05, 0.2, 0.7, 3, 1e3])
-TEMPERATURES = np.geomspace(3e-2, 3e-4, 16, dtype=np.float32)
-WIDTH = 16
+WIDTH = HALVINGS = 16
 TOLERANCE = 1e-3
 TEMPERATURE, CROWDING = 0.03, 0.2
 compiled = numba.njit(cache=True, fastmath={"reassoc", "contract", "arcp"})
@@ -39,25 +39,18 @@ def price(parts, multiplier, cost, usage):
 
 @compiled
 def ascend(cost, usage, multiplier):
-    """Newton steps on the smoothed dual, within a factor of e."""
-    low, high, radius, before = multiplier / np.e, multiplier * np.e, 0.5, 0.0
-    for cooling in TEMPERATURES:
-        violation, curvature = -1.0, 0.0
+    """Bisection, within a factor of e."""
+    low, high = multiplier / np.e, multiplier * np.e
+    for _ in range(HALVINGS):
+        middle, violation = (low + high) / 2, -1.0
         for part in range(len(cost)):
-            least = np.inf
+            least, used = np.inf, 0.0
             for place in range(cost.shape[1]):
-                least = min(least, cost[part, place] + multiplier * usage[part, place])
-            temperature, mass, first, second = cooling * least + 1e-100, 0.0, 0.0, 0.0
-            for place in range(cost.shape[1]):
-                used = usage[part, place]
-                share = np.exp((least - cost[part, place] - multiplier * used) / temperature)
-                mass, first, second = mass + share, first + share * used, second + share * used**2
-            violation += first / mass
-            curvature += max(second / mass - (first / mass) ** 2, 0) / temperature
-        radius = radius / 2 if violation * before < 0 else min(1.3 * radius, 1)
-        change = violation / (curvature * multiplier + abs(violation) / radius + 1e-6)
-        multiplier, before = min(max(multiplier * (1 + change), low), high), violation
-    return multiplier
+                value = cost[part, place] + middle * usage[part, place]
+                least, used = (value, usage[part, place]) if value < least else (least, used)
+            violation += used
+        low, high = (middle, high) if violation > 0 else (low, middle)
+    return low
 
 
 @compiled
