@@ -42,7 +42,7 @@ class DeviceRun:
         # For one row, the first beam search nearly always finds the pool's best plan.
         self._most_styles = len(STYLES) if count > 1 else 1
         self._styles = 0 if len(model.pinned) >= MANY_PARTS_TO_A_ROW * count else self._most_styles
-        self._anchors: Anchors[tuple[Any, Any]] = Anchors(self._solve_anchors)
+        self._anchors: Anchors[tuple[Any, Any]] = Anchors()
 
     def run(self, members: Ints, factors: Factors) -> Piece:
         """Leaves out the members whose plan is not shown to be good."""
@@ -91,7 +91,7 @@ class DeviceRun:
         scale = np.where(is_sum, relative["rate"][:, None], 1) / self._limits(factors)
         inputs = {name: relative[name] for name in relative.names if name not in LIMITS}
         if ratios:
-            multipliers, policies = self._anchors.of(factors, ratios)
+            multipliers, policies = self._anchors.of(factors, ratios, self._solve_anchors)
         else:
             multipliers, policies = jax.tree.map(
                 lambda each: np.broadcast_to(each, (count, *each.shape)),

@@ -133,7 +133,7 @@ class Stacks:
         if not ratios:
             return None
         solve = partial(self._solve_anchors, evaluation)
-        return self._anchors.setdefault(evaluation, Anchors(solve)).of(factors, ratios)
+        return self._anchors.setdefault(evaluation, Anchors()).of(factors, ratios, solve)
 
     def _solve_anchors(self, evaluation: str, anchors: Factors, ratios: tuple[float, ...]) -> Start:
         model = _models.build(stacked(self._template, anchors, evaluation))

@@ -1,15 +1,15 @@
 """A scenario's table on the device: each column is [B, WIDTH], and a block is one stock point's."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import PyTree
 
 from jaxinv._engine.table import WIDTH
-from jaxinv._models.reorder_point.positions import Grid
+from jaxinv._models.reorder_point.positions import Grid, table_columns
 from jaxinv._queueing.short_axes import pick
 
 
@@ -35,3 +35,25 @@ class Blocks(NamedTuple):
     def spread(self, columns: PyTree) -> PyTree:
         """From [N] to [B, 1]."""
         return jax.tree.map(lambda column: pick(column, self.owner)[:, None], columns)
+
+    def table(self, shortages: list[Any]) -> list[Any]:
+        """All columns, from the shortages."""
+        return table_columns(shortages, self.width, self.position < self.top, self._running_sums)
+
+    def _running_sums(self, values: Array, from_the_top: bool) -> Array:
+        """Within each block, and then over a stock point's blocks by doubling."""
+        within = values @ (np.tri(WIDTH) if from_the_top else np.tri(WIDTH).T)
+
+        def at_distance(sums: Array, distance: Array | int) -> Array:
+            other = jnp.arange(len(sums)) + (distance if from_the_top else -distance)
+            inside = jnp.clip(other, 0, len(sums) - 1)
+            is_own = (other == inside) & (pick(self.owner, inside) == self.owner)
+            return jnp.where(is_own, pick(sums, inside), 0)
+
+        beyond = lax.fori_loop(
+            0,
+            len(within).bit_length(),
+            lambda doubling, sums: sums + at_distance(sums, 1 << doubling),
+            at_distance(within[:, 0 if from_the_top else -1], 1),
+        )
+        return within + beyond[:, None]

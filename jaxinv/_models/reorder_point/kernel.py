@@ -33,7 +33,6 @@ from jaxinv._models.reorder_point.positions import (
     UNFILLED_UNITS,
     Grid,
     shortage_at,
-    table_columns,
 )
 from jaxinv._models.reorder_point.search import Task, nearly_best
 from jaxinv._models.reorder_point.stock_points import Demand, StockPoints, between_reviews
@@ -92,13 +91,13 @@ class ReorderKernel:
             first, step = used + length * jnp.arange(count * 1.0), jnp.maximum(width, 1)
             grid = Grid(first, last, 0 * step, step, even, last, shortages[BACKORDERS][:, 0])
             grids.append(grid := grid._replace(top=grid.position_of(last)))
-            if self.in_lots:
-                shortages = table_columns(shortages, Grid(*(each[:, None] for each in grid)))
             columns.append(jax.tree.map(lambda column: column.reshape(-1, WIDTH), shortages))
             used += count * length
         grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, columns))
-        tables = _Tables(jax.tree.map(itemgetter(self.place), grid), every)
-        return tables if self.in_lots else _at_levels.function(self, tables, on_rate)
+        grid = jax.tree.map(itemgetter(self.place), grid)
+        if self.in_lots:
+            return _Tables(grid, Blocks.of(grid, self.owner).table(every))
+        return _at_levels.function(self, _Tables(grid, every), on_rate)
 
     def pricer(self, scenario: Scenario, found: list[Mixed]) -> "_Levels | _Lots":
         factor, own = scenario.factor, self.point

@@ -4,7 +4,7 @@ If orders do not overtake, service under any rule is an average of these over th
 rule visits. So they are tabulated once, with running sums, and any policy takes two look-ups.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -87,31 +87,36 @@ def tabulate(
     def fill(piece: tuple[slice, OnOrder, Ints]) -> None:
         place, on_order, own = piece
         part = Grid(*(column[on_order.rows[own], None] for column in grid))
-        level = np.arange((place.stop - place.start) // len(own), dtype=float)
-        cell = steps_to(np.minimum(level, part.last), part.even).astype(np.int64)
-        shortages = np.take_along_axis(_shortages(on_order, own, cell[:, -1] + 1), cell[None], 2)
-        table[place] = np.stack(table_columns(list(shortages), part), -1).reshape(-1, _WIDTH)
+        rows = table[place].reshape(len(own), -1, _WIDTH)
+        level = np.arange(rows.shape[1] + 1.0)
+        steps = steps_to(level, part.even if on_order.levels else part.even[0])
+        cells = steps_to(part.last, part.even).astype(np.int64)
+        shortages = _shortages(on_order, own, cells[:, 0] + 1)
+        if on_order.levels:
+            cell = np.minimum(steps[:, :-1].astype(np.int64), cells)
+            shortages = [np.take_along_axis(each, cell, 1) for each in shortages]
+        width, is_inside = part.step * np.diff(steps), level[:-1] < part.last
+        np.stack(table_columns(shortages, width, is_inside, _running_sums), axis=-1, out=rows)
 
     in_parallel(fill, pieces)
     grid.on_order[:] = grid.offset + table[grid.first.astype(int), BACKORDERS]
     return table, grid
 
 
-def table_columns(shortages: Sequence[Any], grid: Grid[Column]) -> list[Any]:
-    """From each shortage at the levels, [N, C], or None if it is not needed. `grid` is [N, 1]."""
-    xp, shape = grid.step.__array_namespace__(), shortages[BACKORDERS].shape
-    level = xp.arange(shape[1], dtype=float)
-    width, is_inside = grid.position_of(level + 1) - grid.position_of(level), level < grid.last
-    columns: list[Any] = [None] * _WIDTH
+def table_columns(
+    shortages: list[Any], width: Any, is_inside: Any, running_sums: Callable[[Any, bool], Any]
+) -> list[Any]:
+    """From each shortage at the levels, or None. `is_inside` holds below a last level."""
+    xp = width.__array_namespace__()
+    columns, slope = [None] * _WIDTH, is_inside / width
     for kind, shortage in enumerate(shortages):
         if shortage is not None:
-            fall = xp.where(is_inside, (shortage - xp.roll(shortage, -1, axis=1)) / width, 0)
-            in_a_step = xp.where(is_inside, width * (shortage - fall * (width + 1) / 2), 0)
-            columns[_LEVELS + kind], columns[_SUMS + kind] = shortage, _from_the_top(in_a_step)
+            fall = (shortage - xp.roll(shortage, -1)) * slope
+            in_a_step = is_inside * width * (shortage - fall * ((width + 1) / 2))
+            columns[_LEVELS + kind], columns[_SUMS + kind] = shortage, running_sums(in_a_step, True)
             if kind != BACKORDERS:
-                columns[_STEEPENINGS + kind] = xp.maximum(xp.diff(fall, prepend=0.0), 0).cumsum(
-                    axis=1
-                )
+                rise = xp.maximum(fall - xp.roll(fall, 1), 0)
+                columns[_STEEPENINGS + kind] = running_sums(rise, False)
     return columns
 
 
@@ -157,34 +162,36 @@ def _of_like_length(cells: Ints) -> Iterator[Ints]:
         yield rows
 
 
-def _shortages(on_order: OnOrder, rows: Ints, counts: Ints) -> Floats:
-    """[3, N, C], by the equations of `OnOrder`. Each is made to fall, whatever rounding did.
+def _shortages(on_order: OnOrder, rows: Ints, counts: Ints) -> list[Floats]:
+    """Each [N, C], by the equations of `OnOrder`. Each is made to fall, whatever rounding did.
 
     Where no levels are given, the cells past each row's count hold nothing that matters.
     """
-    step, cells = on_order.step[rows, None], None if on_order.levels else counts.max()
+    step = on_order.step[rows, None]
+    cells = None if on_order.levels else WIDTH * ((counts.max() - 1) // WIDTH + 1)
     masses = [each[rows, :cells] for each in on_order[3:6]]
     if cells:
         masses = [each * (np.arange(cells) < counts[:, None]) for each in masses]
     before, after, average = (np.maximum(_above(each), 0) for each in masses)
     beyond = np.zeros((len(rows), 3)) if on_order.beyond is None else on_order.beyond[rows]
-    backorders = step * _from_the_top(average) + beyond[:, 2:]
-    short = step * _from_the_top(np.maximum(after - before, 0))
+    backorders = step * _running_sums(average) + beyond[:, 2:]
+    short = step * _running_sums(np.maximum(after - before, 0))
     short += np.maximum(beyond[:, 1:2] - beyond[:, :1], 0)
     # On a coarse step, the chance of exceeding a cell is the mean over the step above it.
     lines = after + masses[1] * ((step - 1) / (2 * step))
     if on_order.exceeds is not None:
         lines = np.minimum.accumulate(np.maximum(on_order.exceeds[rows, :cells], 0), axis=1)
     lines[:, 0] = 1
-    return np.stack([backorders, short / np.maximum(short[:, :1], 1e-300), np.minimum(lines, 1)])
+    return [backorders, short / np.maximum(short[:, :1], 1e-300), np.minimum(lines, 1)]
 
 
 def _above(masses: Floats) -> Floats:
     """The chance of a higher cell."""
     tail = np.zeros_like(masses)
-    tail[:, :-1] = _from_the_top(masses[:, 1:])
+    tail[:, :-1] = _running_sums(masses[:, 1:])
     return tail
 
 
-def _from_the_top(values: Column) -> Column:
-    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+def _running_sums(values: Floats, from_the_top: bool = True) -> Floats:
+    way = -1 if from_the_top else 1
+    return values[:, ::way].cumsum(axis=1)[:, ::way]
