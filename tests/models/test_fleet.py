@@ -1,5 +1,7 @@
 """Expected values are reference figures, `two-echelon`, and brute force in references/fleet.py."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,8 +10,13 @@ import jaxinv
 from jaxinv import _models
 from jaxinv._models.fleet import policies
 from jaxinv._models.fleet.bounds import relaxation
+from jaxinv._models.fleet.bounds.cells import Cells
 from jaxinv._models.fleet.bounds.relaxation import relax
+from jaxinv._models.fleet.bounds.tabulation import tabulate
+from jaxinv._models.fleet.structure.pipelines import Moments
+from jaxinv._models.fleet.walk import batched
 from jaxinv._problem.problem import network_of
+from jaxinv._runtime.settings import own_settings
 from tests.models.fleet_helpers import by_point, problem_of, rows_of
 from tests.references.fleet import DEPOT, Fleet, against_stock, small_fleet
 
@@ -145,19 +152,21 @@ def test_every_method_as_on_a_large_fleet(monkeypatch, method, targets):
         assert 0.7 * least <= result.lower_bound <= least
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3])
-def test_branching_on_dear_units_comes_near_brute_force(monkeypatch, seed):
+@pytest.mark.parametrize(
+    ("seed", "targets"), [(0, BY_LOCATION), (2, BY_LOCATION), (3, [{"max_backorders": 0.5}])]
+)
+def test_the_searches_for_dear_units_come_near_brute_force(monkeypatch, seed, targets):
     monkeypatch.setattr(policies, "_MOST_POINTS_IN_A_ROW", 0)
     monkeypatch.setattr("jaxinv._models.fleet.pricing.MOST_BRANCHING_POINTS", 0)
     tables = small_fleet(seed, pipeline_holding=True)
-    least = Fleet(tables).least_cost(BY_LOCATION, MOST)
-    result = jaxinv.solve(problem_of(tables, BY_LOCATION))
+    least = Fleet(tables).least_cost(targets, MOST)
+    result = jaxinv.solve(problem_of(tables, targets))
     assert result.targets["met"].all()
     assert result.lower_bound <= least <= result.cost * (1 + 1e-9) <= 1.01 * least
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_relaxation_is_below_every_policy_from_any_reference(seed, monkeypatch):
+def test_both_bounds_are_below_every_policy_from_any_reference(seed, monkeypatch):
     random, tables = np.random.default_rng(seed), small_fleet(seed, seed % 2 == 1)
     reference = Fleet(tables)
     model = _models.build(network_of(problem_of(tables, BY_LOCATION)))
@@ -174,8 +183,11 @@ def test_the_relaxation_is_below_every_policy_from_any_reference(seed, monkeypat
     def bound(service, out_of_time=False):
         return relax(whole, service, prices, lambda: out_of_time).bound[0]
 
-    good = model.pricer.searched(whole, prices, model.pricer.start, lambda: False)[1]
-    wild = model.evaluator_of(whole, random.integers(0, 4, (3, 4)))
+    best, good = model.pricer.searched(whole, prices, model.pricer.start, lambda: False)
+    wild = model.evaluator_of(whole, any_stock := random.integers(0, 4, (3, 4)))
+    assert 0.95 * least <= tabulate(whole, good, prices, best, lambda: False)[0] <= least
+    assert 0.9 * least <= tabulate(whole, good, prices, best, lambda: True)[0] <= least
+    assert tabulate(whole, wild, prices, any_stock, lambda: False)[0] <= least
     assert 0.85 * least <= bound(good) <= least
     assert bound(wild) <= least
     assert 0.8 * least <= bound(good, out_of_time=True) <= least
@@ -186,6 +198,30 @@ def test_the_relaxation_is_below_every_policy_from_any_reference(seed, monkeypat
         monkeypatch.setattr(relaxation, "_NEGLIGIBLE", negligible)
         assert 0.8 * least <= bound(good) <= least
         assert bound(wild) <= least
+
+
+def test_backorders_lie_above_their_planes_on_every_cell():
+    random, count = np.random.default_rng(0), 2000
+    mean = random.lognormal(0, 1.5, count).clip(max=30)
+    width, spread, height = mean * random.lognormal([[-2.5], [-1.5], [-3]], 1.5, (3, count))
+    stock = np.floor(mean + random.normal(0.5, 1.5, count) * np.sqrt(mean + spread)).clip(0, 40)
+
+    def corners(mean, width, spread, height, stock):
+        unit = jnp.arange(2)
+        cells = Cells(Moments(mean, 0), 0, width * unit, spread + height * unit, long=False)
+        never = jnp.full((2, 4, 1, 1), -1e9)
+        return cells.walk.least(
+            lambda at: jnp.stack(cells.planes(at)), lambda _: never, stock, stock
+        )[0]
+
+    with own_settings():
+        planes = np.asarray(jax.jit(batched(corners))(mean, width, spread, height, stock))
+    for right, up in ((1, 0), (0, 1), (1, 1), (0.3, 0.6)):
+        longer = mean + right * width
+        backorders, variance, _ = against_stock(stock, longer, longer + spread + up * height)
+        below = planes[..., 0, 0] @ np.outer([1 - up, up], [1 - right, right]).ravel()
+        assert (np.array([backorders, variance - backorders]) + 1e-9 >= below.T).all()
+        assert np.median(below[:, 0] / backorders) > 0.95
 
 
 @pytest.mark.parametrize("most_in_a_row", [0, 64])

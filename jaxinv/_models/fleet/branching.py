@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 # Gaps within which a branch is not worth following, and not worth going back to.
 _GAP, _GAP_TO_RETURN = 0.004, 0.01
 _TOLERANCE = 1e-3
-_CHEAP_UNIT = 0.004  # of the plan's cost; marginal analysis places those well enough
 _WORK = 1.5e6  # stock points in all pricings
 _LEAST_WORK = 6000  # of one pricing, however few they are
 _PRICINGS_IN_A_BRANCH = 12
@@ -37,8 +36,11 @@ class _Branch(NamedTuple):
     mixture: Mixture
 
 
-def branch_on_dear_units(model: "FleetModel", search: DualSearch) -> None:
-    """Follow the better branch to a plan, and start again from the best one that was passed."""
+def branch_on_dear_units(model: "FleetModel", search: DualSearch, cheap: float) -> None:
+    """Follow the better branch to a plan, and start again from the best one that was passed.
+
+    A unit is dear if it costs over the share `cheap` of the plan.
+    """
     numbers, priced = itertools.count(), search.priced
     most = len(priced) + _WORK / max(model.fleet.limits.least.size, _LEAST_WORK)
 
@@ -54,7 +56,7 @@ def branch_on_dear_units(model: "FleetModel", search: DualSearch) -> None:
     waiting = [relaxed(root, search.among(search.pool, root))]
     while waiting and len(priced) < most and is_promising(waiting[0], _GAP_TO_RETURN):
         branch = heapq.heappop(waiting)
-        while is_promising(branch) and len(priced) < most and (halves := _halves(branch)):
+        while is_promising(branch) and len(priced) < most and (halves := _halves(branch, cheap)):
             progress.report("Deciding dear units", len(priced), int(most))
             branch, other = sorted(itertools.starmap(relaxed, halves))
             heapq.heappush(waiting, other)
@@ -63,7 +65,7 @@ def branch_on_dear_units(model: "FleetModel", search: DualSearch) -> None:
             search.offer(model.built_up(branch.mixture.plan) or search.incumbent)
 
 
-def _halves(branch: _Branch) -> list[tuple["FleetModel", DualSearch]]:
+def _halves(branch: _Branch, cheap: float) -> list[tuple["FleetModel", DualSearch]]:
     """Split at the dear stock point that the mixed policies differ most about, if there is one."""
     model, (plan, alternatives, weights) = branch.model, branch.mixture
     fleet, families = model.fleet, np.unique(alternatives.part)
@@ -75,7 +77,7 @@ def _halves(branch: _Branch) -> list[tuple["FleetModel", DualSearch]]:
     np.add.at(mean, batch.parts, weight * stock)
     np.add.at(deviation, batch.parts, weight * np.abs(stock - mean[batch.parts]))
     holding = model.network.parts.holding_cost[:, None]
-    stake = holding * deviation * (holding > _CHEAP_UNIT * branch.value) * (deviation > 1e-6)
+    stake = holding * deviation * (holding > cheap * branch.value) * (deviation > 1e-6)
     if not stake.any():
         return []
     at = divmod(int(stake.argmax()), stake.shape[1])

@@ -66,7 +66,7 @@ def parts_of(fleet: Fleet, level: Level, backorders: Moments) -> Part:
         waits = take(fleet.pipelines.components, links.row).added(
             Moments(np.zeros(()), np.zeros(())), take(backorders, links.other)
         )
-        own = Moments(*(a + links.summed(np.asarray(b)) for a, b in zip(own, waits, strict=True)))
+        own = Moments(*(a + links.summed(b) for a, b in zip(own, waits, strict=True)))
     return Part(own, *take((fleet.pipelines.supplier, fleet.goes_on, fleet.slots), parts))
 
 

@@ -15,6 +15,7 @@ from jaxinv._core.targets import StockLimits
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models import target_report
 from jaxinv._models.fleet import evaluation, exact, marginal, mean_availability
+from jaxinv._models.fleet.by_location import improve_by_location
 from jaxinv._models.fleet.evaluation import Service
 from jaxinv._models.fleet.policies import policies_for
 from jaxinv._models.fleet.pricing import Pricer
@@ -33,6 +34,8 @@ _MOST_RELAXATIONS = 2  # of a large fleet in one solve, as each takes ten search
 _MOST_SEARCHES = 40  # likewise, once it has a bound
 _SEARCHES_IN_A_HURRIED_PROOF = 3
 _BLOCK = 256
+# Shares of a plan's cost. Marginal analysis, or the search by location, places cheaper units well.
+_CHEAP_UNIT, _CHEAP_IF_FITTED = 0.004, 0.02
 
 
 class FleetModel(MultiItemModel):
@@ -234,7 +237,8 @@ class FleetModel(MultiItemModel):
             return False
         from jaxinv._models.fleet.branching import branch_on_dear_units  # HiGHS loads slowly
 
-        branch_on_dear_units(self, search)
+        is_fitted = improve_by_location(self, search)
+        branch_on_dear_units(self, search, _CHEAP_IF_FITTED if is_fitted else _CHEAP_UNIT)
         return True
 
     @functools.cached_property

@@ -109,6 +109,8 @@ class Margins(NamedTuple):
     """First-order effects on a family's value, with all other stock as it is. [Q, L] each."""
 
     by_parents: Moments  # of a stock point's backorders, through the repairs that wait for them
+    by_all: Moments  # likewise, through its customers too
+    of_pipeline: Moments
     change: Floats  # of the step in stock that was asked about
 
 
@@ -144,7 +146,7 @@ def margins(
         )
         for whole, effect in zip((*on_pipeline, change), effects, strict=True):
             whole[at] = effect.reshape(len(members), -1)
-    return Margins(by_parents, change)
+    return Margins(by_parents, Moments(*on_backorders), Moments(*on_pipeline), change)
 
 
 _Given = tuple[tuple[Array, Array, Moments, Prices, tuple[Array, Array]], tuple[Array, Slots]]

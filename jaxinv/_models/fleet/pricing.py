@@ -12,6 +12,7 @@ from jaxinv._models.fleet.bounds.enumeration import (
     points_to_choose,
 )
 from jaxinv._models.fleet.bounds.relaxation import relax
+from jaxinv._models.fleet.bounds.tabulation import can_be_tabulated, tabulate
 from jaxinv._models.fleet.evaluation import Service
 from jaxinv._models.fleet.prices import Prices, margins
 from jaxinv._models.fleet.search import improved
@@ -26,6 +27,8 @@ _FAMILY_WORK = 3e6
 _WORK = 2e7
 _LEAST_WORK = 20  # for each stock point and branching point, or it is not tried
 _MOST_SUBSIDY = 0.999
+# A family whose tables leave this share of its value unproven gets the relaxation too.
+_SLACK, _SLACK_IF_HURRIED = 0.03, 0.1
 
 
 class Pricer:
@@ -108,11 +111,23 @@ class Pricer:
         service: Service,
         is_hurried: Callable[[], bool],
     ) -> Floats:
-        """The relaxation's bound on these families. The other arguments cover all."""
+        """A lower bound on each of these families. The other arguments cover all."""
         subsidised, constant = self.subsidised(prices, stock, service)
-        given = take((service, subsidised), self.batch.members_of(families))
-        relaxation = relax(self.fleet.batch(families), *given, is_hurried)
-        return np.maximum(relaxation.bound + constant[families], 0)
+
+        def given(chosen: Ints) -> tuple[Batch, Service, Prices]:
+            members = self.batch.members_of(chosen)
+            return self.fleet.batch(chosen), *take((service, subsidised), members)
+
+        bound = np.full(len(constant), -np.inf)
+        if len(chosen := families[can_be_tabulated(self.batch)[families]]):
+            bound[chosen] = tabulate(
+                *given(chosen), stock[self.batch.members_of(chosen)], is_hurried
+            )
+        slack = _SLACK_IF_HURRIED if is_hurried() else _SLACK
+        is_loose = bound < (1 - slack) * self.values(subsidised, stock, service)
+        if len(chosen := families[is_loose[families]]):
+            bound[chosen] = np.maximum(bound[chosen], relax(*given(chosen), is_hurried).bound)
+        return np.maximum(bound + constant, 0)[families]
 
     def within(
         self,

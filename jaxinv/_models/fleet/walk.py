@@ -28,6 +28,8 @@ _UNROLL = 4
 _BATCH = "batch"
 
 _Result = TypeVar("_Result")
+# At most P(X = stock - 1), P(X = stock - 2), and the sum of decay^j P(X = stock - 2 - j).
+_Masses = tuple[Array, ...]
 
 
 def batched(function: Callable[..., _Result], **static: object) -> Callable[..., _Result]:
@@ -43,7 +45,7 @@ class Point(NamedTuple):
     on_hand: Array
     stockout: Array  # P(X >= stock)
     unfilled: Array  # the share of units that have to wait
-    masses: tuple[Array, Array]  # at most P(X = stock - 1) and P(X = stock - 2); for `least` only
+    masses: _Masses  # for `least` only
 
 
 class _State(NamedTuple):
@@ -54,15 +56,22 @@ class _State(NamedTuple):
     too_few: Array  # P(X < stock, but an order asks for more than is there)
 
 
-_Search = tuple[_State, tuple[Array, Array], Array, Array]
+_Search = tuple[_State, _Masses, Array, Array]
 
 
 class Walk:
     """`goes_on` is the chance that an order has a further unit. Only `unfilled` needs it."""
 
-    def __init__(self, mean: Array, extra: Array, long: bool, goes_on: Array | None = None) -> None:
+    def __init__(
+        self,
+        mean: Array,
+        extra: Array,
+        long: bool,
+        goes_on: Array | None = None,
+        decay: Array | float = 0,
+    ) -> None:
         self.mean, self.extra = jnp.broadcast_arrays(mean, extra)
-        self.long, self.goes_on = long, goes_on
+        self.long, self.goes_on, self.decay = long, goes_on, decay
         shrink = 1 / (1 + self.extra)
         self._intercept, self._slope = self.mean * shrink, self.extra * shrink
 
@@ -109,7 +118,8 @@ class Walk:
             value = score(self._point(state, masses))
             value = jnp.where((least <= state.stock) & (state.stock <= most), value, jnp.inf)
             best, stock = jnp.minimum(value, best), jnp.where(value < best, state.stock, stock)
-            return self._next(state), (state.mass, masses[0]), best, stock
+            masses = state.mass, masses[0], masses[0] + self.decay * masses[2]
+            return self._next(state), masses, best, stock
 
         def unfinished(carried: _Search) -> Array:
             state, _, best, _ = carried
@@ -120,7 +130,7 @@ class Walk:
         if self.long:
             empty = state._replace(stock=least, backorders=self.mean - least)
             best = jnp.where(least <= state.stock, score(self._point(empty)), best)
-        start = state, (0 * state.mass,) * 2, best, jnp.broadcast_to(least, best.shape)
+        start: _Search = state, (0 * state.mass,) * 3, best, jnp.broadcast_to(least, best.shape)
         state, _, best, stock = jax.lax.while_loop(unfinished, advance, start)
         beyond = jnp.maximum(state.stock, least)
         better = (beyond <= most) & (from_here_on(beyond) < best)
@@ -149,13 +159,13 @@ class Walk:
     def _spent(self, state: _State) -> Array:
         return (state.stock > self.mean) & (state.mass + state.too_few < _NEGLIGIBLE)
 
-    def _point(self, state: _State, masses: tuple[Array, Array] | None = None) -> Point:
+    def _point(self, state: _State, masses: _Masses | None = None) -> Point:
         stock, stockout = state.stock, jnp.maximum(state.stockout, 0)
         backorders = jnp.maximum(state.backorders, 0)
         on_hand = jnp.maximum(stock - self.mean + backorders, 0)
         measures = StockMeasures(backorders, on_hand, 1 - stockout, stockout)
         overdispersion = backorder_overdispersion(measures, stock, self.mean, 1 + self.extra)
-        moments, masses = Moments(backorders, overdispersion), masses or (0 * stockout,) * 2
+        moments, masses = Moments(backorders, overdispersion), masses or (0 * stockout,) * 3
         return Point(stock, moments, on_hand, stockout, stockout + state.too_few, masses)
 
 

@@ -1,25 +1,20 @@
-"""What one stock point hands upstream in the relaxation: functions below its least value.
+"""What one stock point hands upstream in the relaxation: functions below its least value."""
 
-Its pipeline's mean is its own plus a *delay*, the units that wait upstream. Its overdispersion is
-its own, plus so much for each unit of delay, plus a *spread*.
-"""
-
-from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv._models.fleet.bounds.cells import Cells, at_knots
 from jaxinv._models.fleet.bounds.concave import OF_MEAN, OF_SPREAD, Knots
 from jaxinv._models.fleet.structure.grounding import Slots, grounding
 from jaxinv._models.fleet.structure.pipelines import Moments
-from jaxinv._models.fleet.walk import Point, Walk, batched
+from jaxinv._models.fleet.walk import Point, batched
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.programs import program
 
 _POWERS, _GIVEN_UP = (-5, -2, 1, 2, 3), (0, 0.008, 0.02, 0.04, 0.08, 0.16)
 _NEAR = 6  # knots
-_UP, _RIGHT = (0, 0, 1, 1), (0, 1, 0, 1)  # the corners of a cell
 
 
 class Downstream(NamedTuple):
@@ -68,14 +63,7 @@ def _minorant(point: StockPoint, cells: int, long: bool, most_spare: int) -> tup
     delays = jnp.asarray(OF_MEAN.places(point.delay, point.longest_delay))
     # The last cell has no top. Nothing is claimed for a spread beyond its lower end.
     spreads = spread * OF_SPREAD.multiples[[*range(cells), cells - 1]]
-    corners = _corners(point, delays, spreads, long, most_spare)
-    heights = reduce(
-        jnp.minimum,
-        (
-            jnp.pad(corner, ((up, 1 - up), (right, 1 - right)), constant_values=jnp.inf)
-            for corner, up, right in zip(corners, _UP, _RIGHT, strict=True)
-        ),
-    )
+    heights = at_knots(_corners(point, delays, spreads, long, most_spare))
     sure = jnp.maximum(_sure_slope(point), 0)
     heights -= sure * (delays - point.delay)
     of_spread = jnp.zeros(len(OF_SPREAD))
@@ -107,25 +95,9 @@ def _price_of_spread(heights: Array, spreads: Array) -> Array:
 def _corners(
     point: StockPoint, delays: Array, spreads: Array, long: bool, most_spare: int
 ) -> Array:
-    """[4, spreads, delays]: on each cell, the least value is above any mixture of its corners.
-
-    Backorders and their overdispersion rise with the pipeline's mean and with its variance / mean.
-    So each lies above a plane through its value at the cell's least of both.
-    """
-    means, width, downstream = point.own.mean + delays, jnp.diff(delays), point.downstream
-    overdispersion = point.own.overdispersion + point.with_delay * delays + spreads[:, None]
-    rows, columns = len(spreads) - 1, len(width)
-    mean = jnp.stack([means[right : right + columns] for right in _RIGHT])[:, None]
-    overdispersion = jnp.stack(
-        [
-            overdispersion[up : up + rows, right : right + columns]
-            for up, right in zip(_UP, _RIGHT, strict=True)
-        ]
-    )
-    extra = jnp.where(mean > 0, overdispersion / mean, jnp.inf)
-    walk = Walk(jnp.asarray(means[:-1]), jnp.nan_to_num(extra.min(axis=0), posinf=0), long)
-    longer, wider = mean - walk.mean, jnp.maximum(overdispersion - walk.extra * mean, 0)
-    slopes = _Slopes(walk, width, jnp.minimum(extra.max(axis=0), 1e30))
+    """On each cell, the least value is above any mixture of its corners."""
+    cells, downstream = Cells(point.own, point.with_delay, delays, spreads, long), point.downstream
+    walk, longer = cells.walk, cells.longer
     reference = downstream.reference
     nothing_waits = downstream.at(Moments(*jnp.zeros(2))) - point.linear * reference.mean
 
@@ -133,7 +105,7 @@ def _corners(
         return point.per_unit * stock - point.on_hand * (walk.mean + longer)
 
     def score(at: Point) -> Array:
-        plane = slopes.plane(at, longer, wider)
+        plane = cells.planes(at)
         waits = downstream.at(plane)
         if most_spare:
             # This is not concave, so it is held constant over the stocks that the walk skips.
@@ -153,36 +125,3 @@ def _corners(
     free = walk.least(concave_score, lambda s: held(s, 0) + nothing_waits, 0 * least, most)[0]
     rising = free + _sure_slope(point) * longer
     return jnp.where(corners.sum(axis=0) >= rising.sum(axis=0), corners, rising)
-
-
-class _Slopes:
-    """Least derivatives on a cell: of pipelines X up to `width` longer, and up to `most_extra`.
-
-    At a fixed extra b, the mean adds runs of j units at the rate b^(j-1) / (j (1 + b)^j). So
-
-        d E B / d mean >= P(X >= s) + P(X = s - 1) (1 - log(1 + b) / b),
-        d (Var B - E B) / d mean >= 2 E B P(X < s) / (1 + b).
-
-    At a fixed mean, d E B / d Var X = P(X + W = s - 1) / 2, where W is negative binomial with
-    shape 2 and mean 2 b t, and t has the density 2 t on [0, 1]. Only W = 0 and W = 1 are counted.
-    """
-
-    def __init__(self, walk: Walk, width: Array, most_extra: Array) -> None:
-        self.walk, extra = walk, walk.extra
-        self.in_runs = extra / (2 + 4 / 3 * extra)  # at most 1 - log(1 + extra) / extra
-        self.no_jump = jnp.exp(-width)
-        self.log_shrink = jnp.log1p(extra) - jnp.log1p(most_extra)
-        self.none_more = 1 / (1 + 2 / 3 * most_extra) ** 2
-        self.one_more = 4 / 3 * extra / (1 + most_extra) ** 3
-
-    def plane(self, at: Point, longer: Array, wider: Array) -> Moments:
-        """Below the backorders' moments, at so much more mean, and so much overdispersion beyond
-        what the walk's variance / mean gives to that mean."""
-        last, before = at.masses
-        kept = self.no_jump * jnp.maximum(1 + self.log_shrink * jnp.maximum(at.stock - 1, 0), 0)
-        by_spread = kept / 2 * (self.none_more * last + self.one_more * before)
-        mean = at.backorders.mean + longer * (at.stockout + self.in_runs * last) + wider * by_spread
-        in_stock = (1 - at.stockout) * self.no_jump / (1 + self.walk.extra)
-        return Moments(
-            mean, at.backorders.overdispersion + longer * 2 * at.backorders.mean * in_stock
-        )

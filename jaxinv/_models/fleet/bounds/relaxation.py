@@ -29,7 +29,7 @@ _CLAIM_POWER = 0.8
 _POINT_BYTES = 2**14
 _FEW_POINTS = 5_000  # up to which a second program would take longer to compile than it saves
 _NEGLIGIBLE = 0.0007  # of the cost of the stock in use at a family's average point
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
 _POINTS_AT_ONCE = 2**14
 
 
@@ -57,11 +57,9 @@ def relax(
     fleet, parts, shape = batch.fleet, batch.parts, service.unfilled.shape
     reference, backorders = reference_of(batch, service), np.asarray(service.backorders.mean)
     own, slots = take((fleet.own, fleet.slots), parts)
-    with_delay, delay, spread = _inflow(batch, reference)
-    convex, tangent = prices.grounding * (slots.spare == 0), grounding_slope(backorders, slots)
-    linear = prices.backorders + prices.on_hand + convex * tangent
-    constant = linear * reference.mean + convex * (service.grounding - tangent * backorders)
-    redundant, saturation = prices.grounding - convex, np.zeros(shape)
+    with_delay, delay, spread = inflow(batch, reference)
+    linear, constant = direct_price(batch, service, prices, reference.mean)
+    redundant, saturation = prices.grounding * (slots.spare > 0), np.zeros(shape)
     on_backorders, on_pipeline = (
         (np.zeros((*shape, len(OF_MEAN))), np.zeros((*shape, len(OF_SPREAD)))) for _ in range(2)
     )
@@ -111,9 +109,19 @@ def relax(
         height, slopes = _minorants(given, level, matters | (takes_care and is_small))
         for whole, values in zip((heights, *on_pipeline), (height, *slopes), strict=True):
             whole[at] = values.reshape(len(level.members), -1, *values.shape[1:])
-    margin = _ROUNDING * (np.abs(heights) + np.abs(constant))
+    margin = ROUNDING * (np.abs(heights) + np.abs(constant))
     bound = batch.by_family((heights + constant - margin).sum(axis=1))
     return Relaxation(np.where(np.isfinite(bound), bound, -np.inf), downstream)
+
+
+def direct_price(
+    batch: Batch, service: Service, prices: Prices, start: AnyArray | float
+) -> tuple[Floats, Floats]:
+    """A line below what a point's own backorders cost: its slope, and its height at `start`."""
+    slots, backorders = take(batch.fleet.slots, batch.parts), np.asarray(service.backorders.mean)
+    convex, tangent = prices.grounding * (slots.spare == 0), grounding_slope(backorders, slots)
+    linear = np.asarray(prices.backorders + prices.on_hand + convex * tangent)
+    return linear, linear * start + convex * (service.grounding - tangent * backorders)
 
 
 def _worth_of_spread(points: StockPoint) -> Floats:
@@ -169,7 +177,7 @@ def _gathered(
     return totals
 
 
-def _inflow(batch: Batch, reference: Moments) -> tuple[Floats, Floats, Floats]:
+def inflow(batch: Batch, reference: Moments) -> tuple[Floats, Floats, Floats]:
     """`StockPoint`'s with_delay, delay and spread."""
 
     def per_delay(link: Link, _: Index) -> list[Floats]:

@@ -22,6 +22,7 @@ from jaxinv._models.fleet.structure.indentures import indentures_of
 from jaxinv._models.fleet.structure.pipelines import pipelines_of
 from jaxinv._models.fleet.walk import LONG_PIPELINE
 from jaxinv._models.loads import check_load
+from jaxinv._queueing.arrays import AnyArray
 
 _Arrays = TypeVar("_Arrays")
 
@@ -129,7 +130,7 @@ class Links(NamedTuple):
     other: Ints  # the member on the other side
     adder: csr_array  # [members of the level, rows]
 
-    def summed(self, values: Floats) -> Floats:
+    def summed(self, values: AnyArray) -> Floats:
         total = self.adder @ values.reshape(len(values), np.prod(values.shape[1:]))
         return np.asarray(total).reshape(-1, *values.shape[1:])
 
