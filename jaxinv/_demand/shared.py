@@ -189,7 +189,7 @@ def _fill(
         found = map_chunks(
             _sums_at_levels,
             batch,
-            row_bytes=32 * cells,
+            row_bytes=8 * _ORDERS_AT_ONCE * cells,
             cells=cells,
             levels=levels,
             lines=len(tables) > 1,
