@@ -139,7 +139,7 @@ def _best_unlike(score: Array, slack: Array, size: Array, crowding: Array, width
 
     Otherwise the beam fills with plans that only move the same units between locations.
     """
-    merit, best = jax.lax.top_k(-by_rank(score), 4 * width)
+    merit, best = jax.lax.top_k(-by_rank(score), min(4 * width, len(score)))
     slack = by_rank(slack)[best]
     alike = jnp.tril(abs(slack[:, None] - slack) < by_rank(0.05 * size), -1).sum(1, "int32")
     return best[jax.lax.top_k(merit - by_rank(crowding * size * alike), width)[1]]

@@ -24,7 +24,7 @@ SLOT_MASK = 2**25 - 1
 MOST_SLOTS = SLOT_MASK + 1
 _NO_KEY = jnp.iinfo(jnp.int64).max
 # A pass over a table this small takes microseconds, and few parts need many policies to round well.
-_SMALL_TABLE, _RUNNERS_UP = 2**16, 9
+_SMALL_TABLE, _FEW_PARTS, _RUNNERS_UP = 2**16, 400, 9
 
 
 def layout(part: Ints) -> tuple[Ints, Ints]:
@@ -66,7 +66,7 @@ class TablePricer:
         return blank(lambda: self.price(start.multipliers, start.radius, None))
 
     def price(self, multipliers: Array, radius: Array, last: Priced | None) -> Priced:
-        """The best policies here and at both ends of the radius, and in a small table the next."""
+        """The best policies here and at both ends of the radius, and for few parts the next."""
         prices = total(self.on_rows * multipliers[:, None, None])
         slots = jnp.arange(self.cost.size).reshape(self.cost.shape)
 
@@ -86,7 +86,7 @@ class TablePricer:
 
         factors = jnp.exp(radius * jnp.array([0.0, -1.0, 1.0]))
         found = lax.map(lambda factor: least_of(keys_at(factor)), factors)
-        if self.cost.size <= _SMALL_TABLE:
+        if self.cost.size <= _SMALL_TABLE or self.on_rows.shape[2] <= _FEW_PARTS:
             found = jnp.concatenate([found, lax.scan(runner_up, found[0], length=_RUNNERS_UP)[1]])
         exists = value_in(found) < jnp.inf
         slot = jnp.where(exists, found & SLOT_MASK, 0)

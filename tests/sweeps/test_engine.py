@@ -7,6 +7,8 @@ from scipy.stats import poisson
 
 import jaxinv
 from jaxinv._demand import shared
+from jaxinv._engine.beam import STYLES
+from jaxinv._solvers.stacked.steps import round_pools
 from jaxinv._sweeps import batching, on_device
 from tests.sweeps.helpers import assert_near_the_optimum, random_table
 
@@ -88,6 +90,18 @@ def test_the_compound_law(changes, ranges, on_the_device):
     swept = jaxinv.sweep(problem, scenarios=random_table(6, **ranges), plans=True)
     assert len(on_the_device) == 6
     assert_near_the_optimum(problem, swept, step=3)
+
+
+def test_the_beam_rounds_a_pool_of_three_places():
+    """That is what a large table gives. Six parts have 729 plans."""
+    random, parts = np.random.default_rng(0), np.arange(6)
+    cost, usage = np.sort(random.random((2, 6, 3)), axis=2)
+    usage = usage[:, ::-1] / 3
+    plans = np.argwhere(np.ones((3,) * 6))
+    least = cost[parts, plans].sum(axis=1)[usage[parts, plans].sum(axis=1) <= 1].min()
+    batch = cost, usage[..., None], np.array([3.0]), np.array(STYLES[0])
+    choice = round_pools([each[None] for each in batch]).choice[0]
+    assert cost[parts, choice].sum() == pytest.approx(least)
 
 
 def test_caps_that_fall_with_the_rate_below_the_stock_that_is_kept(on_the_device):
