@@ -47,6 +47,7 @@ def use_every_program(configs):
     jaxinv.solve(example("storeroom"))
     jaxinv.solve(example("fleet", min_fleet_availability=0.8))
     jaxinv.solve(jaxinv.synthetic_fleet(6, 2, hubs=1, bases=4, availability=0.99))
+    jaxinv.evaluate(example("fleet", per_system=2, needed=1))
     jaxinv.evaluate(example("fleet", local_repair_share=0, evaluation="exact"))
     jaxinv.simulate(example("fleet"), demands=10_000, batch_size=2, lead_times="exponential")
     history = example("lumpy-history")

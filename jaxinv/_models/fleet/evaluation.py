@@ -12,12 +12,13 @@ from jaxinv._models.fleet.structure.echelons import Tree
 from jaxinv._models.fleet.structure.families import Batch, Fleet, Level, take
 from jaxinv._models.fleet.structure.grounding import Slots, grounding
 from jaxinv._models.fleet.structure.pipelines import Link, Moments
-from jaxinv._models.fleet.walk import LONG_PIPELINE, Point, Walk, batched
+from jaxinv._models.fleet.structure.stages import Stage
+from jaxinv._models.fleet.walk import LONGEST_FROM_ZERO, Point, Walk, batched
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
 
-_POINT_BYTES = 160
+_POINT_BYTES = 256
 
 
 class Part(NamedTuple):
@@ -40,6 +41,7 @@ class Service(NamedTuple):
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> "Service":
         rows = np.zeros((6, *shape))
+        rows[4] = 1
         return cls(Moments(*rows[:2]), Moments(*rows[2:4]), *rows[4:])
 
     def put(self, members: Ints, new: "Service") -> None:
@@ -52,10 +54,33 @@ class Service(NamedTuple):
 
 def evaluate(batch: Batch, stock: Ints) -> Service:
     service = Service.blank(stock.shape)
-    for level in batch.levels:
-        parts = parts_of(batch.fleet, level, service.backorders)
-        service.put(level.members, service_of(batch.fleet, level, parts, stock[level.members]))
+    fill_in(service, batch.fleet, batch.stages, stock)
     return service
+
+
+def fill_in(service: Service, fleet: Fleet, stages: list[Stage], stock: Ints) -> None:
+    """VARI-METRIC (Sherbrooke, 1986) at these stages, which are blank so far.
+
+    Each pipeline has the moments that `pipelines.py` gives, and is taken to be negative binomial.
+    With `metric`'s links this is MOD-METRIC (Muckstadt, 1973). Most points have no stock, and
+    their backorders are their pipeline.
+    """
+    pipeline, backorders, unfilled, grounded = jax.tree.map(np.ravel, service)
+    is_stocked = stock.ravel() > 0
+    for points, own, share, spread_squared, by_mean, goes_on, in_systems, slots in stages:
+        mean, spread = share @ backorders.mean, spread_squared @ backorders.overdispersion
+        mean += own.mean
+        spread += own.overdispersion
+        if by_mean is not None:
+            spread += by_mean @ backorders.mean
+        pipeline.mean[points], pipeline.overdispersion[points] = mean, spread
+        some = np.flatnonzero(is_stocked.take(points))
+        given = mean[some], spread[some], goes_on[some], stock.take(points[some])
+        mean[some], spread[some], unfilled[points[some]] = _walked(*given)
+        backorders.mean[points], backorders.overdispersion[points] = mean, spread
+        if len(in_systems):
+            short = Moments(mean[in_systems], spread[in_systems])
+            grounded[points[in_systems]] = _grounded(fleet, short, slots)
 
 
 def parts_of(fleet: Fleet, level: Level, backorders: Moments) -> Part:
@@ -70,67 +95,50 @@ def parts_of(fleet: Fleet, level: Level, backorders: Moments) -> Part:
     return Part(own, *take((fleet.pipelines.supplier, fleet.goes_on, fleet.slots), parts))
 
 
-def service_of(fleet: Fleet, level: Level, parts: Part, stock: Ints) -> Service:
-    service: Service = map_chunks(
-        _service,
-        (parts, stock.astype(float)),
-        row_bytes=_POINT_BYTES * stock.shape[1],
-        tree=fleet.tree,
-        long=level.long,
-        most_spare=level.most_spare,
-    )
-    return service
-
-
-@program
-def _service(batch: tuple[Part, Array], *, tree: Tree, long: bool, most_spare: int) -> Service:
-    return batched(_service_of_part, tree=tree, long=long, most_spare=most_spare)(*batch)
-
-
-def _service_of_part(part: Part, stock: Array, tree: Tree, long: bool, most_spare: int) -> Service:
-    """VARI-METRIC (Sherbrooke, 1986), from the depot down.
-
-    Each pipeline has the moments that `pipelines.py` gives, and is taken to be negative binomial.
-    With `metric`'s links this is MOD-METRIC (Muckstadt, 1973).
-    """
-    points: list[Point] = []
-    pipelines = []
-    for echelon in tree.echelons:
-        pipelines.append(pipeline_at(part, tree, echelon, points))
-        walk = Walk.of(pipelines[-1], long, jnp.asarray(part.goes_on[echelon]))
-        points.append(walk.at(stock[echelon]))
-    pipeline, point = jax.tree.map(
-        lambda *pieces: jnp.concatenate(pieces), *zip(pipelines, points, strict=True)
-    )
-    return _service_from(pipeline, point, part.slots, most_spare)
-
-
 def service_at(fleet: Fleet, part: Ints, location: Ints, pipeline: Moments, stock: Ints) -> Service:
     """Of single stock points, [N], whose pipelines are known, at each run of `stock`, [runs, N]."""
-    given = pipeline, *take((fleet.goes_on, fleet.slots), (part, location)), stock.astype(float)
-    service = map_chunks(
-        _points,
-        jax.tree.map(lambda array: np.broadcast_to(array, stock.shape).ravel(), given),
-        row_bytes=_POINT_BYTES,
-        long=bool((pipeline.mean > LONG_PIPELINE).any()),
-        most_spare=fleet.most_spare,
+    given = pipeline, *take((fleet.goes_on, fleet.slots), (part, location))
+    pipeline, goes_on, slots = jax.tree.map(
+        lambda x: np.broadcast_to(x, stock.shape).ravel(), given
     )
+    *backorders, unfilled = _walked(*pipeline, goes_on, stock.ravel())
+    short = Moments(*backorders)
+    service = Service(pipeline, short, unfilled, _grounded(fleet, short, slots))
     return jax.tree.map(lambda array: array.reshape(stock.shape), service)
 
 
+def _walked(*columns: AnyArray) -> Floats:
+    """From a pipeline's moments, `goes_on` and stock, to the backorders' moments and `unfilled`."""
+    given, found = np.column_stack(columns), np.empty((len(columns[0]), 3))
+    is_long = given[:, 0] > LONGEST_FROM_ZERO
+    kinds = {False: ~is_long, True: is_long} if is_long.any() else {False: slice(None)}
+    for long, rows in kinds.items():
+        if len(some := given[rows]):
+            found[rows] = map_chunks(_points, some, row_bytes=_POINT_BYTES, long=long)
+    return found.T
+
+
 @program
-def _points(batch: tuple[Moments, Array, Slots, Array], *, long: bool, most_spare: int) -> Service:
-    def at_point(pipeline: Moments, goes_on: Array, slots: Slots, stock: Array) -> Service:
-        return _service_from(
-            pipeline, Walk.of(pipeline, long, goes_on).at(stock), slots, most_spare
-        )
+def _points(batch: Array, *, long: bool) -> Array:
+    def at_point(mean: Array, overdispersion: Array, goes_on: Array, stock: Array) -> Array:
+        point = Walk.of(Moments(mean, overdispersion), long, goes_on).at(stock)
+        return jnp.stack([*point.backorders, point.unfilled])
 
-    return batched(at_point)(*batch)
+    return batched(at_point)(*batch.T)
 
 
-def _service_from(pipeline: Moments, point: Point, slots: Slots, most_spare: int) -> Service:
-    grounded = grounding(point.backorders, slots, most_spare)
-    return Service(pipeline, point.backorders, point.unfilled, grounded)  # type: ignore[arg-type]
+def _grounded(fleet: Fleet, backorders: Moments, slots: Slots) -> Floats:
+    if not fleet.most_spare:
+        return np.asarray(grounding(backorders, slots, 0))
+    given = backorders, slots
+    return np.asarray(
+        map_chunks(_with_spares, given, row_bytes=_POINT_BYTES, most_spare=fleet.most_spare)
+    )
+
+
+@program
+def _with_spares(batch: tuple[Moments, Slots], *, most_spare: int) -> AnyArray:
+    return grounding(*batch, most_spare)
 
 
 def pipeline_at(part: Part, tree: Tree, echelon: slice, above: list[Point]) -> Moments:

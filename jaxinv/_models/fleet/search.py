@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
-from jaxinv._models.fleet.evaluation import Part, Service, parts_of, pipeline_at, service_of
+from jaxinv._models.fleet.evaluation import Part, Service, fill_in, parts_of, pipeline_at
 from jaxinv._models.fleet.prices import Prices, margins
 from jaxinv._models.fleet.structure.echelons import Tree
 from jaxinv._models.fleet.structure.families import Batch, Fleet, Level, take, topped_up
 from jaxinv._models.fleet.structure.pipelines import Moments
+from jaxinv._models.fleet.structure.stages import stages_of
 from jaxinv._models.fleet.walk import LONG_WEIGHT, Point, Walk, batched
 from jaxinv._runtime.chunks import map_chunks
 from jaxinv._runtime.programs import program
@@ -83,8 +84,8 @@ def _round(
     for level in batch.levels:
         parts = parts_of(fleet, level, service.backorders)
         given = parts, *take((prices, owed, stock.astype(float), stride), level.members)
-        moved[level.members] = found = _within_limits(fleet, level, given, varied)
-        service.put(level.members, service_of(fleet, level, parts, found))
+        moved[level.members] = _within_limits(fleet, level, given, varied)
+        fill_in(service, fleet, stages_of(batch, [level]), moved)
     return moved, service
 
 

@@ -19,7 +19,8 @@ from jaxinv._models.fleet.structure.pipelines import Moments
 from jaxinv._queueing.metric import backorder_overdispersion
 from jaxinv._queueing.poisson import StockMeasures, negative_binomial_pmf
 
-LONG_PIPELINE = 100  # a mean up to which a walk starts at 0
+LONG_PIPELINE = 100  # a mean up to which a search starts at 0
+LONGEST_FROM_ZERO = 600  # P(X = 0) underflows soon after
 # Long walks go in short chunks, as if they took this much more memory: padding is dear.
 LONG_WEIGHT = 256
 _DEVIATIONS_BELOW = 10  # neither law has a mass of 1e-21 further below its mean

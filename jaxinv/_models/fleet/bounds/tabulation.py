@@ -18,6 +18,7 @@ from jaxinv._models.fleet.evaluation import Service
 from jaxinv._models.fleet.prices import Prices, margins
 from jaxinv._models.fleet.structure.families import Batch, Links, take
 from jaxinv._models.fleet.structure.pipelines import Moments
+from jaxinv._models.fleet.walk import LONGEST_FROM_ZERO
 from jaxinv._queueing.arrays import AnyArray
 from jaxinv._runtime.chunks import map_chunks
 
@@ -31,13 +32,12 @@ _FINE, _COARSE = _Grid(64, 24), _Grid(24, 4)
 _FINE_POINTS = 16_000
 _FOCUS = 0.1  # the share of a range within which knots are about even
 _LEAST_SPREAD, _MOST_SPREAD = 0.1, 6
-_LONGEST = 600  # a walk from 0 underflows soon after
 _CELLS_AT_ONCE = 2**22
 _CELL_BYTES = 256
 
 
 def can_be_tabulated(batch: Batch) -> Bools:
-    unfit = (batch.fleet.longest > _LONGEST) | batch.fleet.redundant
+    unfit = (batch.fleet.longest > LONGEST_FROM_ZERO) | batch.fleet.redundant
     return batch.by_family(unfit[batch.parts], np.maximum) == 0
 
 

@@ -20,6 +20,7 @@ from jaxinv._models.fleet.structure.echelons import tree_of
 from jaxinv._models.fleet.structure.grounding import slots_of
 from jaxinv._models.fleet.structure.indentures import indentures_of
 from jaxinv._models.fleet.structure.pipelines import pipelines_of
+from jaxinv._models.fleet.structure.stages import Stage, stages_of
 from jaxinv._models.fleet.walk import LONG_PIPELINE
 from jaxinv._models.loads import check_load
 from jaxinv._queueing.arrays import AnyArray
@@ -161,6 +162,10 @@ class Batch:
 
     def members_of(self, rows: Ints) -> Ints:
         return ranges(self.size[rows], self.first[rows])
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        return stages_of(self, self.levels)
 
     @cached_property
     def levels(self) -> list[Level]:

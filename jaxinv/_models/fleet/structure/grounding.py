@@ -50,7 +50,7 @@ def slots_of(network: Network, order: Ints, local: Floats) -> Slots:
     )
 
 
-def grounding(backorders: Moments, slots: Slots, most_spare: int) -> Array:
+def grounding(backorders: Moments, slots: Slots, most_spare: int) -> AnyArray:
     """Sherbrooke's -per_system log(1 - E B / slots), if a system needs all its units.
 
     With spare slots, a system works while no more than that many are empty. Backorders come in
@@ -58,10 +58,11 @@ def grounding(backorders: Moments, slots: Slots, most_spare: int) -> Array:
     slots are both empty, E B (B - 1) / (slots (slots - 1)). That is exact for one out of two.
     """
     empty = backorders.mean * slots.per_backorder
-    beyond = jnp.maximum(empty - NEARLY_ALL, 0) / (1 - NEARLY_ALL)
-    all_needed = slots.per_system * (beyond - jnp.log1p(-jnp.minimum(empty, NEARLY_ALL)))
+    xp = empty.__array_namespace__()
+    beyond = xp.maximum(empty - NEARLY_ALL, 0) / (1 - NEARLY_ALL)
+    all_needed: AnyArray = slots.per_system * (beyond - xp.log1p(-xp.minimum(empty, NEARLY_ALL)))
     if not most_spare:
-        return jnp.asarray(all_needed)
+        return all_needed
     pairs = (backorders.overdispersion + backorders.mean**2) * slots.per_pair
     chance = jnp.sqrt(pairs)
     beyond = jnp.maximum(chance - NEARLY_ALL, 0) / (1 - NEARLY_ALL)
