@@ -83,11 +83,19 @@ def _decay(exponent: Array) -> Array:
 
 
 def _solved(matrix: Array, right: Array) -> Array:
-    """Gauss-Jordan for a positive definite matrix: for so few rows, quicker than a library's."""
+    """Gauss-Jordan for a positive definite matrix: for so few rows, quicker than a library's.
 
-    def eliminate(row: Array, system: Array) -> Array:
-        pivot = system[row] / system[row, row]
-        is_pivot = jnp.arange(len(right))[:, None] == row
-        return jnp.where(is_pivot, pivot, system - system[:, row, None] * pivot)
+    The right side stays apart. Joined to the matrix as a column, JAX 0.10 fails to compile it for
+    a GPU at some sizes.
+    """
 
-    return lax.fori_loop(0, len(right), eliminate, jnp.column_stack([matrix, right]))[:, -1]
+    def eliminate(row: Array, system: tuple[Array, Array]) -> tuple[Array, Array]:
+        matrix, right = system
+        column, is_pivot = matrix[:, row], jnp.arange(len(right)) == row
+        pivot, answer = matrix[row] / column[row], right[row] / column[row]
+        return (
+            jnp.where(is_pivot[:, None], pivot, matrix - column[:, None] * pivot),
+            jnp.where(is_pivot, answer, right - column * answer),
+        )
+
+    return lax.fori_loop(0, len(right), eliminate, (matrix, right))[1]
