@@ -1,11 +1,12 @@
 """How well the main jobs fit a GPU, found without one: they run here at an H100's chunk sizes.
 
 Usage: python -m scripts.benchmarks.gpu_shape [--data FOLDER] [JOB ...]
-       python -m scripts.benchmarks.gpu_shape --compile
+       python -m scripts.benchmarks.gpu_shape --compile [--data FOLDER] [JOB ...]
 
 Waits for the host are launches, trips of loops that end on data, and branches. The exit status is
-1 if a scatter's result hangs on the order of repeated indices. `--compile` compiles every program
-for an H100 instead. It needs the `cuda` extra, but no GPU.
+1 if a scatter's result hangs on the order of repeated indices. `--compile` compiles the jobs'
+programs for an H100 instead, and prints their memory. With no job named, it adds every other
+program. It needs the `cuda` extra, but no GPU.
 """
 
 import sys
@@ -58,8 +59,8 @@ def count(job, data):
     return not tally.repeats
 
 
-def compile_all():
-    """A test makes sure that these calls leave no program out."""
+def compile_all(jobs, data):
+    """Gives whether all compile. The compiler's faults depend on shapes, so these are an H100's."""
     from tests.runtime.test_gpu_readiness import first_calls, use_every_program
 
     jax.config.update("jax_platforms", "cpu")
@@ -75,17 +76,35 @@ def compile_all():
             kind.shape, kind.dtype, sharding=on_h100, weak_type=kind.weak_type
         )
 
-    with recording() as recorded:
-        use_every_program(ROOT / "configs")
-
     def compiled(call):
+        """The bytes that the program takes on the device, or None if it does not compile."""
         program, arrays, static = call
-        with own_settings():
-            program.jitted.lower(*jax.tree.map(placed, arrays), **static).compile()
-        return static.get("of", program).name
+        try:
+            with own_settings():
+                ready = program.jitted.lower(*jax.tree.map(placed, arrays), **static).compile()
+        except jax.errors.JaxRuntimeError as error:
+            print(f"  {static.get('of', program).name} fails: {error}")
+            return None
+        used = ready.memory_analysis()
+        return used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes
 
-    names = threads.in_parallel(compiled, first_calls(recorded))
-    print(f"{len(set(names))} programs compile for an H100, in {len(names)} variants.")
+    def report(name, work, *arguments):
+        with sized_for_h100(), recording() as recorded:
+            work(*arguments)
+        sizes = threads.in_parallel(compiled, first_calls(recorded))
+        jax.clear_caches()
+        good = [size for size in sizes if size is not None]
+        print(
+            f"{name}: {len(good)} of {len(sizes)} programs compile; "
+            f"the largest takes {max(good, default=0) / 1e9:.2f} GB",
+            flush=True,
+        )
+        return len(good) == len(sizes)
+
+    sound = [report(job, JOBS[job][1], JOBS[job][0](data)) for job in jobs or JOBS]
+    if not jobs:  # a test makes sure that these calls leave no program out
+        sound.append(report("examples", use_every_program, ROOT / "configs"))
+    return all(sound)
 
 
 def main():
@@ -93,7 +112,7 @@ def main():
     parser.add_argument("--compile", action="store_true")
     given = parser.parse_args()
     if given.compile:
-        return compile_all()
+        sys.exit(not compile_all(given.jobs, given.data))
     sound = [count(job, given.data) for job in given.jobs or JOBS]
     sys.exit(not all(sound))
 
