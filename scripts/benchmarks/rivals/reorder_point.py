@@ -184,40 +184,36 @@ def optima(table, points, multiplier=0.0):
 
 
 def solve(table, points, fill_rate):
-    """The cost of a plan: bisection on the multiplier, then a mix of the two plans about it."""
-    parts, rate = np.arange(len(points)), points[:, RATE]
-    limit = (1 - fill_rate) * rate.sum()
-
-    def assessed(policies):
-        cost, unfilled, _ = evaluate(table, points, parts, policies[:, 0], policies[:, 1])
-        return policies, cost, unfilled * rate
-
-    def priced(multiplier, near):
-        policies = near.copy()
-        search(table, points, multiplier, parts, policies)
-        return assessed(policies)
-
-    size = points[:, SIZE]
+    """The cost of a plan. Pricing fills a pool, and marginal analysis mixes its policies."""
+    parts, rate, size = np.arange(len(points)), points[:, RATE], points[:, SIZE]
+    limit, policies = (1 - fill_rate) * rate.sum(), np.tile([-1.0, 1.0], (len(points), 1))
     spread = np.sqrt((points[:, ON_ORDER] + size) * (2 * size - 1))
-    low = high = points[:, HOLDING] @ spread / 2 / limit  # jaxinv's first guess
-    below = above = assessed(optima(table, points, high))
-    while above[2].sum() > limit:
-        low, below, high = high, above, 2 * high
-        above = priced(high, above[0])
-    while below[2].sum() <= limit:
-        high, above, low = low, below, low / 2
-        below = priced(low, below[0])
-    while len(differ := np.flatnonzero((below[0] != above[0]).any(axis=1))) > len(parts) // 100 + 1:
-        middle, policies = (low + high) / 2, above[0].copy()
-        search(table, points, middle, differ, policies)
-        if (found := assessed(policies))[2].sum() > limit:
-            low, below = middle, found
-        else:
-            high, above = middle, found
-    gain, extra = (below[2] - above[2])[differ], (above[1] - below[1])[differ]
-    order = np.argsort(extra / gain)
-    taken = np.searchsorted(np.cumsum(gain[order]), below[2].sum() - limit) + 1
-    return below[1].sum() + extra[order[:taken]].sum()
+    multiplier = points[:, HOLDING] @ spread / 2 / limit  # jaxinv's first guess
+    (cost, usage), tried = np.empty((2, 0, len(parts))), []
+
+    def best_at(multiplier):
+        places = (cost + multiplier * usage).argmin(axis=0)
+        return cost[places, parts], usage[places, parts]
+
+    while True:
+        search(table, points, multiplier, parts, policies)
+        found, unfilled, _ = evaluate(table, points, parts, *policies.T)
+        cost, usage = np.vstack([cost, found]), np.vstack([usage, unfilled * rate])
+        tried.append(multiplier)
+        if not usage.sum(axis=1).min() <= limit < usage.sum(axis=1).max():
+            multiplier *= (usage[-1].sum() / limit) ** 1.5
+            continue
+        low, high = min(tried), max(tried)
+        for _ in range(12):
+            multiplier = (low + high) / 2
+            is_short = best_at(multiplier)[1].sum() > limit
+            low, high = (multiplier, high) if is_short else (low, multiplier)
+        below, above = best_at(low), best_at(high)
+        extra, gain = above[0] - below[0], below[1] - above[1]
+        taken = np.searchsorted(np.cumsum(gain), below[1].sum() - limit) + 1
+        total = below[0].sum() + extra[:taken].sum()
+        if total <= (cost.sum(axis=1) + tried * (usage.sum(axis=1) - limit)).max() * (1 + 1e-3):
+            return total
 
 
 @parallel
