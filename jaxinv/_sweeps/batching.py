@@ -19,7 +19,7 @@ from jaxinv._sweeps.stacking import stacked_columns
 _MOST_SCENARIOS = 1024  # in a chunk, so that progress shows and a restart repeats little
 _MOST_PARTS = 2**17  # of all the scenarios in a chunk
 # Stock points of all the scenarios in a chunk: a second or two of work, which a restart repeats.
-_POINTS_ON_DEVICE, _GPU_SPEED = 2**19 * 1.25, 16
+_POINTS_ON_DEVICE, _GPU_SPEED = 2**20, 10
 _MOST_CELLS = 2**22  # numbers in the policies of a search
 _POLICIES_OF_A_PART = 32  # besides its neighbours
 

@@ -8,7 +8,6 @@ import pytest
 
 import jaxinv
 from jaxinv import _models
-from jaxinv._models.reorder_point.blocks import Blocks
 from jaxinv._models.reorder_point.values import Values
 from jaxinv._problem.problem import network_of
 from tests.references.portfolios import check_bound, check_seam, least_cost
@@ -172,7 +171,7 @@ def test_no_policy_of_a_wide_range_beats_the_one_priced(rule):
 
     @jax.jit
     def sweeps_bound(table, task, stock, lot):
-        values = Values(table, Blocks.of(task.point.grid, kernel.owner), *task[:3])
+        values = Values(table, kernel.blocks(task.point.grid), *task[:3])
         return values.bounds(stock, lot, np.array(least), values.lowest()[1])[1].min(axis=0)
 
     with jax.enable_x64(True):

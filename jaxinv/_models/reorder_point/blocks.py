@@ -20,13 +20,14 @@ class Blocks(NamedTuple):
     start: Array  # [B, 1]: the position of its first level
     width: Array  # [B, 1]: from one level to the next
     top: Array  # [B, 1]: its stock point's
+    most: int  # blocks of a stock point
 
     @staticmethod
-    def of(grid: Grid[Array], owner: Array) -> "Blocks":
+    def of(grid: Grid[Array], owner: Array, most: int) -> "Blocks":
         own = Grid(*(pick(column, owner) for column in grid))
         level = WIDTH * jnp.arange(len(owner)) - own.first
         start, second = own.position_of(level), own.position_of(level + 1)
-        return Blocks(owner, start[:, None], (second - start)[:, None], own.top[:, None])
+        return Blocks(owner, start[:, None], (second - start)[:, None], own.top[:, None], most)
 
     @property
     def position(self) -> Array:
@@ -40,20 +41,20 @@ class Blocks(NamedTuple):
         """All columns, from the shortages."""
         return table_columns(shortages, self.width, self.position < self.top, self._running_sums)
 
-    def _running_sums(self, values: Array, from_the_top: bool) -> Array:
-        """Within each block, and then over a stock point's blocks by doubling."""
-        within = values @ (np.tri(WIDTH) if from_the_top else np.tri(WIDTH).T)
+    def running_totals(self, by_block: Array, from_the_top: bool = True) -> Array:
+        """Over each stock point's blocks, by doubling. A scatter would add in no fixed order."""
 
-        def at_distance(sums: Array, distance: Array | int) -> Array:
-            other = jnp.arange(len(sums)) + (distance if from_the_top else -distance)
+        def doubled(doubling: Array, sums: Array) -> Array:
+            other = jnp.arange(len(sums)) + (1 if from_the_top else -1) * (1 << doubling)
             inside = jnp.clip(other, 0, len(sums) - 1)
             is_own = (other == inside) & (pick(self.owner, inside) == self.owner)
-            return jnp.where(is_own, pick(sums, inside), 0)
+            return sums + jnp.where(is_own, pick(sums, inside), 0)
 
-        beyond = lax.fori_loop(
-            0,
-            len(within).bit_length(),
-            lambda doubling, sums: sums + at_distance(sums, 1 << doubling),
-            at_distance(within[:, 0 if from_the_top else -1], 1),
-        )
-        return within + beyond[:, None]
+        return lax.fori_loop(0, (self.most - 1).bit_length(), doubled, by_block)
+
+    def _running_sums(self, values: Array, from_the_top: bool) -> Array:
+        within = values @ (np.tri(WIDTH) if from_the_top else np.tri(WIDTH).T)
+        end, shift = (0, -1) if from_the_top else (-1, 1)
+        beyond = jnp.roll(self.running_totals(within[:, end], from_the_top), shift)
+        is_last = (jnp.roll(self.owner, shift) != self.owner).at[-1 - end].set(True)
+        return within + jnp.where(is_last, 0, beyond)[:, None]

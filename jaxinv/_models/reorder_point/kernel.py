@@ -54,7 +54,12 @@ class _Tables(NamedTuple):
 
     grid: Grid[Array]  # [N]
     columns: list[Any]  # [B, WIDTH]: of `positions`; only the shortages where every lot is 1
-    stock: Any = None  # then the stock that each slot stands for; negative in an empty one
+    stock: Any = None  # then, under limits on stock, what each slot stands for
+
+    def stock_in(self, blocks: Blocks) -> Array:
+        """Negative in an empty slot."""
+        at_levels = jnp.where(blocks.position <= blocks.top, blocks.position, -1)
+        return at_levels if self.stock is None else self.stock
 
 
 @jax.tree_util.register_dataclass
@@ -74,7 +79,8 @@ class ReorderKernel:
     place: Array | None  # [N]: of each stock point among those of the groups
     kinds: tuple[int, ...] = field(metadata=STATIC)
     in_lots: bool = field(metadata=STATIC)
-    is_limited: bool = field(metadata=STATIC)  # whether a limit on stock may lie between levels
+    is_limited: bool = field(metadata=STATIC)  # whether any stock is limited, or free to hold
+    most_blocks: int = field(metadata=STATIC)  # of a stock point
     point_offset: int = field(metadata=STATIC)
 
     def tabulate(self, scenarios: Scenario) -> list[Mixed]:
@@ -96,8 +102,9 @@ class ReorderKernel:
         grid, every = (jax.tree.map(lambda *x: jnp.concatenate(x), *y) for y in (grids, columns))
         grid = jax.tree.map(itemgetter(self.place), grid)
         if self.in_lots:
-            return _Tables(grid, Blocks.of(grid, self.owner).table(every))
-        return _at_levels.function(self, _Tables(grid, every), on_rate)
+            return _Tables(grid, self.blocks(grid).table(every))
+        tables = _Tables(grid, every)
+        return _within_limits.function(self, tables, on_rate) if self.is_limited else tables
 
     def pricer(self, scenario: Scenario, found: list[Mixed]) -> "_Levels | _Lots":
         factor, own = scenario.factor, self.point
@@ -125,17 +132,20 @@ class ReorderKernel:
         )
         on_rows = self.on_rows * jnp.outer(scenario.scale, on_kinds)[..., None]
         problem = _Problem(self, scenario, point, choices)
-        blocks = Blocks.of(tables.grid, self.owner)
+        blocks = self.blocks(tables.grid)
         if self.in_lots:
             return _Lots(problem, tables.columns, blocks, on_rows)
         own, orders = blocks.spread((point, replenishments(point, jnp.ones_like(point.rate))))
-        cost = cost_at_level(own, tables.stock, tables.columns[BACKORDERS])
-        cost += own.order_cost * orders
-        cost = jnp.where(tables.stock < 0, jnp.inf, cost)
+        stock = tables.stock_in(blocks)
+        cost = cost_at_level(own, stock, tables.columns[BACKORDERS]) + own.order_cost * orders
+        cost = jnp.where(stock < 0, jnp.inf, cost)
         # A free part could be ordered in larger lots, and so less often.
         unlisted = jnp.where(self.is_free, 0, jnp.inf)
         terms = [tables.columns[kind] for kind in self.kinds]
-        return _Levels(cost, terms, on_rows, self.owner, unlisted, problem, tables)
+        return _Levels(cost, terms, on_rows, self.owner, unlisted, problem, tables, blocks)
+
+    def blocks(self, grid: Grid[Array]) -> Blocks:
+        return Blocks.of(grid, self.owner, self.most_blocks)
 
     def choices_on(self, grid: Grid[Array], on_rate: Array | float) -> Choices[Array]:
         """A free part is never short."""
@@ -173,22 +183,21 @@ class _Problem(NamedTuple):
 class _Levels(TablePricer):
     problem: _Problem
     tables: _Tables
+    blocks: Blocks
 
     def figures(self, plan: Pool) -> Figures:
-        columns = self.tables.stock, *self.tables.columns[:UNFILLED_LINES]
+        columns = self.tables.stock_in(self.blocks), *self.tables.columns[:UNFILLED_LINES]
         stock, backorders, unfilled = (pick(each.ravel(), plan.policy[0, 0]) for each in columns)
         return self.problem.figures(stock, jnp.ones_like(stock), backorders, unfilled)
 
 
 @program
-def _at_levels(kernel: ReorderKernel, tables: _Tables, on_rate: Array) -> _Tables:
+def _within_limits(kernel: ReorderKernel, tables: _Tables, on_rate: Array) -> _Tables:
     """Levels beyond the limits on stock stand for those. Below the first, values are linear."""
     grid, columns, _ = tables
-    blocks, choices = Blocks.of(grid, kernel.owner), kernel.choices_on(grid, on_rate)
+    blocks, choices = kernel.blocks(grid), kernel.choices_on(grid, on_rate)
     ends = choices.least_stock, jnp.clip(grid.top, choices.least_stock, choices.most_stock)
     least, most, offset = blocks.spread((*ends, grid.offset))
-    if not kernel.is_limited:
-        return _Tables(grid, columns, jnp.where(blocks.position <= most, blocks.position, -1))
     position = jnp.where(blocks.position > offset, blocks.position, 0)
     stock = jnp.where(position <= blocks.top, jnp.clip(position, least, most), -1)
 
@@ -356,12 +365,18 @@ def on_device(
         *(is_pinned & ~points.is_idle, _on_rows(model, points), owner, network.groups.location),
         *(fixed, groups, place),
     )
-    is_limited = fixed is not None or network.has_cover_limit or is_pinned[~points.is_idle].any()
-    is_limited |= choices.least_stock.any() or (choices.most_stock % MAX_STOCK).any()
-    static = kinds, in_lots, bool(is_limited), point_offset(network.settings)
+    is_limited = network.has_cover_limit or not network.parts.holding_cost.all()
+    is_limited |= bool(choices.least_stock.any() or points.choices.most_stock.min() < MAX_STOCK)
+    static = (
+        kinds,
+        in_lots,
+        is_limited,
+        int(np.bincount(owner).max()),
+        point_offset(network.settings),
+    )
     kernel = ReorderKernel(*arrays, *static)  # type: ignore[call-arg]
     if fixed is not None and not in_lots:
-        kernel = replace(kernel, fixed=_at_levels(replace(kernel, fixed=None), fixed, 1.0))
+        kernel = replace(kernel, fixed=_within_limits(replace(kernel, fixed=None), fixed, 1.0))
     rows, longest = np.isfinite(model.limits), network.supply_times.mean.max()
     is_wait = np.array([KIND_OF[target.measure] == WAIT for target in model.targets])
     return OnDevice(

@@ -140,7 +140,8 @@ class Values(NamedTuple):
 
         def area_below(level: Array) -> Array:
             areas = steps.area_below(blocks.spread(level)) @ np.ones(WIDTH)
-            return under.area_below(level).at[blocks.owner].add(areas)
+            first_block = (self.point.grid.first // WIDTH).astype(int)
+            return under.area_below(level) + pick(blocks.running_totals(areas), first_block)
 
         return area_below
 
