@@ -32,7 +32,8 @@ _USUAL_LISTING = 2000  # policies; a solver that takes more gets more work
 _MOST_EFFORT = 10
 _MOST_RELAXATIONS = 2  # of a large fleet in one solve, as each takes ten searches' time
 _MOST_SEARCHES = 40  # likewise, once it has a bound
-_SEARCHES_IN_A_HURRIED_PROOF = 3
+_SEARCHES_IN_A_HURRIED_PROOF = 8
+_LATE = 0.82  # of a time limit; the proof then leaves out the cheapest families
 _BLOCK = 256
 # Shares of a plan's cost. Marginal analysis, or the search by location, places cheaper units well.
 _CHEAP_UNIT, _CHEAP_IF_FITTED = 0.004, 0.02
@@ -43,6 +44,7 @@ class FleetModel(MultiItemModel):
     _relaxed: list[tuple[Floats, Floats]] | None = None  # a solve's multipliers, and their bounds
     _searches = 0
     _for_the_proof, _most_for_the_proof = 0.0, 0.0  # seconds
+    _end_of_the_proof = np.inf
 
     def __init__(self, network: Network, evaluation_name: str, fleet: Fleet) -> None:
         self.fleet, self.terms, self.policies = (
@@ -142,8 +144,11 @@ class FleetModel(MultiItemModel):
         return self.policies.stock(whole, policies)[np.argsort(whole.parts)][:, self.fleet.place]
 
     def out_of_time(self) -> bool:
-        """A large fleet's proof cannot stop halfway, so time is kept for it until it is done."""
+        """Time is kept for a large fleet's proof until it is done."""
         return time.monotonic() + (0 if self._relaxed else self._for_the_proof) >= self.deadline
+
+    def _is_late(self) -> bool:
+        return time.monotonic() >= self._end_of_the_proof
 
     def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
         whole, pricer = self.fleet.whole, self.pricer
@@ -168,7 +173,7 @@ class FleetModel(MultiItemModel):
             shares = np.where(before > 0, ratio(multipliers, before), 1)
             bound = bound * np.minimum(shares.min(axis=-1), 1)
         else:
-            stock, bound = pricer.proven(prices, stock, service, self.out_of_time)
+            stock, bound = pricer.proven(prices, stock, service, self.out_of_time, self._is_late)
             if relaxed is not None:
                 relaxed.append((multipliers, bound))
         best = self.columns_of(whole, stock)
@@ -254,6 +259,8 @@ class FleetModel(MultiItemModel):
     def solve(self, options: Options) -> Result:
         self._relaxed, self._searches = [], 0
         self._for_the_proof, self._most_for_the_proof = 0.0, options.seconds_left() / 2
+        limit = np.inf if options.time_limit is None else options.time_limit
+        self._end_of_the_proof = max(options.started + _LATE * limit, options.deadline)
         if self.linear or self.unreachable_targets():
             return super().solve(options)
         return self.report(options.method, mean_availability.solve(self, options))

@@ -85,7 +85,12 @@ class Pricer:
         return prices, self.batch.by_family(subsidy * least_total)
 
     def proven(
-        self, prices: Prices, stock: Ints, service: Service, out_of_time: Callable[[], bool]
+        self,
+        prices: Prices,
+        stock: Ints,
+        service: Service,
+        out_of_time: Callable[[], bool],
+        is_late: Callable[[], bool],
     ) -> tuple[Ints, Floats]:
         """`stock`, made the best where that can be done, and a lower bound for each family."""
         value, stock = self.values(prices, stock, service), stock.copy()
@@ -100,7 +105,7 @@ class Pricer:
             bound[families[rows[best]]] = values[best]
             solved[families[rows[best]]] = search.complete[rows[best]]
         if len(families := np.flatnonzero(~solved)):
-            bound[families] = self.relaxed(families, prices, stock, service, out_of_time)
+            bound[families] = self.relaxed(families, prices, stock, service, out_of_time, is_late)
         return stock, np.maximum(bound, 0)
 
     def relaxed(
@@ -110,6 +115,7 @@ class Pricer:
         stock: Ints,
         service: Service,
         is_hurried: Callable[[], bool],
+        is_late: Callable[[], bool] = lambda: False,
     ) -> Floats:
         """A lower bound on each of these families. The other arguments cover all."""
         subsidised, constant = self.subsidised(prices, stock, service)
@@ -118,13 +124,15 @@ class Pricer:
             members = self.batch.members_of(chosen)
             return self.fleet.batch(chosen), *take((service, subsidised), members)
 
-        bound = np.full(len(constant), -np.inf)
-        if len(chosen := families[can_be_tabulated(self.batch)[families]]):
+        bound, has_tables = np.full(len(constant), -np.inf), can_be_tabulated(self.batch)
+        if len(chosen := families[has_tables[families]]):
             bound[chosen] = tabulate(
-                *given(chosen), stock[self.batch.members_of(chosen)], is_hurried
+                *given(chosen), stock[self.batch.members_of(chosen)], is_hurried, is_late
             )
-        slack = _SLACK_IF_HURRIED if is_hurried() else _SLACK
-        is_loose = bound < (1 - slack) * self.values(subsidised, stock, service)
+        value = self.values(subsidised, stock, service)
+        is_loose = bound < value * (1 - (_SLACK_IF_HURRIED if is_hurried() else _SLACK))
+        if is_late():  # it is only worth going on if most of the value cannot have tables
+            is_loose = ~has_tables & (value @ has_tables < value @ ~has_tables)
         if len(chosen := families[is_loose[families]]):
             bound[chosen] = np.maximum(bound[chosen], relax(*given(chosen), is_hurried).bound)
         return np.maximum(bound + constant, 0)[families]

@@ -29,7 +29,7 @@ class _Grid(NamedTuple):
 
 
 _FINE, _COARSE = _Grid(64, 24), _Grid(24, 4)
-_FINE_POINTS = 16_000
+_FINE_POINTS, _POINTS_IN_A_TURN = 16_000, 12_000
 _FOCUS = 0.1  # the share of a range within which knots are about even
 _LEAST_SPREAD, _MOST_SPREAD = 0.1, 6
 _CELLS_AT_ONCE = 2**22
@@ -42,21 +42,36 @@ def can_be_tabulated(batch: Batch) -> Bools:
 
 
 def tabulate(
-    batch: Batch, service: Service, prices: Prices, stock: Ints, is_hurried: Callable[[], bool]
+    batch: Batch,
+    service: Service,
+    prices: Prices,
+    stock: Ints,
+    is_hurried: Callable[[], bool],
+    is_late: Callable[[], bool] = lambda: False,
 ) -> Floats:
-    """[N], without the constant part of a policy's value. While hurried, all tables are coarse."""
-    tables, heights = _Tables(batch, stock, service, prices), np.zeros(len(stock))
-    owed = np.asarray(tables.margins.by_parents.mean * service.backorders.mean)
-    stake = (prices.of_stock(stock, service) + owed).sum(axis=1)
-    is_fine = np.argsort(np.argsort(-stake)) < _FINE_POINTS // stock.shape[1]
-    for members, _, components, parents, *_ in reversed(batch.levels):
-        slopes = tables.through(parents, tables.handed)
-        caused = tables.through(components, tables.knots)
-        for grid, rows in ((_FINE, is_fine[members]), (_COARSE, ~is_fine[members])):
-            rows, at_once = np.flatnonzero(rows), _CELLS_AT_ONCE // (np.prod(grid) * stock.shape[1])
-            for some in np.array_split(rows, -(-len(rows) // max(at_once, 1))) if len(rows) else ():
-                given = take((members, slopes, caused), some)
-                heights[members[some]] = tables.least(*given, _COARSE if is_hurried() else grid)
+    """[N], without the constant part of a policy's value. While hurried, all tables are coarse.
+
+    The dearest families go first. Once it is late, those that are left get no bound.
+    """
+    tables, heights = _Tables(batch, stock, service, prices), np.full(len(stock), -np.inf)
+    value, width = prices.of_stock(stock, service).sum(axis=1), stock.shape[1]
+    owed = (tables.margins.by_parents.mean * service.backorders.mean).sum(axis=1)
+    is_fine = np.argsort(np.argsort(-value - owed)) < _FINE_POINTS // width
+    order = np.argsort(-batch.by_family(value) / batch.size)
+    before = (np.cumsum(batch.size[order]) - batch.size[order])[np.argsort(order)]
+    turns = before[batch.owner] * width // _POINTS_IN_A_TURN
+    for turn in np.unique(turns):
+        if turn and is_late():
+            break
+        for members, _, components, parents, *_ in reversed(batch.levels):
+            slopes = tables.through(parents, tables.handed)
+            caused = tables.through(components, tables.knots)
+            for grid, has_it in ((_FINE, is_fine), (_COARSE, ~is_fine)):
+                rows = np.flatnonzero((has_it & (turns == turn))[members])
+                at_once = max(_CELLS_AT_ONCE // (grid.delays * grid.spreads * width), 1)
+                for first in range(0, len(rows), at_once):
+                    given = take((members, slopes, caused), rows[first : first + at_once])
+                    heights[given[0]] = tables.least(*given, _COARSE if is_hurried() else grid)
     constant = tables.constant.sum(axis=1)
     bound = batch.by_family(heights + constant - ROUNDING * (np.abs(heights) + np.abs(constant)))
     return np.where(np.isfinite(bound), bound, -np.inf)
