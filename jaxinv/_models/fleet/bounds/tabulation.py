@@ -29,7 +29,8 @@ class _Grid(NamedTuple):
 
 
 _FINE, _COARSE = _Grid(64, 24), _Grid(24, 4)
-_FINE_POINTS, _POINTS_IN_A_TURN = 16_000, 12_000
+_FINE_SHARE, _FINE_POINTS = 0.14, 2400  # of all stock points, and at least
+_TURNS, _POINTS_IN_A_TURN = 16, 6000  # at most, and at least
 _FOCUS = 0.1  # the share of a range within which knots are about even
 _LEAST_SPREAD, _MOST_SPREAD = 0.1, 6
 _CELLS_AT_ONCE = 2**22
@@ -56,10 +57,12 @@ def tabulate(
     tables, heights = _Tables(batch, stock, service, prices), np.full(len(stock), -np.inf)
     value, width = prices.of_stock(stock, service).sum(axis=1), stock.shape[1]
     owed = (tables.margins.by_parents.mean * service.backorders.mean).sum(axis=1)
-    is_fine = np.argsort(np.argsort(-value - owed)) < _FINE_POINTS // width
+    is_fine = np.argsort(np.argsort(-value - owed)) < max(
+        _FINE_SHARE * len(stock), _FINE_POINTS // width
+    )
     order = np.argsort(-batch.by_family(value) / batch.size)
     before = (np.cumsum(batch.size[order]) - batch.size[order])[np.argsort(order)]
-    turns = before[batch.owner] * width // _POINTS_IN_A_TURN
+    turns = before[batch.owner] * width // max(_POINTS_IN_A_TURN, stock.size // _TURNS + 1)
     for turn in np.unique(turns):
         if turn and is_late():
             break
