@@ -154,14 +154,19 @@ class MultiItemModel(Model, Portfolio):
         return np.zeros(self.network.rate.shape, bool)
 
     def columns(self, parts: Ints, policies: Ints) -> Columns:
-        allowed = ~(policies < 0).any(axis=1)
+        allowed = np.ones(len(parts), bool)
+        if policies.min(initial=0) < 0:
+            allowed = (policies >= 0).all(axis=1)
         if self.is_limited:
             allowed &= self.stock_limits.allow(parts, self.stock_of(policies))
-        cost, usage = np.full(len(parts), np.inf), np.zeros((len(parts), len(self.limits)))
-        if allowed.any():
-            rows = slice(None) if allowed.all() else np.flatnonzero(allowed)
-            cost[rows], usage[rows] = self.cost_and_usage(parts[rows], policies[rows])
-        failed = ~np.isfinite(cost)
+        if len(parts) and allowed.all():
+            cost, usage = self.cost_and_usage(parts, policies)
+            cost, usage = np.array(cost, float), np.require(usage, float, ["W", "C"])
+        else:
+            cost, usage = np.full(len(parts), np.inf), np.zeros((len(parts), len(self.limits)))
+            if len(rows := np.flatnonzero(allowed)):
+                cost[rows], usage[rows] = self.cost_and_usage(parts[rows], policies[rows])
+        failed = np.flatnonzero(~np.isfinite(cost))
         cost[failed], usage[failed] = np.inf, 0
         return Columns(parts, policies, cost, usage)
 

@@ -55,7 +55,8 @@ def possible_neighbours(portfolio: Portfolio, around: Columns, moves: Ints) -> N
         if useless is not None:
             barred += useless.astype("f4") @ (moves.T > 0).astype("f4")
         place = np.flatnonzero(barred == 0)
-        policies = policy[place // len(moves)] + moves[place % max(len(moves), 1)]
+        source, move = np.divmod(place, max(len(moves), 1))
+        policies = policy.take(source, axis=0) + moves.take(move, axis=0)
     else:
         policies = policy[:, None] + moves
         outside = (

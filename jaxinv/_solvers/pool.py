@@ -9,7 +9,7 @@ from jaxinv._solvers.portfolio import Columns
 def distance(candidates: Columns, plan: Columns, multipliers: Floats, reach: Floats) -> Floats:
     """How far the multipliers must move, in units of `reach`, before a candidate beats the plan's
     policy. It is inf for the plan's own policies."""
-    extra = candidates.usage - plan.usage[candidates.part]
+    extra = candidates.usage - plan.usage.take(candidates.part, axis=0)
     loss = candidates.cost - plan.cost[candidates.part] + extra @ multipliers
     swing = np.abs(extra, out=extra) @ reach
     away = np.where(loss < 0, -np.inf, np.inf)
