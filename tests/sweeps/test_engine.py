@@ -68,27 +68,30 @@ def test_bounds_and_plans_enclose_the_optimum_of_a_dynamic_programme(on_the_devi
         assert (row.cost, row.units) == (pytest.approx(units), units)
 
 
-@pytest.mark.parametrize(
-    ("changes", "ranges"),
-    [
-        (
-            {"targets": [{"min_line_fill_rate": 0.85}, {"max_backorders": 12}, {"max_cover": 6}]},
-            {"scale_rate": (0.6, 1.8), "scale_lead_time": (0.6, 1.2), "scale_price": (0.5, 2)},
-        ),
-        (
-            {"defaults": {"order_cost": 2, "pack_size": 2, "lead_time_sd": 0.3}},
-            {
-                "scale_rate": (0.6, 1.8),
-                "scale_order_cost": (0.5, 2),
-                "scale_lead_time_sd": (0.5, 2),
-            },
-        ),
-    ],
-)
-def test_the_compound_law(changes, ranges, on_the_device):
-    problem = store(**changes).changed(set={"variance_to_mean": 2})
-    swept = jaxinv.sweep(problem, scenarios=random_table(6, **ranges), plans=True)
+def test_the_compound_law(on_the_device):
+    targets = [{"min_line_fill_rate": 0.85}, {"max_backorders": 12}, {"max_cover": 6}]
+    problem = store(targets=targets, defaults={"variance_to_mean": 2})
+    table = random_table(6, scale_rate=(0.6, 1.8), scale_lead_time=(0.6, 1.2), scale_price=(0.5, 2))
+    swept = jaxinv.sweep(problem, scenarios=table, plans=True)
     assert len(on_the_device) == 6
+    assert_near_the_optimum(problem, swept, step=3)
+
+
+def test_lots_with_a_target_out_of_reach(on_the_device):
+    """P1 has about 1% of the demand, and three units leave far over a tenth of that unfilled.
+
+    Multipliers then rise without limit, and the search over lots must still end.
+    """
+    problem = store(
+        defaults={"order_cost": 2, "pack_size": 2, "lead_time_sd": 0.3, "variance_to_mean": 2},
+        targets=[{"min_fill_rate": 0.9}, {"sku": "P1", "max_stock": 3}],
+    )
+    wide = 0.5, 2
+    table = random_table(6, scale_rate=(0.6, 1.8), scale_order_cost=wide, scale_lead_time_sd=wide)
+    table["set.min_fill_rate"] = [0.9, 0.999, 0.9, 0.9, 0.999, 0.9]
+    swept = jaxinv.sweep(problem, scenarios=table, plans=True)
+    assert sorted(on_the_device) == [0, 2, 3, 5]
+    assert swept.scenarios["status"][[1, 4]].tolist() == ["infeasible"] * 2
     assert_near_the_optimum(problem, swept, step=3)
 
 

@@ -21,6 +21,7 @@ from jaxinv._core.types import Floats
 from jaxinv._demand.shared import Mixed, SharedSums, shared_sums
 from jaxinv._engine.kernel import Priced, Scenario, Start
 from jaxinv._engine.pool import Pool, joined
+from jaxinv._engine.solver import MARGIN
 from jaxinv._engine.table import MOST_SLOTS, WIDTH, TablePricer
 from jaxinv._models.kernels import Figures, OnDevice, Parts, cover_of, within_cover
 from jaxinv._models.multi_item import MultiItemModel
@@ -265,7 +266,9 @@ class _Lots:
         is_free = self.problem.kernel.is_free
         gaps = jnp.where(is_free, 0, jnp.maximum(value - bound, 0))
         # Far from the best policies, their cost may be too high to judge by.
-        slack = _widest_left_open(gaps, _SLACK * jnp.minimum(known.cost.sum(), bound.sum()))
+        allowed = _SLACK * jnp.minimum(known.cost.sum(), bound.sum())
+        # Where a target is out of reach, the priced shortages' rounding exceeds all costs.
+        slack = _widest_left_open(gaps, allowed + MARGIN * multipliers.sum())
         may_gain = bounds < value - slack
         choices = values.choices._replace(
             least_lot=least(jnp.where(may_gain, lots[:-1], lots[-1])),
