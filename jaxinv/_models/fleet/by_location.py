@@ -47,7 +47,7 @@ class _Moves(NamedTuple):
 
 
 def improve_by_location(model: "FleetModel", search: DualSearch) -> bool:
-    """False unless each row is that of another location, which supplies nobody."""
+    """False unless each row has one location to itself, in the last echelon."""
     whole, rows = model.fleet.whole, np.flatnonzero(np.isfinite(model.limits))
     units = np.eye(len(model.limits))[rows]
     priced = [model.terms.prices(whole, model.rows, unit, with_costs=False) for unit in units]

@@ -36,7 +36,7 @@ _SEARCHES_IN_A_HURRIED_PROOF = 8
 _LATE = 0.82  # of a time limit; the proof then leaves out the cheapest families
 _BLOCK = 256
 # Shares of a plan's cost. Marginal analysis, or the search by location, places cheaper units well.
-_CHEAP_UNIT, _CHEAP_IF_FITTED = 0.004, 0.02
+_CHEAP_UNIT, _CHEAP_IF_ANNEALED = 0.004, 0.02
 
 
 class FleetModel(MultiItemModel):
@@ -242,8 +242,8 @@ class FleetModel(MultiItemModel):
             return False
         from jaxinv._models.fleet.branching import branch_on_dear_units  # HiGHS loads slowly
 
-        is_fitted = improve_by_location(self, search)
-        branch_on_dear_units(self, search, _CHEAP_IF_FITTED if is_fitted else _CHEAP_UNIT)
+        is_annealed = improve_by_location(self, search)
+        branch_on_dear_units(self, search, _CHEAP_IF_ANNEALED if is_annealed else _CHEAP_UNIT)
         return True
 
     @functools.cached_property

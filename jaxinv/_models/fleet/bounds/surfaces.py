@@ -23,7 +23,7 @@ from jaxinv._runtime.programs import program
 _WINDOWS = (1, 2, 3, 4, 6, 10, 18, 34, 66)  # cells; each is at most twice the last
 
 
-class Broken(NamedTuple):
+class Polyline(NamedTuple):
     """A concave function that starts at 0, and is level beyond its last knot."""
 
     knots: AnyArray
@@ -65,7 +65,7 @@ class TabledPoint(NamedTuple):
     least: AnyArray
     most: AnyArray
     axes: tuple[Axis, ...]  # the delay, and the spread
-    parents: tuple[Broken, ...]  # of its backorders' mean, and of their overdispersion
+    parents: tuple[Polyline, ...]  # of its backorders' mean, and of their overdispersion
     customers: Surface | None
 
 
@@ -95,7 +95,7 @@ def _least_values(point: TabledPoint) -> Array:
     def score(at: Point) -> Array:
         planes = cells.planes(at)
         direct = customers.below(at.backorders, planes) if customers else point.linear * planes.mean
-        return held(at.stock) + direct + sum(map(Broken.at, point.parents, planes))
+        return held(at.stock) + direct + sum(map(Polyline.at, point.parents, planes))
 
     nothing_waits = customers.heights[0, 0] if customers else 0
     limits = map(jnp.asarray, (point.least, point.most))
@@ -157,7 +157,7 @@ def _in_windows(slopes: Array) -> Array:
     return jnp.stack(found)
 
 
-def _for_components(axis: Axis, values: Array) -> Broken:
+def _for_components(axis: Axis, values: Array) -> Polyline:
     """Any falling slopes give a bound. These fall as the components allow, and as the values do."""
     knots, middle, end = axis.of_components, len(SHARES) // 2, axis.knots[-1]
     near = jnp.clip(axis.reference * np.array([0.5, 2]), 0, end)
@@ -171,10 +171,10 @@ def _for_components(axis: Axis, values: Array) -> Broken:
     chords = jnp.where(width > 1e-9 * end, jnp.diff(heights) / width, jnp.nan)
     left = jax.lax.cummax(jnp.fmax(slopes, chords)[:middle], reverse=True)
     right = jax.lax.cummin(jnp.fmin(slopes, chords)[middle:])
-    return Broken(knots, jnp.concatenate([left, right]).clip(0))
+    return Polyline(knots, jnp.concatenate([left, right]).clip(0))
 
 
-def _less(values: Array, axis: Axis, components: Broken) -> Array:
+def _less(values: Array, axis: Axis, components: Polyline) -> Array:
     """Below `values` less `components`, whatever those add. The first axis becomes the supplier's.
 
     That difference is linear between lines at the knots of the supplier's part, of the components'

@@ -13,7 +13,7 @@ import numpy as np
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.fleet.bounds.relaxation import ROUNDING, direct_price, inflow
 from jaxinv._models.fleet.bounds.responses import SHARES, responses
-from jaxinv._models.fleet.bounds.surfaces import Axis, Broken, Surface, TabledPoint, surfaces
+from jaxinv._models.fleet.bounds.surfaces import Axis, Polyline, Surface, TabledPoint, surfaces
 from jaxinv._models.fleet.evaluation import Service
 from jaxinv._models.fleet.prices import Prices, margins
 from jaxinv._models.fleet.structure.families import Batch, Links, take
@@ -149,7 +149,7 @@ class _Tables:
             points = TabledPoint(
                 *fixed,
                 tuple(map(Axis, totals, (delays, spreads), theirs, (delay, spread), price)),
-                tuple(map(Broken, take(self.knots, at), take(slopes, here))),
+                tuple(map(Polyline, take(self.knots, at), take(slopes, here))),
                 None if echelon == tree.echelons[-1] else take(customers, here),
             )
             found = map_chunks(
