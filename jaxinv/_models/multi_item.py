@@ -156,7 +156,7 @@ class MultiItemModel(Model, Portfolio):
     def columns(self, parts: Ints, policies: Ints) -> Columns:
         allowed = np.ones(len(parts), bool)
         if policies.min(initial=0) < 0:
-            allowed = (policies >= 0).all(axis=1)
+            allowed &= (policies >= 0).all(axis=1)
         if self.is_limited:
             allowed &= self.stock_limits.allow(parts, self.stock_of(policies))
         if len(parts) and allowed.all():

@@ -47,7 +47,7 @@ class _Moves(NamedTuple):
 
 
 def improve_by_location(model: "FleetModel", search: DualSearch) -> bool:
-    """False unless each row has one location to itself, in the last echelon."""
+    """False unless each row has one location to itself, in the last echelon, and a round fits."""
     whole, rows = model.fleet.whole, np.flatnonzero(np.isfinite(model.limits))
     units = np.eye(len(model.limits))[rows]
     priced = [model.terms.prices(whole, model.rows, unit, with_costs=False) for unit in units]
@@ -63,7 +63,7 @@ def improve_by_location(model: "FleetModel", search: DualSearch) -> bool:
             break
         progress.report("Fitting the bases' stock", done, count)
         stock = rounds.after(stock)
-    return True
+    return count > 0
 
 
 class _Rounds:
