@@ -29,6 +29,7 @@ from jaxinv._models.rows import UNFILLED, WAIT, Shortage
 from jaxinv._models.separate_stock import ErlangLosses, StandAlone
 from jaxinv._models.stock_limits import nearest_allowed
 from jaxinv._models.stock_table import Affordable, StockTable
+from jaxinv._runtime.threads import compiling_meanwhile
 from jaxinv._solvers.portfolio import Columns, Table
 
 
@@ -199,7 +200,8 @@ class LossNetwork(MultiItemModel):
 
     def _ample_stock(self, parts: Ints) -> Ints:
         has_demand = np.sign(self.terms.parts.rate[parts])
-        return self.alone.cheapest(parts, np.array(NEGLIGIBLE_SHARE / 1e3), has_demand)
+        with compiling_meanwhile(self.alone.first_calls(pricing=False)):
+            return self.alone.cheapest(parts, np.array(NEGLIGIBLE_SHARE / 1e3), has_demand)
 
 
 def is_poisson(law: Law) -> bool:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -44,16 +45,6 @@ def cheapest_separately(batch: tuple[Array, Array, Array]) -> Array:
     return cheapest_stock(load, unit_cost, penalty).astype(int)
 
 
-def first_calls(pricing: bool = True) -> list[Callable[[], object]]:
-    """For `compiling_meanwhile`: the evaluator, and the pricing."""
-    none = np.zeros(0)
-    calls: list[Callable[[], object]] = [
-        lambda: separate_shares(none.astype(int), none),
-        lambda: best_separate_stock(none, none, none),
-    ]
-    return calls[: 1 + pricing]
-
-
 class StandAlone(ABC):
     """The loss of each part at each location if no location helps another. It is convex."""
 
@@ -64,6 +55,10 @@ class StandAlone(ABC):
     @abstractmethod
     def cheapest(self, parts: Ints, unit_cost: Floats, penalty: Floats) -> Ints:
         """What minimises unit_cost * stock + penalty * loss, [N, L]. The arguments broadcast."""
+
+    def first_calls(self, pricing: bool = True) -> list[Callable[[], object]]:
+        """For `compiling_meanwhile`: those of `cheapest`, and of `shares`."""
+        return []
 
     def cheapest_allowed(
         self, parts: Ints, unit_cost: Floats, penalty: Floats, limits: StockLimits
@@ -101,3 +96,8 @@ class ErlangLosses(StandAlone):
 
     def cheapest(self, parts: Ints, unit_cost: Floats, penalty: Floats) -> Ints:
         return best_separate_stock(self._load[parts], unit_cost, penalty)
+
+    def first_calls(self, pricing: bool = True) -> list[Callable[[], object]]:
+        none = np.zeros(0)
+        shares = partial(separate_shares, none.astype(int), none)
+        return [partial(best_separate_stock, none, none, none), shares] if pricing else [shares]

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._queueing.chain import PANEL, chain_shares
-from jaxinv._runtime.chunks import buckets, map_chunks
+from jaxinv._runtime.chunks import buckets, map_chunks, round_up
 from jaxinv._runtime.programs import program
 from jaxinv._runtime.threads import in_parallel
 
@@ -17,7 +17,8 @@ MOST_STATES = 100_000
 MOST_WORK = 5e9
 MOST_LOCATIONS = 32
 _LEAST_LEVELS = 32  # unused levels cost little, and each size is a compile
-_MANY_CHAINS = 4000
+_FEW_CHAINS, _MANY_CHAINS = 1000, 4000
+_LITTLE_WORK = 2e8  # multiplications; they take a fraction of the time of a compile
 
 
 def routes_of(asks: Sequence[Sequence[int]]) -> Ints:
@@ -88,7 +89,12 @@ def chains_of(stock: Ints, part: Ints | None, narrowest: int = 0) -> dict[tuple[
         )
 
     # Narrow chains get a program of their own only where there are enough to pay for compiling it.
-    narrowest = narrowest or (16 if stock.shape[1] > 2 else 8 if len(first) < _MANY_CHAINS else 4)
+    if not narrowest:
+        is_few = stock.shape[1] > 2 or len(first) < _FEW_CHAINS
+        narrowest = PANEL if is_few else 8 if len(first) < _MANY_CHAINS else 4
+        wide, widest = phases > PANEL, round_up(phases.max(initial=0))
+        if (highest[wide] + 1).sum() * widest**3 <= _LITTLE_WORK:
+            phases = np.where(wide, widest, phases)
     return {
         (width, levels): batch(alike[members])
         for width, alike in buckets(phases, narrowest)

@@ -20,7 +20,6 @@ from jaxinv._models.pooling.chain_budget import ChainBudget, TooLarge
 from jaxinv._models.pooling.in_orders import PoolingInOrders
 from jaxinv._models.pooling.pricing import RelaxedPoisson, SearchedNetwork
 from jaxinv._models.pooling.relaxation import Locations, pooled_bound
-from jaxinv._models.separate_stock import first_calls
 from jaxinv._models.single_site.model import SeparateStocks
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
 from jaxinv._runtime.chunks import pad_rows, round_up
@@ -150,14 +149,14 @@ class Pooling(SearchedNetwork):
         """Empty calls of the programs that follow the approximate evaluator."""
         calls, none = [], self.load[:0]
         if options.method not in MARGINAL and not (self._approximately_listed | self.pinned).all():
-            calls += first_calls()
+            calls += self.alone.first_calls()
             if (pool := self.approximation.pool) is not None:
                 members, splits = Locations(none, none, none), np.zeros(0, int)
                 calls.append(lambda: pooled_bound(none[:, 0], members, pool, splits))
         least = np.ceil(self.load).astype(int)
         if exact.chain_fits(least).all():  # then the plan is likely to be checked exactly
             return [*calls, lambda: exact.exact_shares(0 * least[:1], self.load[:1], self.asks)]
-        return calls or first_calls(pricing=False)
+        return calls or self.alone.first_calls(pricing=False)
 
     @functools.cached_property
     def _device_terms(self) -> LossTerms:

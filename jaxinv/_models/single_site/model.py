@@ -9,7 +9,6 @@ from jaxinv._core.types import Bools, Floats, Ints
 from jaxinv._models.loss_network import LossNetwork
 from jaxinv._models.loss_tables import LossTables
 from jaxinv._models.loss_terms import shortage_values
-from jaxinv._models.separate_stock import ErlangLosses, first_calls
 from jaxinv._models.stock_table import MOST_CELLS, StockTable, vectors_up_to
 from jaxinv._runtime.threads import compiling_meanwhile
 from jaxinv._solvers.methods import MARGINAL
@@ -27,8 +26,7 @@ class SeparateStocks(LossNetwork):
             self.approximate(evaluation)
 
     def solve(self, options: Options) -> Result:
-        prices = isinstance(self.alone, ErlangLosses) and options.method not in MARGINAL
-        with compiling_meanwhile(first_calls()[::-1] if prices else []):
+        with compiling_meanwhile([] if options.method in MARGINAL else self.alone.first_calls()):
             return super().solve(options)
 
     def stock_decides(self) -> Bools:
