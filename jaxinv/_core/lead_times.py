@@ -6,7 +6,7 @@ height of their own, which makes it exactly normal at any instant, and the lead 
 """
 
 import numpy as np
-from scipy.special import gammainccinv, ndtr
+import scipy
 
 from jaxinv._core.types import Floats
 
@@ -18,7 +18,8 @@ def waves(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """The lead times at `SCORES`, [N, 49], and the length of a half cycle, [N]."""
     variation = np.maximum(sd / np.maximum(mean, 1e-300), 1e-6)
     distinct, index = np.unique(variation.round(6) ** 2, return_inverse=True)
-    shares = gammainccinv(1 / distinct[:, None], ndtr(-SCORES)) * distinct[:, None]
+    above = scipy.special.ndtr(-SCORES)
+    shares = scipy.special.gammainccinv(1 / distinct[:, None], above) * distinct[:, None]
     levels = mean[:, None] * np.where(sd[:, None] > 0, shares[index], 1)
     speed = np.sqrt(np.maximum(_HIGHEST_WAVE**2 - SCORES**2, 0))
     half_cycle = np.pi * (np.gradient(levels, SCORES, axis=1) * speed).max(axis=1)

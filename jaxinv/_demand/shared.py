@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, Protocol, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
-from scipy.special import betainc
 
 from jaxinv._core.ragged import ranges
 from jaxinv._core.types import Floats, Ints
@@ -152,7 +152,8 @@ def orders_needed(found: Counts[Floats]) -> Ints:
     chance, mean, shape = found
     needed, left = np.zeros(len(mean), int), np.arange(len(mean))
     for count in _ORDER_COUNTS:
-        beyond = betainc(count - 1, shape[left], mean[left] / (mean[left] + shape[left]))
+        share = mean[left] / (mean[left] + shape[left])
+        beyond = scipy.special.betainc(count - 1, shape[left], share)
         fits = (chance[left] * beyond).sum(axis=1) < _NEGLIGIBLE
         needed[left[fits]], left = count, left[~fits]
     return needed

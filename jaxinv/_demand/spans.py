@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxinv._core.types import Floats
 from jaxinv._demand.law import Law
@@ -27,8 +27,8 @@ class SpanDemand(NamedTuple):
         mean, count = np.maximum(self.mean, 1e-300), np.floor(units).clip(0) + 1
         excess = self.variance / mean - 1
         spread = np.maximum(excess, 1e-6)
-        lumpy = special.betainc(mean / spread + size_biased, count, 1 / (1 + spread))
-        return np.where(excess > 1e-6, lumpy, special.gammaincc(count, mean)) * (units >= 0)
+        lumpy = scipy.special.betainc(mean / spread + size_biased, count, 1 / (1 + spread))
+        return np.where(excess > 1e-6, lumpy, scipy.special.gammaincc(count, mean)) * (units >= 0)
 
     def quantile(self, chance: Floats | float) -> Floats:
         """The fewest units that are enough with this chance, which is below 1."""

@@ -51,8 +51,12 @@ def test_the_air_carrier_is_read_in_years_and_survives_pickling(configs):
     assert read.warnings == ()
 
 
-def test_loading_imports_no_jax(configs):
-    code = "import sys, jaxinv; jaxinv.load(sys.argv[1]); sys.exit('jax' in sys.modules)"
+def test_loading_imports_no_jax_and_a_poisson_model_none_of_scipy_s_slow_parts(configs):
+    code = """import sys, jaxinv
+jaxinv.load(sys.argv[1])
+assert 'jax' not in sys.modules
+import jaxinv._api.planning, jaxinv._models.pooling.model, jaxinv._solvers.auto
+assert not {'scipy.special', 'scipy.sparse'} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", code, configs / "impeller/problem.toml"], check=True)
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from jaxinv._core.history import History
 from jaxinv._core.network import Network
@@ -127,8 +127,8 @@ def _start(network: Network, edges: Floats, months: float) -> int:
     return int(np.abs(edges[:-1] - wanted).argmin())
 
 
-def _by_period(network: Network, history: History) -> sparse.csc_array:
+def _by_period(network: Network, history: History) -> "scipy.sparse.csc_array":
     orders, width = history.orders, len(network.locations.name)
     point: Ints = orders.part * width + network.groups.location[orders.group]
     shape = len(network.rate) * width, history.periods
-    return sparse.csc_array((orders.quantity, (point, orders.period)), shape)
+    return scipy.sparse.csc_array((orders.quantity, (point, orders.period)), shape)

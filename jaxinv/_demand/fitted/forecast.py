@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+import scipy
 
 from jaxinv._core.network import Network
 from jaxinv._core.types import Floats
@@ -36,5 +36,7 @@ def forecast(network: Network, periods: int) -> Forecast:
     time = (time * np.exp(half * along) * half / np.sinh(half)).T
     mean, variance = law.demand_in(time, time**2)
     scale = np.maximum(variance, 1e-100) / np.maximum(mean, 1e-50)
-    low, high = (scale * gammaincinv(np.maximum(mean / scale, 1e-9), end) for end in _BAND)
+    low, high = (
+        scale * scipy.special.gammaincinv(np.maximum(mean / scale, 1e-9), end) for end in _BAND
+    )
     return Forecast(*(x.T.reshape(*whole.rate.shape, periods) for x in (mean, low, high)))

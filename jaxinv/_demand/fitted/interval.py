@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtr
+import scipy
 
 from jaxinv._core.network import Network
 from jaxinv._core.types import Floats, Ints
@@ -33,7 +33,7 @@ class _Demand(NamedTuple):
         """E(D^power; D > level)."""
         z = (self.log_mean - np.log(level)) / self.log_sd + power * self.log_sd
         moment = np.exp(power * self.log_mean + (power * self.log_sd) ** 2 / 2)
-        return np.asarray(self.chance * moment * ndtr(z))
+        return np.asarray(self.chance * moment * scipy.special.ndtr(z))
 
     def loss(self, level: Floats) -> Floats:
         return self.above(level, 1) - level * self.above(level, 0)
@@ -70,7 +70,7 @@ def interval(law: Fitted, unfilled: Floats, lead_time: Floats, horizon: float) -
     spread += (response * law.common_sd) ** 2 + (_FORM_ERROR * overall * (1 - overall)) ** 2
     centre = float(np.clip(count @ short / (count @ asked), 1e-9, 1 - 1e-9))
     orders = max(centre * (1 - centre) / float(spread) - 1, 0.2)
-    best, worst = betaincinv(centre * orders, (1 - centre) * orders, _ENDS)
+    best, worst = scipy.special.betaincinv(centre * orders, (1 - centre) * orders, _ENDS)
     if np.exp(-count @ demand.above(level, 0)) > _ENDS[0]:  # the chance that nothing is short
         best = 0
     # The law overstates the shortages of regular demand, which may have none.

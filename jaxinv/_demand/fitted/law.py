@@ -15,7 +15,7 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from jaxinv._core.supply import SupplyTimes
 from jaxinv._core.types import Bools, Floats, Ints
@@ -161,6 +161,7 @@ class Fitted(Law):
 
         def lognormal(mean: Floats, sd: Floats) -> Floats:
             low, high = np.where(least, -mean / sd, -np.inf), (np.log(most) - mean) / sd
+            ndtr = scipy.special.ndtr
             between = ndtr(high - power * sd) - ndtr(low - power * sd)
             whole = np.exp(power * mean + (power * sd) ** 2 / 2)
             return ndtr(low) + between * whole + ndtr(-high) * most**power
@@ -175,6 +176,7 @@ class Fitted(Law):
         sd = np.hypot(self.log_sd, self.level_sd)
         largest = np.exp(self.log_mean + sd**2 + _TAIL_SDS * sd)
         huge_units = self.huge_chance * np.exp(self.huge_log_mean + self.huge_log_sd**2 / 2)
-        huge_sds = -ndtri(np.minimum(ndtr(-_TAIL_SDS) * self.size.mean / (huge_units + 1e-99), 1))
+        tail = scipy.special.ndtr(-_TAIL_SDS) * self.size.mean / (huge_units + 1e-99)
+        huge_sds = -scipy.special.ndtri(np.minimum(tail, 1))
         huge = np.exp(self.huge_log_mean + self.huge_log_sd * (self.huge_log_sd + huge_sds))
         return np.minimum(np.maximum(largest, huge), self.most)

@@ -6,7 +6,7 @@ Both count only as far as one year's deviations from the level predicted those o
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtri
+import scipy
 
 from jaxinv._core.history import History
 from jaxinv._core.types import Floats, Ints
@@ -128,7 +128,7 @@ def _reliability(excess: Floats, weight: Floats) -> float:
     if freedom < 1 or bins < 2 or between <= 0:
         return 0.0
     chance = float(within / freedom / (between / (bins - 1)))
-    return 1 - chance if chance * fdtri(bins - 1, freedom, _CONFIDENCE) < 1 else 0.0
+    return 1 - chance if chance * scipy.special.fdtri(bins - 1, freedom, _CONFIDENCE) < 1 else 0.0
 
 
 def _patterns(excess: Floats, weight: Floats) -> Floats:
