@@ -32,7 +32,7 @@ from jaxinv._runtime.threads import device_memory
 from jaxinv._solvers.portfolio import Columns, Pricing
 
 _MOST_STEPS = 30
-_SHARE_OF_TIME_LEFT = 0.2  # for one pricing; better multipliers gain more than further steps
+_FOR_LATER = 0.8  # of the time left; better multipliers gain more than further steps
 _SLIGHT_GAIN = 1e-4  # of the mean value: a part that has gained less takes no further step
 _CPU_TILE = 8  # parts: with their neighbours, some hundreds of policies
 _FEWEST_PARTS = 64  # so that small problems share their programs
@@ -56,22 +56,21 @@ class Approximate(Tree):
     def price(self, multipliers: Floats, near: Columns, prove: bool) -> Pricing:
         policies, parts = near.policy.copy(), np.flatnonzero(~self.pinned)
         value, priced = near.value(multipliers), self._priced(multipliers)
-        now = time.monotonic()
-        ending = now + _SHARE_OF_TIME_LEFT * (self.deadline - now)
-        for turn in range(_MOST_STEPS):
-            # Only a step can lead to a first plan, but a proof needs none.
-            if not len(parts) or ((turn or prove) and time.monotonic() >= ending):
-                break
-            found, after = map_chunks(
-                kernel.stepped,
-                (*self._batch(parts, policies[parts]), value[parts]),
-                *priced,
-                row_bytes=16 * self._row_bytes,
-            )
-            is_better = after < value[parts] * (1 - 1e-9)
-            policies[parts[is_better]] = found.reshape(len(parts), -1)[is_better]
-            gain, value[parts[is_better]] = value[parts] - after, after[is_better]
-            parts = parts[gain > _SLIGHT_GAIN * value.mean()]
+        with self.reserving(_FOR_LATER * max(self.deadline - time.monotonic(), 0)):
+            for turn in range(_MOST_STEPS):
+                # Only a step can lead to a first plan, but a proof needs none.
+                if not len(parts) or ((turn or prove) and self.out_of_time()):
+                    break
+                found, after = map_chunks(
+                    kernel.stepped,
+                    (*self._batch(parts, policies[parts]), value[parts]),
+                    *priced,
+                    row_bytes=16 * self._row_bytes,
+                )
+                is_better = after < value[parts] * (1 - 1e-9)
+                policies[parts[is_better]] = found.reshape(len(parts), -1)[is_better]
+                gain, value[parts[is_better]] = value[parts] - after, after[is_better]
+                parts = parts[gain > _SLIGHT_GAIN * value.mean()]
         moved = np.flatnonzero((policies != near.policy).any(axis=1))
         best = near.replaced(self.columns(moved, policies[moved]))
         if not prove:
