@@ -2,11 +2,13 @@
 
 from typing import TypeAlias, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 # For code that runs both on the host and inside a program.
 AnyArray: TypeAlias = np.ndarray | Array
@@ -27,3 +29,8 @@ def in_any_row(flag: Array) -> Array:
 
 
 in_any_row.def_vmap(lambda _size, _batched, flags: (in_any_row(flags.any()), False))
+
+
+def either(condition: ArrayLike, one: PyTree, other: PyTree) -> PyTree:
+    """`where`, for two pytrees of one form."""
+    return jax.tree.map(lambda this, that: jnp.where(condition, this, that), one, other)

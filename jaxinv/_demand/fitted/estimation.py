@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._core.types import Floats, Ints
+from jaxinv._queueing.arrays import either
 from jaxinv._runtime.chunks import pad_rows
 
 Constants = Mapping[str, Array]
@@ -59,7 +60,7 @@ def maximise(
         onward = _Search(place, value, direction, promised, longer, steps)
         again = search._replace(length=search.length / 2, steps=steps)
         gains = (value > search.value) & jnp.isfinite(promised)
-        return jax.tree.map(lambda new, old: jnp.where(gains, new, old), onward, again)
+        return either(gains, onward, again)
 
     start = np.zeros(len(prior))
     found = jax.lax.while_loop(

@@ -17,7 +17,7 @@ from jaxinv._core.types import Floats, Ints
 from jaxinv._models.fleet.evaluation import Service, service_at
 from jaxinv._models.fleet.prices import margins
 from jaxinv._models.fleet.structure.families import Batch, take, topped_up
-from jaxinv._queueing.arrays import AnyArray
+from jaxinv._queueing.arrays import AnyArray, either
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.dual import DualSearch
 from jaxinv._solvers.finish.knapsacks import cover
@@ -198,9 +198,6 @@ def _annealed(
     def at_bases(over: Array) -> Array:
         return cost + _OVER * jnp.maximum(over, 0)
 
-    def either(condition: Array, first: _State, second: _State) -> _State:
-        return _State(*(jnp.where(condition, a, b) for a, b in zip(first, second, strict=True)))
-
     def step(
         states: tuple[_State, _State], turn: tuple[Array, Array]
     ) -> tuple[tuple[_State, _State], None]:
@@ -216,7 +213,6 @@ def _annealed(
         return (now, either((now.value < best.value) & now.chosen.any(), now, best)), None
 
     first = _State(jnp.zeros(_MOVES, bool), over, jnp.zeros(()), at_bases(over).min(axis=1).sum())
-    best = jax.lax.scan(step, (first, first._replace(value=jnp.inf + first.value)), (turns, heat))[
-        0
-    ][1]
+    none = first._replace(value=jnp.inf + first.value)
+    (_, best), _ = jax.lax.scan(step, (first, none), (turns, heat))
     return best.chosen, at_bases(best.over).argmin(axis=1)

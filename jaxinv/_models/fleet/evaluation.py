@@ -41,7 +41,7 @@ class Service(NamedTuple):
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> "Service":
         rows = np.zeros((6, *shape))
-        rows[4] = 1
+        rows[4] = 1  # without stock, all is unfilled
         return cls(Moments(*rows[:2]), Moments(*rows[2:4]), *rows[4:])
 
     def put(self, members: Ints, new: "Service") -> None:

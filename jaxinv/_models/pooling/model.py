@@ -74,6 +74,7 @@ class Pooling(SearchedNetwork):
         return super().evaluate(plan)
 
     def shares(self, parts: Ints, stock: Ints) -> Floats:
+        """Always exact. The approximation has `sources` and `assess` of its own."""
         return self._chains.shares(parts, stock)
 
     def sources(self, parts: Ints, stock: Ints) -> Sources:

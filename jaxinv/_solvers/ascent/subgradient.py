@@ -12,6 +12,7 @@ import optax
 from jax import Array
 
 from jaxinv._engine.table import WIDTH
+from jaxinv._queueing.arrays import either
 from jaxinv._queueing.short_axes import pick, total
 from jaxinv._runtime.programs import program
 from jaxinv._solvers.ascent.blocks import Blocks, choose, in_slots, rounded_down, values, weighted
@@ -92,7 +93,7 @@ def ascent(blocks: Blocks, room: Array, demand: Array, iterations: int, step_rul
             jnp.maximum(choice.least_value, best.ceiling),
         )
         stalled = jnp.where(rose, 0, stalled + 1)
-        damping, stalled = _either(stalled >= patience, (damping / 2, 0), (damping, stalled))
+        damping, stalled = either(stalled >= patience, (damping / 2, 0), (damping, stalled))
         # A multiplier at zero cannot fall, so its slack must not shorten the step.
         gradient = jnp.where((multipliers <= 0) & (over < 0), 0, -over)
         gap = jnp.where(best.cost < jnp.inf, best.cost - value, jnp.abs(value) + 1)
@@ -104,7 +105,7 @@ def ascent(blocks: Blocks, room: Array, demand: Array, iterations: int, step_rul
     (*_, best), (lower_bounds, upper_bounds) = jax.lax.scan(step, carry, length=iterations)
     slot, cost, ceiling = _repaired(blocks, room, best.multipliers)
     fallback = choose(blocks, best.feasible_at).slot, best.cost
-    slot, cost = _either(cost <= best.cost * (1 + 1e-12), (slot, cost), fallback)
+    slot, cost = either(cost <= best.cost * (1 + 1e-12), (slot, cost), fallback)
     ceiling = jnp.maximum(ceiling, best.ceiling)
     return Ascent(
         slot, cost, best.multipliers, best.value, best.bound, ceiling, lower_bounds, upper_bounds
@@ -135,7 +136,7 @@ def _wong_start(blocks: Blocks, room: Array, demand: Array) -> _Best:
                 value=value, multipliers=multipliers, cost=choice.cost, ceiling=choice.least_value
             )
             multipliers *= jnp.exp(jnp.where(feasible, -stride, stride))
-            kept = _either(feasible, found, kept)
+            kept = either(feasible, found, kept)
             return multipliers, stride / 2, kept, jnp.maximum(tried, choice.least_value)
 
         # Where the table holds no plan that meets the targets, any policy may be missing.
@@ -145,7 +146,7 @@ def _wong_start(blocks: Blocks, room: Array, demand: Array) -> _Best:
     def compare(best: _Best, ray: Array) -> tuple[_Best, None]:
         side, tried = along(ray, _SIDE_EXPONENT, _SIDE_BISECTIONS)
         higher = side.value > best.value + 1e-9 * jnp.abs(side.value)
-        return _either(higher, side, best)._replace(ceiling=jnp.maximum(best.ceiling, tried)), None
+        return either(higher, side, best)._replace(ceiling=jnp.maximum(best.ceiling, tried)), None
 
     alike = demand / jnp.maximum(demand.sum(), 1e-300) + zero
     best, _ = along(alike, _WIDEST_EXPONENT, _BISECTIONS)
@@ -198,7 +199,3 @@ def _repaired(blocks: Blocks, room: Array, multipliers: Array) -> tuple[Array, A
 
 def _each_scenario(function: Callable[..., Any]) -> Callable[..., Any]:
     return jax.vmap(function, in_axes=-1, out_axes=-1)
-
-
-def _either(first: Array, one: Any, other: Any) -> Any:
-    return jax.tree.map(lambda this, that: jnp.where(first, this, that), one, other)
